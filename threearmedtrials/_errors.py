@@ -1,0 +1,47 @@
+"""The package's warning class, and helpers that word errors."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType, ModuleType
+
+
+class ThreeArmWarning(UserWarning):
+    """A result was returned, but something about it deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `ThreeArmWarning` that points at the first line outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ThreeArmWarning, stacklevel=level)
+
+
+def show(value: object) -> str:
+    """Quote a user's value in a message: short, and without NumPy's type wrappers."""
+    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
+        value = value.tolist()
+    text = repr(value)
+    return text if len(text) <= 70 else text[:67] + "..."
+
+
+def listing(values: Iterable[object], most: int = 30) -> str:
+    """Quote several values, up to `most` of them."""
+    items = list(values)
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return (", ".join(show(item) for item in items[:most]) or "none") + more
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say what to install."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"{purpose} needs {package}, which comes with the extra threearmedtrials[{extra}]. "
+            f'Run pip install ".[{extra}]" in the project folder, or pip install {package}.'
+        ) from error

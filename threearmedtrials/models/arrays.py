@@ -1,0 +1,36 @@
+"""Array types and the contrasts between the three arms. The last axis runs over the arms."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+ARMS = ("experiment", "reference", "placebo")
+EPS = float(np.finfo(float).eps)
+
+EXPERIMENT_VS_PLACEBO = np.array([1.0, 0.0, -1.0])
+REFERENCE_VS_PLACEBO = np.array([0.0, 1.0, -1.0])
+EXPERIMENT_VS_REFERENCE = np.array([1.0, -1.0, 0.0])
+
+
+def retention_contrast(margin: ArrayLike) -> Array:
+    """Return (1, −Δ, Δ − 1) for each margin Δ."""
+    return EXPERIMENT_VS_PLACEBO - np.asarray(margin, dtype=float)[..., None] * REFERENCE_VS_PLACEBO
+
+
+def total(x: Array) -> Array:
+    """Sum over the arms; several times faster than `sum` on an axis this short."""
+    return x[..., 0] + x[..., 1] + x[..., 2]
+
+
+def combine(contrast: Array, values: Array) -> Array:
+    """Return Σ c·values for a contrast that sums to zero, exactly 0 when the values are equal."""
+    base = values[..., 2]
+    return contrast[..., 0] * (values[..., 0] - base) + contrast[..., 1] * (values[..., 1] - base)
+
+
+def arms_first(x: Array) -> Array:
+    """Turn (rows, 3) into a contiguous (3, rows), the layout in which the solvers run fastest."""
+    return np.ascontiguousarray(x.T)

@@ -1,0 +1,179 @@
+"""The protocol that every endpoint model follows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Index, combine
+from .count_tables import CountTable
+
+#: One array (..., 3) for each entry of `Model.parameters`. The first is the arm's mean.
+Params = tuple[Array, ...]
+Outcome = Literal["real", "binary", "count", "survival"]
+
+MAX_MAGNITUDE = 1e100
+
+
+class Parameter(NamedTuple):
+    """A planning parameter: its column name, its range, and R's printed labels (one if shared by the arms)."""
+
+    name: str
+    labels: tuple[str, ...]
+    low: float = 0.0
+    high: float = MAX_MAGNITUDE
+    closed: Literal["neither", "high", "both"] = "high"
+
+
+class Stats(NamedTuple):
+    """Sufficient statistics of a batch of trials; arrays have shape (..., 3)."""
+
+    n: Array
+    #: The estimate on the data's scale.
+    mean: Array
+    #: The model's second statistic per arm, if it has one.
+    second: Array | None = None
+    counts: CountTable | None = None
+
+    def take(self, rows: Index) -> Stats:
+        """Pick trials by their position in the flattened batch."""
+
+        def pick(x: Array) -> Array:
+            if x.shape != self.mean.shape:
+                x = np.broadcast_to(x, self.mean.shape)
+            return x.reshape(-1, 3).take(rows, axis=0)
+
+        return Stats(
+            pick(self.n),
+            pick(self.mean),
+            None if self.second is None else pick(self.second),
+            None if self.counts is None else self.counts.take(rows),
+        )
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """An endpoint's distribution. Testing, power, allocation and simulation know only this interface."""
+
+    name: ClassVar[str | None]
+    outcome: ClassVar[Outcome]
+    parameters: ClassVar[tuple[Parameter, ...]]
+    #: The public options that apply to this model.
+    options: ClassVar[tuple[str, ...]] = ()
+    #: The columns of a published summary, beside `n`, that determine the test; empty if none do.
+    summary_columns: ClassVar[tuple[str, ...]] = ()
+    #: The regression that adjusts for covariates, if there is one.
+    regression: ClassVar[str | None] = None
+    #: The endpoint as it is named in the title of a power calculation.
+    endpoint: ClassVar[str] = ""
+    #: Whether the statistic is referred to a t distribution.
+    student: ClassVar[bool] = False
+
+    #: Whether the variance is estimated on the null boundary (RML).
+    restricted: bool = False
+    #: Whether all arms share one estimated variance.
+    pooled: bool = False
+    #: The number of permutations behind the p-value; 0 for a Wald test.
+    permutations: int = 0
+
+    @abstractmethod
+    def summarise(self, arms: Sequence[Array]) -> Stats:
+        """Reduce three samples, with patients on the last axis, to sufficient statistics."""
+
+    @abstractmethod
+    def variance(self, params: Params) -> Array:
+        """Return v, the variance per patient of each arm's estimated efficacy."""
+
+    @abstractmethod
+    def draw(self, arm: Sequence[float], shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        """Draw outcomes (trials, patients) of one arm with the given parameters."""
+
+    def efficacy(self, mean: Array) -> Array:
+        """Return λ, the scale on which arms are compared."""
+        return mean
+
+    def efficacy_slope(self, mean: Array) -> Array:
+        """Return the derivative of `efficacy`, for models with a `regression`."""
+        return np.ones_like(mean)
+
+    def fit(self, stats: Stats) -> Params:
+        """Estimate the parameters without restriction."""
+        return (stats.mean,) if stats.second is None else (stats.mean, stats.second)
+
+    def fit_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
+        """Maximise the likelihood on Σ c·λ = offset, from either side, for a flat batch.
+
+        An offset other than 0 needs a contrast between two arms.
+        """
+        side = np.where(combine(contrast, self.efficacy(stats.mean)) > offset, -1.0, 1.0)
+        return self._raise_to_boundary(stats, contrast * side[:, None], offset * side)
+
+    def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
+        """As `fit_boundary`, given that Σ c·λ̂ ≤ offset. Only models that offer RML define it."""
+        raise TypeError(f"the {self.name} model has no restricted fit")
+
+    def degrees_of_freedom(self, n: Array, terms: Array) -> Array | None:
+        """Return those of the t distribution, given each arm's term c²v/n; None for the normal law."""
+        return None
+
+    def expected(self, params: Params, n: Array) -> Stats:
+        """Return the statistics that arms of size `n` have on average."""
+        return Stats(n, params[0], params[1] if len(params) > 1 else None)
+
+    def simulate(self, params: Params, n: Index, trials: int, rng: np.random.Generator) -> Stats:
+        """Draw the statistics of many trials. Models override this where they can skip the patients."""
+        return self.summarise(
+            [self.draw([p[k] for p in params], (trials, n[k]), rng) for k in range(3)],
+        )
+
+    def draws_per_trial(self, n: Index) -> int:
+        """Return roughly how many numbers `simulate` holds for each trial."""
+        return 3 * len(self.parameters)
+
+    def from_summary(self, n: Array, *columns: Array) -> Stats:
+        """Build statistics from the `summary_columns`. The default reads a total per arm."""
+        return Stats(n, columns[0] / n)
+
+    def why_undefined(self, stats: Stats, arm: int) -> str:
+        """Say why one trial's arm has no finite λ or v, and what would work."""
+        return "has no finite estimate"
+
+    @property
+    def scale(self) -> str:
+        """The efficacy scale in words."""
+        return "mean"
+
+    @property
+    def reverses(self) -> bool:
+        """Whether λ falls as the outcome rises."""
+        return False
+
+    @property
+    def test_title(self) -> str:
+        """R's title of the test."""
+        how = " (with restricted variance estimation)" if self.restricted else ""
+        return f"Wald-type test for the retention of effect hypothesis{how} for the '{self.name} model'"
+
+    @property
+    def power_title(self) -> str:
+        """R's title of the power calculation."""
+        how = ""
+        if "var_estimation" in self.options:
+            how = f" (with {'' if self.restricted else 'un'}restricted variance estimation)"
+        return f"Power calculation for Wald-type test{how} in three-arm trial with {self.endpoint} endpoints"
+
+
+def per_arm(values: Sequence[Array]) -> Array:
+    """Put one value or batch for each arm on the last axis."""
+    stacked = np.array(values, dtype=float)
+    return stacked.transpose(*range(1, stacked.ndim), 0)
+
+
+def sizes_and_means(arms: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the size and the mean of each arm."""
+    n = np.array([arm.shape[-1] for arm in arms], dtype=float)
+    return n, per_arm([arm.sum(axis=-1) for arm in arms]) / n

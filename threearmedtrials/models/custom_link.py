@@ -1,0 +1,172 @@
+"""A user's own h, with a numerical derivative, inverse and restricted fit.
+
+Work is done in z = logit(p), where steps cannot leave (0, 1) and the usual links are smooth.
+"""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit, rel_entr
+
+from .arrays import Array
+from .links import Link
+from .roots import solve
+
+# Beyond p = 1e-10 from either end, differences of h drown in rounding.
+_Z_MAX = 23.0
+# The central difference of order 8.
+_STEP = 0.04
+_OFFSETS = _STEP * np.array([1.0, 2, 3, 4, -1, -2, -3, -4])
+_WEIGHTS = np.array([4 / 5, -1 / 5, 4 / 105, -1 / 280]) / _STEP
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A function of one number, made to work on arrays and to survive pickling."""
+
+    function: Callable[[Any], Any]
+    takes_arrays: bool
+
+    def __call__(self, x: Array) -> Array:
+        flat = np.array(x, dtype=float).ravel()
+        with np.errstate(all="ignore"):
+            if self.takes_arrays:
+                try:
+                    return np.asarray(self.function(flat), dtype=float).reshape(np.shape(x))
+                except (ArithmeticError, ValueError):
+                    pass  # one value, such as 0, is outside its domain: find out which
+            return np.array([self._one(value) for value in flat.tolist()]).reshape(np.shape(x))
+
+    def _one(self, x: float) -> float:
+        try:
+            return float(self.function(x))
+        except (ArithmeticError, ValueError):
+            return np.nan
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # the standard pickle refuses lambdas
+
+        return _unpickle, (cloudpickle.dumps(self.function), self.takes_arrays)
+
+
+def _unpickle(function: bytes, takes_arrays: bool) -> UserFunction:
+    return UserFunction(pickle.loads(function), takes_arrays)
+
+
+@dataclass(frozen=True)
+class CustomLink(Link):
+    """The rising one of h and −h."""
+
+    name = "h"
+    scale = "value of h"
+
+    h: UserFunction
+    h_inv: UserFunction | None
+    sign: float
+
+    def value(self, p: Array) -> Array:
+        return self.sign * self.h(p)
+
+    def variance(self, p: Array) -> Array:
+        at_zero, at_one = self._edge_variances
+        inside = self._inner_variance(np.where((p > 0) & (p < 1), p, 0.5))
+        return np.where(p <= 0, at_zero, np.where(p >= 1, at_one, inside))
+
+    def _slope(self, z: Array) -> Array:
+        """Return dh/dz = p (1 − p) h′(p)."""
+        values = self.value(expit(z[..., None] + _OFFSETS))
+        return ((values[..., :4] - values[..., 4:]) * _WEIGHTS).sum(axis=-1)
+
+    def _inner_variance(self, p: Array) -> Array:
+        return self._slope(logit(p)) ** 2 / (p * (1 - p))
+
+    @cached_property
+    def _edge_variances(self) -> Array:
+        """The variance's limits at 0 and 1: zero, infinite, or a number as for the arcsine."""
+        far, near = self._inner_variance(np.array([[1e-5, 1 - 1e-5], [1e-6, 1 - 1e-6]]))
+        return np.where(near <= 0.9 * far, 0.0, np.where(near < 1.1 * far, (10 * near - far) / 9, np.inf))
+
+    @cached_property
+    def _concave(self) -> bool:
+        """Whether log p and log(1 − p) are concave in h, so that the likelihood has one maximum."""
+        z = np.linspace(-9, 9, 145)
+        slope = self._slope(z)
+        rising, falling = np.log(slope / expit(-z)), np.log(slope / expit(z))
+        return bool((np.diff(rising) > -1e-7).all() and (np.diff(falling) < 1e-7).all())
+
+    def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
+        if self._concave:
+            return self._by_multiplier(n, p, c, offset)
+        return np.array([self._by_search(*row) for row in zip(n.T, p.T, c.T, offset, strict=True)]).T
+
+    def _by_multiplier(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
+        def imbalance(z: Array, p: Array, tau: Array) -> Array:
+            return (expit(z) - p) / self._slope(z) - tau
+
+        def moved(log_t: Array, p: Array, pull: Array) -> Array:
+            tau, flat = (np.expm1(log_t) * pull).ravel(), p.ravel()
+            start = logit(flat).clip(-_Z_MAX, _Z_MAX)
+            low, high = np.where(tau < 0, -_Z_MAX, start), np.where(tau > 0, _Z_MAX, start)
+            # An arm that does not leave the end of its range needs no search.
+            high = np.where(imbalance(low, flat, tau) >= 0, low, high)
+            z = solve(imbalance, low, high, start.clip(-5, 5).clip(low, high), np.ones_like(tau), flat, tau)
+            stays = (np.abs(z) > _Z_MAX - 1e-6) & (np.abs(expit(z) - flat) < 1e-9)
+            return np.where(stays, flat, expit(z)).reshape(p.shape)
+
+        def excess(log_t: Array, p: Array, pull: Array, c: Array, offset: Array) -> Array:
+            return (c * self.value(moved(log_t, p, pull))).sum(axis=0) - offset
+
+        pull = c / n
+        pull = pull / (np.abs(pull).max(axis=0) * self._slope(np.zeros(1)))
+        zero = np.zeros_like(offset)
+        return moved(solve(excess, zero, zero + 60, zero, zero + 1e-2, p, pull, c, offset), p, pull)
+
+    @cached_property
+    def _range(self) -> Array:
+        return self.value(expit(np.array([-_Z_MAX, _Z_MAX])))
+
+    def inverse(self, value: float) -> float:
+        """Return the probability with this `value`, or NaN if there is none."""
+        from scipy.optimize import brentq
+
+        if not self._range[0] <= value <= self._range[1]:
+            return np.nan
+        if self.h_inv is not None:
+            return float(self.h_inv(np.array(self.sign * value)))
+        return expit(brentq(lambda z: self.value(expit(z)) - value, -_Z_MAX, _Z_MAX, xtol=1e-14))
+
+    def _by_search(self, n: Array, p: Array, c: Array, offset: float) -> Array:
+        """Fit one trial whose likelihood may have several maxima: scan a grid, then polish the best."""
+        from scipy.optimize import minimize
+
+        tied = int(np.abs(c).argmax())
+        free = [k for k in range(3) if k != tied]
+        table = expit(np.linspace(-_Z_MAX, _Z_MAX, 2001))
+        values = self.value(table)
+
+        def point(angles: Array, inverse: Callable[[Any], Any]) -> Array:
+            q = np.empty((*angles.shape[:-1], 3))
+            q[..., free] = (np.sin(angles) ** 2).clip(table[0], table[-1])
+            q[..., tied] = inverse((offset - self.value(q[..., free]) @ c[free]) / c[tied])
+            return q
+
+        def deviance(q: Array) -> Array:
+            return np.nan_to_num((rel_entr(p, q) + rel_entr(1 - p, 1 - q)) @ n, nan=1e300)
+
+        axis = np.linspace(0, np.pi / 2, 121)
+        grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+        rough = point(grid, lambda value: np.interp(value, values, table, left=np.nan, right=np.nan))
+        start = grid[deviance(rough).argmin()]
+        simplex = start + axis[1] * np.array([[0, 0], [1, 0], [0, 1]])
+        best = minimize(
+            lambda angles: deviance(point(angles, self.inverse)),
+            start,
+            method="Nelder-Mead",
+            options={"initial_simplex": simplex, "xatol": 1e-10, "fatol": 1e-11, "maxfev": 2000},
+        )
+        # An offset beyond the range of h is approached as the arms go to 0 and 1.
+        return point(best.x, self.inverse) if best.fun < 1e300 else (c > 0).astype(float)

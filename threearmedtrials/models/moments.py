@@ -1,0 +1,64 @@
+"""Means and sample variances, with no assumption about the distribution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .arrays import Array, Index
+from .base import MAX_MAGNITUDE, Model, Parameter, Params, Stats, per_arm
+
+_ARMS = ("Experiment", "Reference", "Placebo")
+
+
+def mean_and_variance(x: Array) -> tuple[Array, Array]:
+    """Return both along the last axis. Shifting by a member makes a constant sample's variance exactly 0."""
+    n = x.shape[-1]
+    shifted = x - x[..., :1]
+    mean = shifted.sum(axis=-1) / n
+    shifted -= mean[..., None]
+    shifted *= shifted
+    return x[..., 0] + mean, shifted.sum(axis=-1) / (n - 1)
+
+
+@dataclass(frozen=True)
+class Moments(Model):
+    """The model used when no distribution is named."""
+
+    name: ClassVar[str | None] = None
+    outcome = "real"
+    parameters = (
+        Parameter("mean", tuple(f"Expected Value - {arm}" for arm in _ARMS), -MAX_MAGNITUDE, closed="both"),
+        Parameter("variance", tuple(f"Variance - {arm}" for arm in _ARMS)),
+    )
+    summary_columns: ClassVar[tuple[str, ...]] = ("mean", "sd")
+    regression: ClassVar[str | None] = "linear"
+
+    def summarise(self, arms: Sequence[Array]) -> Stats:
+        means, variances = zip(*map(mean_and_variance, arms), strict=True)
+        n = np.array([arm.shape[-1] for arm in arms], dtype=float)
+        return Stats(n, per_arm(means), per_arm(variances))
+
+    def from_summary(self, n: Array, *columns: Array) -> Stats:
+        mean, sd = columns
+        return Stats(n, mean, sd**2)
+
+    def variance(self, params: Params) -> Array:
+        return params[1]
+
+    def draw(self, arm: Sequence[float], shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return rng.normal(arm[0], np.sqrt(arm[1]), shape)
+
+    def simulate(self, params: Params, n: Index, trials: int, rng: np.random.Generator) -> Stats:
+        mean, variance = params
+        means = rng.normal(mean, np.sqrt(variance / n), (trials, 3))
+        return Stats(n.astype(float), means, rng.chisquare(n - 1, (trials, 3)) * (variance / (n - 1)))
+
+    @property
+    def test_title(self) -> str:
+        return "Wald-type test for the retention of effect hypothesis using method of moments estimators"
+
+    @property
+    def power_title(self) -> str:
+        return "Wald-type test for three-arm trials power calculation"

@@ -1,0 +1,52 @@
+"""Normal outcomes with equal (Pigeot et al. 2003) or unequal (Hasler et al. 2008) variances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, total
+from .base import Params, Stats
+from .moments import Moments
+
+
+def satterthwaite(n: Array, terms: Array) -> Array:
+    """Return the Welch–Satterthwaite degrees of freedom of a sum of three variance terms."""
+    whole = total(terms)
+    shares = terms / whole[..., None]
+    # Without any variance T is infinite or undefined, whatever the degrees of freedom.
+    return np.where(whole > 0, 1 / total(shares**2 / (n - 1)), total(n) - 3)
+
+
+@dataclass(frozen=True)
+class Normal(Moments):
+    """The t test."""
+
+    name = "normal"
+    parameters = (
+        Moments.parameters[0]._replace(labels=("meanExp", "meanRef", "meanPla")),
+        Moments.parameters[1]._replace(labels=("varExp", "varRef", "varPla")),
+    )
+    options = ("var_equal",)
+    endpoint = "normal"
+    student = True
+
+    def fit(self, stats: Stats) -> Params:
+        mean, variance = super().fit(stats)
+        if self.pooled:
+            common = total((stats.n - 1) * variance) / (total(stats.n) - 3)
+            variance = common[..., None] * np.ones(3)
+        return mean, variance
+
+    def degrees_of_freedom(self, n: Array, terms: Array) -> Array:
+        return total(n) - 3 + np.zeros(terms.shape[:-1]) if self.pooled else satterthwaite(n, terms)
+
+    @property
+    def test_title(self) -> str:
+        return (
+            "Wald-type test for the retention of effect hypothesis for normally distributed endpoints "
+            f"with {'' if self.pooled else 'un'}equal variances."
+        )
+
+    @property
+    def power_title(self) -> str:
+        return super(Moments, self).power_title
