@@ -1,0 +1,45 @@
+"""Plan and analyse three-arm trials (experiment, reference, placebo) under the retention-of-effect hypothesis."""
+
+from . import datasets
+from ._errors import ThreeArmWarning
+from ._version import __version__
+from .analysis.ret import test_RET, test_RET_from_stats
+from .inputs.files.reader import read_trial
+from .models.rseed import RSeed
+from .planning.exact import exact_power_RET
+from .planning.maximin import alloc_efficiency_RET, maximin_alloc_RET
+from .planning.multiarm import compare_multiarm, multiarm_alloc, multiarm_efficiency, plot_multiarm
+from .planning.power import opt_alloc_RET, power_RET
+from .planning.simulation import simulate_RET
+from .planning.table import power_table
+from .rbridge.compare import compare_with_r
+from .results.htest import HTest
+from .results.maximin import MaximinDesign
+from .results.power import PowerHTest
+from .results.simulation import Simulation
+
+__all__ = [
+    "HTest",
+    "MaximinDesign",
+    "PowerHTest",
+    "RSeed",
+    "Simulation",
+    "ThreeArmWarning",
+    "__version__",
+    "alloc_efficiency_RET",
+    "compare_multiarm",
+    "compare_with_r",
+    "datasets",
+    "exact_power_RET",
+    "maximin_alloc_RET",
+    "multiarm_alloc",
+    "multiarm_efficiency",
+    "opt_alloc_RET",
+    "plot_multiarm",
+    "power_RET",
+    "power_table",
+    "read_trial",
+    "simulate_RET",
+    "test_RET",
+    "test_RET_from_stats",
+]

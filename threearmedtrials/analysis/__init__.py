@@ -1,0 +1,1 @@
+"""Testing the retention-of-effect hypothesis on data."""

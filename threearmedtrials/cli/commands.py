@@ -1,0 +1,126 @@
+"""What each command asks of the library."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .. import datasets
+from .._errors import import_extra, listing
+from ..analysis.ret import test_RET
+from ..inputs.files.reader import read_numbered
+from ..inputs.labels import find_column, rows_where
+from ..inputs.scalars import choice
+from ..models.arrays import ARMS
+from ..models.rseed import RSeed
+from ..planning.maximin import maximin_alloc_RET
+from ..planning.power import opt_alloc_RET, power_RET
+from ..planning.simulation import simulate_RET
+from ..results.rformat import format_numbers
+from ..results.views import plain
+
+Options = dict[str, Any]
+
+_FILE_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "header_row", "value_labels")
+
+
+class Output(NamedTuple):
+    """A result as text and as JSON data, and how to draw it."""
+
+    text: str
+    record: dict[str, Any]
+    draw: Callable[..., object] | None = None
+
+
+def _read_data(options: Options) -> pd.DataFrame:
+    reading = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
+    if ("file" in options) == ("dataset" in options):
+        raise ValueError("Give either a file or --dataset.")
+    if "file" in options:
+        if "source" in options:
+            raise ValueError("--source applies to --dataset, not to a file.")
+        frame = read_numbered(options.pop("file"), **reading)
+    elif reading:
+        raise ValueError(f"--{next(iter(reading)).replace('_', '-')} applies to a file, not to --dataset.")
+    else:
+        name = choice("--dataset", options.pop("dataset"), [x.removeprefix("load_") for x in datasets.__all__])
+        frame = getattr(datasets, f"load_{name}")(options.pop("source", None))
+    for condition in options.pop("where", []):
+        column, equals, value = condition.partition("=")
+        if not equals:
+            raise ValueError(f"--where takes COLUMN=VALUE; found {condition!r}.")
+        frame = rows_where(frame, column, value, "--where")
+    codes = [find_column(frame, name, "--categorical") for name in options.pop("categorical", [])]
+    return frame.astype(dict.fromkeys(codes, "category"))
+
+
+def _test(options: Options) -> Output:
+    frame = _read_data(options)
+    summary, level = options.pop("summary", False), options.pop("sig_level", None)
+    if level is not None and not summary:
+        raise ValueError("--sig-level applies to --summary.")
+    if "r_seed" in options:
+        if "rng" in options:
+            raise ValueError("Give --rng or --r-seed, not both.")
+        options["rng"] = RSeed(options.pop("r_seed"))
+    result = test_RET(frame, **options)
+    if not summary:
+        return Output(str(result), result.to_dict(), result.plot)
+    level = 0.025 if level is None else level
+    text, confidence = result.summary(level), 1 - 2 * level
+    added = {
+        "retention": result.retention,
+        "conf_int": list(result.conf_int(confidence)),
+        "summary": str(text),
+    }
+    return Output(text, result.to_dict() | plain(added), lambda ax: result.plot(confidence, ax=ax))
+
+
+def _power(options: Options) -> Output:
+    dropout = options.pop("dropout", None)
+    result = power_RET(**options)
+    if dropout is None:
+        return Output(str(result), result.to_dict(), result.plot)
+    enrol = result.enrolment(dropout)
+    text = f"{result}\nTo enrol with {100 * dropout:g}% dropout: {listing(enrol)} ({enrol.sum()} in all)"
+    return Output(text, result.to_dict() | {"enrolment": enrol.to_dict()}, result.plot)
+
+
+def _alloc(options: Options) -> Output:
+    if options.keys() == {"ratio_ref", "ratio_pla", "Delta"}:
+        design = maximin_alloc_RET(**options)
+        return Output(str(design), design.to_dict(), design.plot)
+    if options.keys() & {"ratio_ref", "ratio_pla"} or not options.keys() >= set(ARMS):
+        raise ValueError(
+            "Give --experiment, --reference and --placebo with a model, or only --ratio-ref, --ratio-pla and --delta."
+        )
+    shares = opt_alloc_RET(**options)
+    lines = (f"{arm:>10} = {share}" for arm, share in zip(ARMS, format_numbers(shares.tolist()), strict=True))
+    return Output("\n".join(lines), dict(zip(ARMS, shares.tolist(), strict=True)))
+
+
+def _simulate(options: Options) -> Output:
+    result = simulate_RET(distribution=options.pop("distribution", None), **options)
+    return Output(str(result), result.to_dict())
+
+
+def run(options: Options) -> tuple[str, dict[str, Any]]:
+    """Carry out the parsed command, save its plot if asked, and return its text and JSON data."""
+    command = {"test": _test, "power": _power, "alloc": _alloc, "simulate": _simulate}[options.pop("command")]
+    path = options.pop("plot", None)
+    if path is not None:
+        choice(
+            "The extension of --plot",
+            Path(path).suffix,
+            (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tiff"),
+        )
+    text, record, draw = command(options)
+    if path is not None:
+        if draw is None:
+            raise ValueError("--plot draws a maximin design, which needs --ratio-ref and --ratio-pla.")
+        # A bare Figure needs no display.
+        figure = import_extra("matplotlib.figure", "plot", "--plot").Figure((7.6, 4.8), layout="constrained")
+        draw(ax=figure.subplots())
+        figure.savefig(path, dpi=150)
+    return text, record

@@ -1,0 +1,179 @@
+"""The commands' flags and help. A flag that is not given is left out, so the library's defaults apply."""
+
+import argparse
+from fractions import Fraction
+from typing import Any, NoReturn
+
+from .._version import __version__
+from ..inputs.options import DISTRIBUTIONS
+from ..models.arrays import ARMS
+
+_EXAMPLES = {
+    "test": [
+        "--dataset remission --delta 0.8 --distribution binary --h logit --higher-is-better",
+        "trial.csv --delta 0.8 --distribution poisson --outcome AVAL --group TRT01P --arms New Old Placebo --json",
+    ],
+    "power": [
+        "--experiment 15 --reference 17 --placebo 20 --delta 0.8 --sig-level 0.025 --power 0.8 --distribution poisson"
+    ],
+    "alloc": [
+        "--experiment 7 1.5 --reference 7 1.5 --placebo 17 1.5 --delta 0.8 --distribution negbin",
+        "--ratio-ref 1 2 --ratio-pla 0.4 0.6 --delta 0.8",
+    ],
+    "simulate": [
+        "--experiment 15 --reference 17 --placebo 20 --delta 0.8 --distribution poisson --group-sizes 32 32 32 --rng 1"
+    ],
+}
+_SWITCH = argparse.BooleanOptionalAction
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            **options,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _examples(*commands: str) -> str:
+    return "examples:\n" + "\n".join(f"  threearmedtrials {c} {line}" for c in commands for line in _EXAMPLES[c])
+
+
+def weight(text: str) -> float:
+    """Read 0.25 or 1/4."""
+    return float(Fraction(text)) if "/" in text and text.rpartition("/")[2].strip("0") else float(text)
+
+
+def _add_model(parser: argparse.ArgumentParser, *, fitted: bool = True, permutes: bool = False) -> None:
+    add = parser.add_argument_group("hypothesis and model").add_argument
+    add(
+        "--delta",
+        dest="Delta",
+        type=float,
+        required=True,
+        help="the share of the reference's effect to retain",
+    )
+    add("--distribution", metavar="NAME", help=", ".join(DISTRIBUTIONS))
+    add("--higher-is-better", action=_SWITCH, help="by default smaller outcomes are better")
+    add("--h", metavar="SCALE", help="identity or logit, for binary outcomes")
+    if fitted:
+        add("--var-estimation", metavar="ML|RML", help="RML estimates the variance under the null")
+        add("--var-equal", action=_SWITCH, help="whether the normal model pools the variances")
+    if permutes:
+        add("--n-perm", type=float, metavar="N", help="permutations (10000)")
+        add("--rng", type=int, metavar="SEED", help="a seed for reproducible results")
+
+
+def _add_parameters(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    group = parser.add_argument_group(
+        "assumptions for each arm",
+        "binary: PROB; poisson: RATE; negbin: RATE SHAPE; normal: MEAN VARIANCE;\nexponential: MEAN P_UNCENSORED",
+    )
+    for arm in ARMS:
+        group.add_argument(f"--{arm}", type=float, nargs="+", required=required, metavar="X")
+
+
+def _add_test(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("data").add_argument
+    add("file", nargs="?", help="a csv, tsv, xlsx, xpt, sas7bdat, sav, dta, rds or rda file")
+    add(
+        "--dataset",
+        metavar="NAME",
+        help="instead of a file: remission, or the simulated seizures or GElesions",
+    )
+    add("--source", metavar="bundled|r", help="which rows of the dataset to use")
+    add("--where", action="append", metavar="COLUMN=VALUE", help="keep only these rows; may be repeated")
+    add(
+        "--arms",
+        nargs=3,
+        metavar=("EXP", "REF", "PLA"),
+        help="the arms' labels, or their columns in a wide file",
+    )
+    add("--outcome", metavar="COLUMN", help="the outcome in a long file")
+    add("--group", metavar="COLUMN", help="the arm in a long file")
+    add("--event", metavar="COLUMN", help="1 for an event, 0 for a censored time")
+    add("--censored", metavar="COLUMN", help="0 for an event, as in ADaM")
+    add("--covariates", nargs="+", metavar="COLUMN", help="columns to adjust for")
+    add(
+        "--categorical",
+        nargs="+",
+        metavar="COLUMN",
+        help="covariates whose numbers are codes, such as a site",
+    )
+    add("--exposure", metavar="COLUMN", help="each patient's follow-up, for counts")
+    add = parser.add_argument_group("reading an ambiguous file").add_argument
+    add("--sheet", metavar="NAME", help="the worksheet, or the object in an rda file")
+    add("--encoding", metavar="NAME", help="such as cp1252")
+    add("--delimiter", metavar="CHAR", help="such as ';' or tab")
+    add("--decimal", metavar="MARK", help=". or ,")
+    add("--header-row", type=int, metavar="LINE", help="the line with the column names, from 1")
+    add("--value-labels", action=_SWITCH, help="whether to apply SPSS and Stata value labels")
+    _add_model(parser, permutes=True)
+    parser.add_argument("--r-seed", type=int, metavar="SEED", help="permute as R does after set.seed(SEED)")
+    parser.add_argument("--summary", action="store_true", help="add assay sensitivity, retention and a conclusion")
+    parser.add_argument("--sig-level", type=float, metavar="ALPHA", help="the summary's one-sided level (0.025)")
+
+
+def _add_power(parser: argparse.ArgumentParser) -> None:
+    _add_parameters(parser)
+    _add_model(parser)
+    add = parser.add_argument_group("design", "give two of --n, --power and --sig-level").add_argument
+    add("--n", type=float, help="the total sample size")
+    add("--power", type=float, help="such as 0.8")
+    add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level")
+    add("--allocation", type=weight, nargs=3, metavar="W", help="weights such as 2 2 1")
+    add("--ensure-power", action="store_true", help="never end below the target power")
+    add("--assay-sensitivity", action="store_true", help="the reference must also beat placebo")
+    add("--dropout", type=float, metavar="SHARE", help="also report the patients to enrol")
+
+
+def _add_alloc(parser: argparse.ArgumentParser) -> None:
+    _add_parameters(parser, required=False)
+    _add_model(parser, fitted=False)
+    group = parser.add_argument_group("or a maximin design", "intervals for variances over that of the experiment")
+    for name in ("--ratio-ref", "--ratio-pla"):
+        group.add_argument(name, type=float, nargs=2, metavar=("LOW", "HIGH"))
+
+
+def _add_simulate(parser: argparse.ArgumentParser) -> None:
+    _add_parameters(parser)
+    _add_model(parser, permutes=True)
+    add = parser.add_argument_group("simulation").add_argument
+    add("--group-sizes", type=int, nargs=3, required=True, metavar="N", help="experiment, reference, placebo")
+    add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level (0.025)")
+    add("--n-sim", type=float, metavar="N", help="trials (10000)")
+    add("--n-jobs", type=int, metavar="N", help="workers; -1 for all")
+    add("--progress", action=_SWITCH, help="whether to show a progress bar")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all four commands."""
+    parser = _Parser(
+        prog="threearmedtrials",
+        description="Plan and analyse three-arm trials: experiment, reference and placebo.",
+        epilog=_examples(*_EXAMPLES),
+    )
+    parser.add_argument("--version", action="version", version=f"threearmedtrials {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, purpose, add_flags, figure in (
+        ("test", "test retention of effect on a file or dataset", _add_test, "the forest plot"),
+        ("power", "solve for the sample size, power or level", _add_power, "the power curve"),
+        (
+            "alloc",
+            "find the optimal or the maximin allocation",
+            _add_alloc,
+            "the maximin design's efficiency",
+        ),
+        ("simulate", "estimate the real power or type I error", _add_simulate, None),
+    ):
+        command = commands.add_parser(name, help=purpose, description=purpose.capitalize(), epilog=_examples(name))
+        add_flags(command)
+        command.add_argument("--json", action="store_true", help="print the result as JSON")
+        if figure:
+            command.add_argument("--plot", metavar="FILE", help=f"save {figure} (png, svg or pdf)")
+    return parser

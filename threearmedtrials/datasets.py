@@ -1,0 +1,84 @@
+"""The example datasets of the R package's vignette.
+
+Each loader returns a fresh DataFrame with one column per arm, or with `long=True` the columns `arm` and
+`outcome`. `source="r"` reads the original from the installed R package. `frame.attrs["source"]` says
+which rows a frame holds.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ._errors import warn
+from .inputs.scalars import choice, flag
+from .rbridge.session import read_r_dataset
+
+__all__ = ["load_GElesions", "load_T2lesions", "load_remission", "load_seizures"]
+
+_SIMULATED = "bundled: simulated to the totals of the R package's dataset; the rows are not R's"
+_BUNDLED = {
+    "remission": "bundled: rebuilt from the published counts (Kieser and Friede 2007); equal to R's",
+    "seizures": _SIMULATED,
+    "GElesions": _SIMULATED,
+}
+
+
+def _folder() -> Path:
+    """The wheel holds the files in the package; a checkout holds them beside it."""
+    package = Path(__file__).parent
+    return package / "_data" if (package / "_data").is_dir() else package.parent / "datasets"
+
+
+def _load(name: str, source: str | None, long: bool) -> pd.DataFrame:
+    long = flag("long", long)
+    if choice("source", "bundled" if source is None else source, ("bundled", "r")) == "r":
+        frame, origin = read_r_dataset(name)
+    elif name not in _BUNDLED:
+        raise ValueError(f"{name} is not bundled. source='r' reads it from the installed R package.")
+    else:
+        frame, origin = pd.read_csv(_folder() / f"{name}.csv"), _BUNDLED[name]
+        if frame.isna().to_numpy().any():  # one dtype for all arms, as in R
+            frame = frame.astype(float)
+        if source is None and origin == _SIMULATED:
+            warn(
+                f"The bundled {name} data are simulated to the totals of the R package's dataset, and their rows "
+                "differ from R's. Means and Poisson tests equal R's; normal, negbin and permutation results do "
+                "not. Pass source='bundled' to accept these rows, or source='r' to read R's own."
+            )
+    if long:
+        frame = frame.melt(var_name="arm", value_name="outcome").dropna().reset_index(drop=True)
+    frame.attrs["source"] = origin
+    return frame
+
+
+def load_remission(source: str | None = None, *, long: bool = False) -> pd.DataFrame:
+    """Remission (1) in a depression trial (Kieser and Friede 2007); the bundled rows equal R's.
+
+    Examples
+    --------
+    >>> load_remission().sum().tolist()
+    [43.0, 31.0, 26.0]
+    """
+    return _load("remission", source, long)
+
+
+def load_seizures(source: str | None = None, *, long: bool = False) -> pd.DataFrame:
+    """Seizure counts of 32 patients per arm. The bundled rows are simulated to R's totals, and are not R's.
+
+    Means and Poisson tests equal R's, and other results do not. `source="bundled"` silences the warning.
+    """
+    return _load("seizures", source, long)
+
+
+def load_GElesions(source: str | None = None, *, long: bool = False) -> pd.DataFrame:
+    """Overdispersed lesion counts of 50 patients per arm. The bundled rows are simulated to R's totals.
+
+    They are not R's rows: means and Poisson tests equal R's, and other results do not. `source="bundled"`
+    silences the warning.
+    """
+    return _load("GElesions", source, long)
+
+
+def load_T2lesions(source: str | None = "r", *, long: bool = False) -> pd.DataFrame:
+    """R's fictional T2 lesion counts. They are not bundled, so this needs the R package and the extra `r`."""
+    return _load("T2lesions", "r" if source is None else source, long)

@@ -1,0 +1,1 @@
+"""Trial files become clean frames."""

@@ -1,0 +1,142 @@
+"""Finding columns and arms by their labels."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from .._errors import listing, show
+from ..models.arrays import ARMS
+
+#: What pandas.read_sas makes of a zero in a SAS transport file.
+SAS_ZERO = 16.0**-65
+
+Arms = Sequence[Hashable] | Mapping[str, Hashable] | None
+
+_ALIASES = {"exp": 0, "experiment": 0, "experimental": 0, "ref": 1, "reference": 1, "pla": 2, "placebo": 2}
+
+
+def as_text(label: object) -> str:
+    """Spell a label without padding, alike for 54, 54.0, "54" and b"54"."""
+    if isinstance(label, bytes):
+        raw = label
+        try:
+            label = raw.decode()
+        except UnicodeDecodeError:
+            label = raw.decode("latin-1")
+    elif isinstance(label, Real) and not isinstance(label, bool):
+        value = 0.0 if label == SAS_ZERO else float(label)
+        label = int(value) if value.is_integer() and abs(value) < 2**53 else label
+    return " ".join(str(label).split())
+
+
+def loose(label: object) -> str:
+    """As `as_text`, in one letter case."""
+    return as_text(label).casefold()
+
+
+def check_columns(frame: pd.DataFrame) -> None:
+    """Refuse a frame in which a name could mean two columns."""
+    if not frame.columns.is_unique:
+        names = listing(frame.columns[frame.columns.duplicated()].unique())
+        raise ValueError(f"The frame has duplicate column names: {names}. Give each column its own name.")
+
+
+def find_column(frame: pd.DataFrame, name: object, argument: str) -> Hashable:
+    """Return the column called `name`, or else the only one that differs from it in case or padding."""
+    if not isinstance(name, Hashable) or isinstance(name, pd.Series):
+        raise TypeError(f"{argument} must be the name of a column; found a {type(name).__name__}.")
+    if name in frame.columns:
+        return name
+    near = [column for column in frame.columns if loose(column) == loose(name)]
+    if len(near) != 1:
+        raise ValueError(f"{argument}={show(name)} is not a column. The columns are {listing(frame.columns, 60)}.")
+    return near[0]
+
+
+def _requested(arms: object) -> list[object]:
+    if isinstance(arms, Mapping):
+        return in_arm_order(arms, "arms")
+    if isinstance(arms, str | bytes | set | frozenset) or not isinstance(arms, Iterable):
+        raise TypeError(f"arms must list three labels: experiment, reference, placebo; found {show(arms)}.")
+    wanted = list(arms)
+    if len(wanted) != 3:
+        raise ValueError(f"arms must list three labels: experiment, reference, placebo; found {show(wanted)}.")
+    return wanted
+
+
+def assign_arms(present: Sequence[object], arms: object, where: str, *, merge: bool = False) -> list[int]:
+    """Return the arm (0, 1, 2, or -1 for none) of each label in `present`.
+
+    Without `arms` the labels must name the arms. With `merge`, several spellings may share an arm.
+    """
+    if arms is None:
+        codes = [_ALIASES.get(loose(label), -1) for label in present]
+        wanted: Sequence[object] = ARMS
+    else:
+        wanted = _requested(arms)
+        exact, folded = [as_text(arm) for arm in wanted], [loose(arm) for arm in wanted]
+        if len(set(exact)) < 3:
+            raise ValueError(f"arms repeats a label: {listing(wanted)}. The three arms must differ.")
+        spelled = [as_text(label) for label in present]
+        codes = [exact.index(text) if text in exact else -1 for text in spelled]
+        for arm, key in enumerate(folded):
+            if folded.count(key) == 1 and (merge or arm not in codes):
+                codes = [arm if t.casefold() == key else code for t, code in zip(spelled, codes, strict=True)]
+    for arm, name in enumerate(wanted):
+        matches = [label for label, code in zip(present, codes, strict=True) if code == arm]
+        if not matches and arms is None:
+            raise ValueError(
+                f"No {name} arm among {where}: {listing(present)}. Label the arms experiment, reference and "
+                "placebo (or exp, ref, pla); for data, arms=(experiment, reference, placebo) names other labels."
+            )
+        if not matches:
+            raise ValueError(f"The arm {show(name)} is not among {where}: {listing(present)}.")
+        if len(matches) > 1 and not (merge and len({loose(label) for label in matches}) == 1):
+            raise ValueError(f"Several of {where} could be the {ARMS[arm]} arm: {listing(matches)}. Keep one.")
+    return codes
+
+
+def arm_positions(present: Sequence[object], arms: object, where: str) -> list[int]:
+    """Return the positions of the experiment, the reference and the placebo in `present`."""
+    codes = assign_arms(present, arms, where)
+    return [codes.index(arm) for arm in range(3)]
+
+
+def in_arm_order(values: object, name: str) -> list[object]:
+    """Return three values: by label from a dict or a labelled Series, otherwise by position."""
+    if isinstance(values, Mapping) or (isinstance(values, pd.Series) and list(values.index) != [0, 1, 2]):
+        labels, items = zip(*values.items(), strict=True) if len(values) else ((), ())
+        result = [items[k] for k in arm_positions(labels, None, f"the labels of {name}")]
+        if len(items) == 3:
+            return result
+    elif not isinstance(values, Sequence | np.ndarray | pd.Series) or isinstance(values, str | bytes):
+        raise TypeError(f"{name} must hold three values: experiment, reference, placebo; found {show(values)}.")
+    elif getattr(values, "ndim", 1) == 1 and len(values) == 3:
+        return list(values)
+    raise ValueError(f"{name} must hold three values: experiment, reference, placebo; found {show(values)}.")
+
+
+def rows_by_arm(frame: pd.DataFrame, arms: object, name: str) -> pd.DataFrame:
+    """Return the three arms' rows of a frame that is indexed by arm, or has a column `arm`."""
+    check_columns(frame)
+    for column in frame.columns:
+        if loose(column) == "arm":
+            frame = frame.set_index(column)
+    return frame.iloc[arm_positions(list(frame.index), arms, f"the row labels of {name}")]
+
+
+def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str) -> pd.DataFrame:
+    """Keep the rows whose column spells `value`, in any case or padding. Empty text selects missing values."""
+    column = find_column(frame, name, argument)
+    codes, distinct = pd.factorize(frame[column])
+    try:
+        spellings = {loose(value), loose(float(value))}
+    except ValueError:
+        spellings = {loose(value)}
+    matches = [loose(x) in (spellings if isinstance(x, Real) else {loose(value)}) for x in distinct]
+    keep = np.array([*matches, not value.strip()])[codes]
+    if not keep.any():
+        raise ValueError(f"No row has {show(value)} in column {show(column)}. It holds {listing(distinct)}.")
+    return frame[keep]

@@ -1,0 +1,51 @@
+"""A table of published summaries becomes sufficient statistics."""
+
+import numpy as np
+import pandas as pd
+
+from .._errors import listing, show
+from ..models import MODELS, Model
+from ..models.base import Stats
+from .columns import Column
+from .labels import as_text, loose, rows_by_arm
+from .limits import MAX_N
+from .trial import Source, joined
+
+
+def read_summaries(stats: object, arms: object, model: Model) -> tuple[Stats, Source]:
+    """Read a frame with one row per arm."""
+    if not model.summary_columns:
+        offered = listing(m.name for m in MODELS.values() if m.summary_columns)
+        raise ValueError(
+            f"distribution={model.name!r} needs every patient's outcome; use test_RET. Summaries work for {offered}."
+        )
+    if not isinstance(stats, pd.DataFrame):
+        raise TypeError(f"stats must be a DataFrame indexed by arm; found a {type(stats).__name__}.")
+    rows = rows_by_arm(stats, arms, "stats")
+    present = [loose(name) for name in rows.columns]
+    needed = ("n", *model.summary_columns)
+    if any(present.count(name) != 1 for name in needed):
+        raise ValueError(
+            f"For distribution={model.name!r}, stats needs the columns {listing(needed)}; "
+            f"found {listing(rows.columns)}."
+        )
+    if "time" in present and model.outcome == "count":
+        raise ValueError(
+            "stats has a column 'time', but the Poisson test from summaries assumes equal follow-up. "
+            "Drop the column if that holds, or use test_RET with exposure= on the patients' data."
+        )
+
+    values = {}
+    for name in needed:
+        column = Column.of(f"Column {show(name)} of stats", rows.iloc[:, present.index(name)])
+        x = values[name] = column.counts() if name in ("n", "events") else column.numbers()
+        column.require(np.isnan(x), "No value may be missing.")
+        if name == "n":
+            column.require(x < 2, "Each arm needs at least two patients.")
+            column.require(x > MAX_N, f"The limit is {MAX_N:,}.")
+        elif name != "mean":
+            column.require(x < 0, "It must not be negative.")
+        if name == "events" and model.outcome != "count":
+            column.require(x > values["n"], "Events cannot exceed the patients n.")
+    labels = tuple(map(as_text, rows.index))
+    return model.from_summary(*values.values()), Source(labels, f"summaries of {joined(labels)}")

@@ -1,0 +1,219 @@
+"""Three arms, a wide frame or a long frame become one validated trial."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._errors import listing, show, warn
+from ..models import Model
+from ..models.arrays import ARMS, Array, Index
+from .columns import Column, as_array
+from .covariates import Adjustment, check_adjustable, read_adjustment
+from .labels import arm_positions, as_text, assign_arms, check_columns, find_column, loose
+from .repeats import warn_of_repeats
+
+_R_NAMES = ("xExp", "xRef", "xPla")
+OUTCOME_READERS: dict[str, Callable[[Column], Array]] = {
+    "real": Column.numbers,
+    "binary": Column.binary,
+    "count": Column.counts,
+    "survival": Column.times,
+}
+
+
+class Layout(NamedTuple):
+    """The keywords of `test_RET` that say where things are in a frame."""
+
+    outcome: Hashable = None
+    group: Hashable = None
+    arms: object = None
+    event: Hashable = None
+    censored: Hashable = None
+    covariates: object = None
+    exposure: Hashable = None
+
+    def given(self) -> list[str]:
+        """Name the keywords that were passed."""
+        return [name for name, value in zip(self._fields, self, strict=True) if value is not None]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a trial's numbers came from, and who was left out."""
+
+    labels: tuple[str, ...]
+    name: str
+    missing: tuple[int, ...] = (0, 0, 0)
+    other_groups: int = 0
+    incomplete: int = 0
+
+    def describe(self, arm: int) -> str:
+        """Name an arm at the start of a sentence."""
+        return f"The {ARMS[arm]} arm ({self.labels[arm]})"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Complete outcomes per arm, in the form that `Model.summarise` takes."""
+
+    arms: Sequence[Array]
+    source: Source
+    adjustment: Adjustment | None = None
+
+
+def joined(labels: Sequence[str]) -> str:
+    """List three names as R's `data:` line does."""
+    return f"{labels[0]}, {labels[1]}, and {labels[2]}"
+
+
+def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Trial:
+    """Read the first three arguments of `test_RET`."""
+    first, second, third = data
+    if isinstance(first, pd.DataFrame) and third is None and (second is None or np.isscalar(second)):
+        if second is not None:
+            raise TypeError(f"After a frame, pass Delta by name: test_RET(frame, Delta={show(second)}, ...).")
+        check_columns(first)
+        is_wide = layout.given() in ([], ["arms"])
+        trial = _from_wide(first, layout.arms, model) if is_wide else _from_long(first, layout, model)
+    elif second is None or third is None:
+        raise TypeError(
+            f"{'xRef' if second is None else 'xPla'} is missing. Give three arms, or one pandas DataFrame; "
+            f"xExp is a {type(first).__name__}."
+        )
+    elif layout.given():
+        raise ValueError(f"{layout.given()[0]} applies to a DataFrame, but three separate arms were given.")
+    else:
+        names = [getattr(arm, "name", None) for arm in data]
+        labels = _R_NAMES if None in names or len(set(names)) < 3 else tuple(map(as_text, names))
+        trial = _from_arms(data, _R_NAMES, labels, model)
+    for arm, values in enumerate(trial.arms):
+        if values.shape[-1] < 2:
+            raise ValueError(
+                f"{trial.source.describe(arm)} has {values.shape[-1]} usable observation(s), with "
+                f"{trial.source.missing[arm]} missing. Each arm needs at least two."
+            )
+    return trial
+
+
+def _from_arms(data: Sequence[object], names: Sequence[str], labels: tuple[str, ...], model: Model) -> Trial:
+    arms, missing = [], []
+    for name, arm in zip(names, data, strict=True):
+        if model.outcome == "survival":
+            time, event = _time_and_event(name, arm)
+            values = np.array([time.times(), event.events()])
+            absent = np.isnan(values).any(axis=0)
+        else:
+            values = OUTCOME_READERS[model.outcome](Column.of(name, arm))
+            absent = np.isnan(values)
+        missing.append(int(np.count_nonzero(absent)))
+        arms.append(values[..., ~absent] if missing[-1] else values)
+    return Trial(arms, Source(labels, joined(labels), tuple(missing)))
+
+
+def _time_and_event(name: str, arm: object) -> tuple[Column, Column]:
+    columns: Sequence[object]
+    if isinstance(arm, pd.DataFrame) and arm.shape[1] == 2:
+        if loose(arm.columns[1]) in ("cnsr", "censored", "censor"):
+            raise ValueError(
+                f"The second column of {name} must be 1 for an event, but its name {show(arm.columns[1])} says "
+                "that it marks censoring. Recode it, or pass the long frame with censored=."
+            )
+        columns = arm.iloc[:, 0], arm.iloc[:, 1]
+    elif isinstance(arm, tuple) and len(arm) == 2 and all(isinstance(x, pd.Series | np.ndarray) for x in arm):
+        if len(arm[0]) != len(arm[1]):
+            raise ValueError(f"{name} has {len(arm[0])} times but {len(arm[1])} event indicators.")
+        columns = arm
+    else:
+        values = as_array(name, arm)
+        if values.size and (values.ndim != 2 or values.shape[1] != 2):
+            raise ValueError(
+                f"{name} must have two columns, time and event (1 = event), and one row per patient; "
+                f"found shape {values.shape}."
+            )
+        columns = values.reshape(-1, 2).T
+    return Column.of(f"The time column of {name}", columns[0]), Column.of(f"The event column of {name}", columns[1])
+
+
+def _from_wide(frame: pd.DataFrame, arms: object, model: Model) -> Trial:
+    if model.outcome == "survival":
+        raise ValueError(
+            "Times to event need a long frame with outcome=, group= and event= or censored=, "
+            "or three arms with two columns (time, event) each."
+        )
+    try:
+        positions = arm_positions(list(frame.columns), arms, "the columns")
+    except ValueError as error:
+        raise ValueError(f"{error} For a long frame, give outcome= and group=.") from None
+    names = [frame.columns[k] for k in positions]
+    columns = [frame[name] for name in names]
+    return _from_arms(columns, [f"Column {show(name)}" for name in names], tuple(map(as_text, names)), model)
+
+
+def _from_long(frame: pd.DataFrame, layout: Layout, model: Model) -> Trial:
+    names = _long_columns(frame, layout, model)
+    codes, labels = _arm_of_each_row(frame[names["group"]], layout.arms)
+    other_groups = int(np.count_nonzero(codes < 0))
+    if other_groups:
+        frame, codes = frame[codes >= 0], codes[codes >= 0]
+
+    def column(argument: str) -> Column:
+        return Column.of(f"Column {show(names[argument])}", frame[names[argument]])
+
+    values = OUTCOME_READERS[model.outcome](column("outcome"))
+    used = ~np.isnan(values)
+    if model.outcome == "survival":
+        events = column("event").events() if "event" in names else column("censored").events_from_censoring()
+        values, used = np.array([values, events]), used & ~np.isnan(events)
+    missing = tuple(np.bincount(codes[~used], minlength=3).tolist())
+    warn_of_repeats(frame, used, codes, list(names.values()))
+
+    adjustment, incomplete = None, 0
+    if (layout.covariates is not None or layout.exposure is not None) and used.any():
+        adjustment, complete = read_adjustment(frame[used], codes[used], layout.covariates, names)
+        incomplete = int(np.count_nonzero(~complete))
+        used[used] = complete
+    arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(3)]
+    name = f"{as_text(names['outcome'])} by {as_text(names['group'])} ({joined(labels)})"
+    return Trial(arms, Source(labels, name, missing, other_groups, incomplete), adjustment)
+
+
+def _long_columns(frame: pd.DataFrame, layout: Layout, model: Model) -> dict[str, Hashable]:
+    """Return the column for each keyword that names one."""
+    given = layout.given()
+    if "outcome" not in given or "group" not in given:
+        raise ValueError(
+            f"A long frame needs both outcome= and group=; found only {listing(given)}. "
+            f"The columns are {listing(frame.columns, 60)}."
+        )
+    status = [name for name in given if name in ("event", "censored")]
+    if model.outcome != "survival" and status:
+        raise ValueError(f"{status[0]} applies to distribution='exponential', not {model.name!r}.")
+    check_adjustable(model, given)
+    if model.outcome == "survival" and len(status) != 1:
+        raise ValueError("Times to event need exactly one of event= (1 = event) and censored= (0 = event).")
+    names = {
+        argument: find_column(frame, getattr(layout, argument), argument)
+        for argument in given
+        if argument not in ("arms", "covariates")
+    }
+    if len(set(names.values())) < len(names):
+        raise ValueError(f"One column cannot play two roles; found {names}.")
+    return names
+
+
+def _arm_of_each_row(groups: "pd.Series[float]", arms: object) -> tuple[Index, tuple[str, ...]]:
+    row_codes, distinct = pd.factorize(groups)
+    present = list(distinct)
+    codes = assign_arms(present, arms, f"the labels in column {show(groups.name)}", merge=True)
+    labels = []
+    for arm in range(3):
+        spellings = list(dict.fromkeys(as_text(x) for x, k in zip(present, codes, strict=True) if k == arm))
+        if len(spellings) > 1:
+            warn(
+                f"The labels {listing(spellings)} differ only in letter case and are all taken as the {ARMS[arm]} arm."
+            )
+        labels.append(min(spellings))
+    return np.array([*codes, -1])[row_codes], tuple(labels)

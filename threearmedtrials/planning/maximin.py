@@ -1,0 +1,128 @@
+"""Allocations that are robust to uncertain variances (Dette, Trampisch and Hothorn 2008).
+
+At corner j of the ratio rectangle an allocation w has the loss 1/efficiency = Σ_k b_jk / w_k. For any
+corner weights π the allocation w ∝ √(πb) minimises the average loss, and that minimum, (Σ √(πb))², bounds
+every allocation's worst loss from below. Weights whose allocation meets its own bound certify the optimum.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ..inputs.parameters import read_allocation
+from ..inputs.ratios import read_interval, read_ratios
+from ..inputs.scalars import margin
+from ..models.arrays import Array, retention_contrast, total
+from ..models.roots import solve
+from ..results.maximin import MaximinDesign
+
+_CERTIFIED = 1e-7
+
+
+def _squared_optimum(delta: float, ratio_ref: Array, ratio_pla: Array) -> Array:
+    """Return b, the squares of the locally optimal shares."""
+    ratios = np.stack(np.broadcast_arrays(1.0, ratio_ref, ratio_pla), axis=-1)
+    a = np.abs(retention_contrast(delta)) * np.sqrt(ratios)
+    return (a / total(a)[..., None]) ** 2
+
+
+def _efficiency(shares: Array, delta: float, ratio_ref: Array, ratio_pla: Array) -> Array:
+    b = _squared_optimum(delta, ratio_ref, ratio_pla)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.minimum(1 / total(np.where(b > 0, b / shares, 0.0)), 1.0)
+
+
+def _candidate_weights(b: Array) -> Iterator[Array]:
+    """Yield the corner weights that equalise the losses of one, two or three corners. One is optimal."""
+    unit = np.eye(4)
+    yield from unit
+
+    first, second = np.array(list(combinations(range(4), 2))).T
+
+    def imbalance(z: Array, one: Array, other: Array) -> Array:
+        return ((other - one) / np.sqrt(expit(z) * one + expit(-z) * other)).sum(axis=0)
+
+    ones = np.ones(len(first))
+    z = solve(imbalance, -100 * ones, 100 * ones, 0 * ones, ones, b[first].T, b[second].T)
+    yield from expit(z)[:, None] * unit[first] + expit(-z)[:, None] * unit[second]
+
+    for trio in map(list, combinations(range(4), 3)):
+        with suppress(np.linalg.LinAlgError):  # repeated corners, or no placebo share
+            inverse_shares = np.linalg.solve(b[trio], np.ones(3))
+            weights = np.linalg.solve(b[trio].T, inverse_shares**-2)
+            if (weights >= 0).all() and (inverse_shares > 0).all():
+                yield weights @ unit[trio] / weights.sum()
+
+
+def _gap(b: Array, weights: Array) -> float:
+    """Return by what share the worst loss of these weights' allocation exceeds their bound."""
+    root = np.sqrt(weights @ b)
+    return float(np.nan_to_num((b / root).sum(axis=1).max() / root.sum() - 1, nan=np.inf))
+
+
+def maximin_alloc_RET(ratio_ref: Any, ratio_pla: Any, Delta: float) -> MaximinDesign:
+    """Find the allocation whose worst efficiency over two intervals of variance ratios is highest.
+
+    Parameters
+    ----------
+    ratio_ref, ratio_pla
+        Intervals (low, high) for the variance of the reference, and of placebo, over that of the experiment.
+    Delta
+        The margin. At 1 the placebo share is 0.
+
+    Examples
+    --------
+    >>> design = maximin_alloc_RET((1, 2), (0.4, 0.6), 0.8)
+    >>> design.allocation.round(4).tolist(), round(design.efficiency, 3)
+    ([0.4762, 0.4555, 0.0683], 0.991)
+    """
+    reference, placebo = read_interval("ratio_ref", ratio_ref), read_interval("ratio_pla", ratio_pla)
+    delta = margin(Delta)
+    corners = np.tile(reference, 2), np.repeat(placebo, 2)
+    b = _squared_optimum(delta, *corners)
+    needed = b[:, b.any(axis=0)]
+    with np.errstate(all="ignore"):
+        weights = min(_candidate_weights(needed), key=partial(_gap, needed))
+    gap = max(_gap(needed, weights), 0.0)
+    if not gap < _CERTIFIED:
+        raise ArithmeticError(f"The maximin design could not be certified (gap {gap:.2g}). Narrow the intervals.")
+    shares = np.sqrt(weights @ b)
+    shares /= shares.sum()
+    efficiency_at = partial(_efficiency, shares, delta)
+    efficiencies = efficiency_at(*corners)
+    return MaximinDesign(
+        shares=tuple(shares.tolist()),
+        efficiency=float(efficiencies.min()),
+        certificate_gap=gap,
+        ratio_ref=reference,
+        ratio_pla=placebo,
+        Delta=delta,
+        _corners=tuple(map(tuple, np.column_stack((*corners, efficiencies, weights)).tolist())),
+        _efficiency_at=efficiency_at,
+    )
+
+
+def alloc_efficiency_RET(allocation: Any, ratio_ref: Any, ratio_pla: Any, Delta: float) -> float | Array:
+    """Return the sample size of the optimal allocation over that of `allocation`, at known variance ratios.
+
+    The ratios are points, not intervals, and arrays of them broadcast.
+
+    Examples
+    --------
+    >>> round(alloc_efficiency_RET((1, 1, 1), 1, 1, 0.8), 4)
+    0.7937
+    """
+    reference, placebo = read_ratios("ratio_ref", ratio_ref), read_ratios("ratio_pla", ratio_pla)
+    try:
+        np.broadcast_shapes(reference.shape, placebo.shape)
+    except ValueError:
+        raise ValueError(
+            f"ratio_ref and ratio_pla have the shapes {reference.shape} and {placebo.shape}, which do not broadcast."
+        ) from None
+    result = _efficiency(read_allocation(allocation, allow_zero=True), margin(Delta), reference, placebo)
+    return result if result.ndim else float(result)

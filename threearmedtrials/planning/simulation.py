@@ -1,0 +1,150 @@
+"""`simulate_RET`."""
+
+import sys
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..inputs.limits import MAX_JOBS, MAX_N_SIM
+from ..inputs.options import Seed, read_seed
+from ..inputs.parameters import split_arms
+from ..inputs.scalars import flag, whole_number
+from ..inputs.scenario import Scenario, draw_from, read_scenario
+from ..models.arrays import ARMS, Array
+from ..models.permutation import PermutationTest, draw_seed
+from ..models.wald import wald_test
+from ..results.simulation import Simulation
+
+_BLOCK_VALUES = 2**17
+_BLOCK_TRIALS = 2**13
+_BLOCK_PERMUTED_VALUES = 2**24
+_BLOCKS_PER_WORKER = 32
+
+#: Trials, rejections, undefined trials.
+Tally = tuple[int, int, int]
+
+
+def _needs_patients(scenario: Scenario) -> bool:
+    return bool(scenario.model.permutations) or not all(isinstance(arm, list) for arm in scenario.arms)
+
+
+def _block_size(scenario: Scenario) -> int:
+    """Return the trials per block. It depends on the scenario alone, so the workers cannot change a result."""
+    model, patients = scenario.model, int(scenario.sizes.sum())
+    if model.permutations:
+        return max(1, min(_BLOCK_PERMUTED_VALUES // (patients * model.permutations), _BLOCK_VALUES // patients))
+    values = max(model.draws_per_trial(scenario.sizes), patients if _needs_patients(scenario) else 0)
+    return max(1, min(_BLOCK_TRIALS, _BLOCK_VALUES // values))
+
+
+def draw_patients(scenario: Scenario, trials: int, rng: np.random.Generator) -> list[Array]:
+    """Draw every patient's outcome in each arm."""
+    model = scenario.model
+    return [
+        model.draw(arm, (trials, n), rng) if isinstance(arm, list) else draw_from(name, arm, model, (trials, n), rng)
+        for name, arm, n in zip(ARMS, scenario.arms, scenario.sizes.tolist(), strict=True)
+    ]
+
+
+def _run_block(scenario: Scenario, trials: int, seed: int, block: int) -> Tally:
+    model, level = scenario.model, scenario.sig_level
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block,)))
+    if model.permutations:
+        samples = zip(*draw_patients(scenario, trials, rng), strict=True)
+        tests = (PermutationTest.of(arms, model.permutations, draw_seed(rng)) for arms in samples)
+        p_values = np.array([test.test(scenario.contrast, stop_at=level).p_value for test in tests])
+    else:
+        if _needs_patients(scenario):
+            stats = model.summarise(draw_patients(scenario, trials, rng))
+        else:
+            stats = model.simulate(tuple(np.array(scenario.arms).T), scenario.sizes, trials, rng)
+        p_values = wald_test(model, stats, scenario.contrast).p_value
+    return trials, int(np.count_nonzero(p_values < level)), int(np.count_nonzero(np.isnan(p_values)))
+
+
+def _tallies(scenario: Scenario, n_sim: int, seed: int, n_jobs: int) -> Iterator[Tally]:
+    size = _block_size(scenario)
+    jobs = ((scenario, min(size, n_sim - start), seed, start // size) for start in range(0, n_sim, size))
+    if n_jobs == 1:
+        yield from (_run_block(*job) for job in jobs)
+        return
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    # Not every backend can stream its results, so the blocks go out in waves.
+    with Parallel(n_jobs=n_jobs) as parallel:
+        while wave := list(islice(jobs, _BLOCKS_PER_WORKER * effective_n_jobs(n_jobs))):
+            yield from parallel(delayed(_run_block)(*job) for job in wave)
+
+
+def _with_progress(tallies: Iterator[Tally], n_sim: int, progress: bool | None) -> Iterator[Tally]:
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if progress is None else progress):
+        yield from tallies
+        return
+    from tqdm import tqdm  # the text bar also works in notebooks that lack widgets
+
+    with tqdm(total=n_sim, unit="trial", unit_scale=True, delay=0 if progress else 2) as bar:
+        for tally in tallies:
+            bar.update(tally[0])
+            yield tally
+
+
+def simulate_RET(
+    experiment: Any,
+    reference: Any = None,
+    placebo: Any = None,
+    Delta: float | None = None,
+    *,
+    group_sizes: Any,
+    distribution: str | None,
+    sig_level: float = 0.025,
+    n_sim: int = 10_000,
+    rng: Seed = None,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+    **test_options: Any,
+) -> Simulation:
+    """Simulate trials and count how often `test_RET` gives a p-value below `sig_level`.
+
+    Parameters on the null boundary give the type I error.
+
+    Parameters
+    ----------
+    experiment, reference, placebo
+        Parameters as in `power_RET`; for the permutation test `(mean, variance)` of normal data. Any arm
+        may be a frozen SciPy distribution instead.
+    group_sizes
+        The patients in each arm.
+    n_sim, rng
+        The number of trials, and a seed or Generator. One seed gives one result for any `n_jobs`.
+    n_jobs
+        joblib workers; -1 uses all of them, also on a Dask cluster.
+    progress
+        Whether to show a bar. By default it shows after two seconds, in a terminal or notebook.
+    **test_options
+        `var_estimation`, `var_equal`, `h`, `h_inv`, `n_perm` and `higher_is_better`, as in `test_RET`.
+
+    Examples
+    --------
+    >>> run = simulate_RET(17.6, 17, 20, 0.8, group_sizes=(32, 32, 32), distribution="poisson", rng=1)
+    >>> 0.02 < run.rejection_rate < 0.03
+    True
+    """
+    arms = split_arms(experiment, reference, placebo)
+    scenario = read_scenario(arms, Delta, group_sizes, distribution, sig_level, test_options)
+    n_sim, n_jobs = (
+        whole_number("n_sim", n_sim, 1, MAX_N_SIM),
+        whole_number("n_jobs", n_jobs, -MAX_JOBS, MAX_JOBS),
+    )
+    if n_jobs == 0:
+        raise ValueError("n_jobs must not be 0. Use 1 for this process alone, or -1 for all workers.")
+    progress = None if progress is None else flag("progress", progress)
+
+    rejected = undefined = 0
+    for _, hits, blanks in _with_progress(_tallies(scenario, n_sim, read_seed(rng), n_jobs), n_sim, progress):
+        rejected, undefined = rejected + hits, undefined + blanks
+    method = f"Simulated trials: {scenario.model.test_title}"
+    sizes = tuple(scenario.sizes.tolist())
+    return Simulation(rejected, undefined, n_sim, scenario.sig_level, scenario.margin, sizes, method)

@@ -1,0 +1,108 @@
+"""`power_table`."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import warn
+from ..inputs.design import Question, check_plannable, read_question
+from ..inputs.grid import MODEL_OPTIONS, Grid, read_grid
+from ..inputs.options import read_setting
+from ..inputs.scalars import flag
+from .power import TOO_LARGE, answer
+
+_BATCH = 2048
+
+
+def power_table(
+    experiment: Any = None,
+    reference: Any = None,
+    placebo: Any = None,
+    *,
+    vary: Mapping[str, Any],
+    **power_RET_arguments: Any,
+) -> pd.DataFrame:
+    """Run `power_RET` for every combination of the values in `vary`.
+
+    Parameters
+    ----------
+    vary
+        Lists of values by name, which replace a fixed argument of the same name. A name is any argument
+        of `power_RET`, a parameter of one arm such as "placebo_rate", or of all arms such as "shape".
+    **power_RET_arguments
+        The arguments that stay fixed.
+
+    Returns
+    -------
+    DataFrame
+        The varied values as given, then `n`, `nExp`, `nRef`, `nPla`, `power`, `sig_level`, `Delta` and
+        `reason`. If `n` or `power` is varied, the value after rounding is in `n_actual` or `power_actual`.
+        A cell that cannot be solved holds NaN, and `reason` says why; elsewhere `reason` is missing.
+
+    Examples
+    --------
+    >>> table = power_table(15, 17, 20, vary={"Delta": [0.6, 0.8]}, sig_level=0.025, power=0.8,
+    ...                     distribution="poisson")
+    >>> table["n"].tolist()
+    [51.0, 93.0]
+    """
+    grid = read_grid(experiment, reference, placebo, vary, power_RET_arguments)
+    cells = list(product(*grid.varied.values()))
+    results = np.full((len(cells), 6), np.nan)
+    reasons: list[str | None] = [None] * len(cells)
+    for rows in _same_model(grid):
+        _solve(grid, {row: grid.arguments(cells[row]) for row in rows}, results, reasons)
+
+    table = pd.DataFrame({name: [cell[k] for cell in cells] for k, name in enumerate(grid.varied)})
+    solved = dict(zip(("nExp", "nRef", "nPla", "power", "sig_level", "Delta"), results.T, strict=True))
+    for name, values in {"n": results[:, :3].sum(axis=1), **solved}.items():
+        if name not in grid.varied:
+            table[name] = values
+        elif name in ("n", "power"):
+            table[f"{name}_actual"] = values
+    table["reason"] = pd.Series(reasons, dtype=object)
+    failed = [reason for reason in reasons if reason]
+    if failed:
+        warn(f"{len(failed)} of {len(cells)} cells hold NaN; see the column 'reason'. The first: {failed[0]}")
+    return table
+
+
+def _same_model(grid: Grid) -> Iterator[list[int]]:
+    """Group the cells that share a model and an unknown, and so can be solved together."""
+    groups = defaultdict(list)
+    keys = [
+        [k if name in MODEL_OPTIONS else value is None for k, value in enumerate(values)]
+        for name, values in grid.varied.items()
+    ]
+    for row, key in enumerate(product(*keys)):
+        groups[key].append(row)
+    for rows in groups.values():
+        yield from (rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH))
+
+
+def _solve(grid: Grid, cells: dict[int, dict[str, Any]], results: Any, reasons: list[str | None]) -> None:
+    shared = next(iter(cells.values()))
+    options = {name: shared[name] for name in MODEL_OPTIONS}
+    ensure, joint = (flag(name, options.pop(name)) for name in ("ensure_power", "assay_sensitivity"))
+    setting = read_setting(**options)
+    check_plannable(setting.model)
+    grid.check_fixed(setting.model)
+    questions: dict[int, Question] = {}
+    for row, cell in cells.items():
+        try:
+            arms = grid.arms(cell, setting.model)
+            questions[row] = read_question(
+                setting, arms, cell["Delta"], cell["allocation"], cell["n"], cell["power"], cell["sig_level"], joint
+            )
+        except ValueError as error:
+            reasons[row] = str(error)
+    if questions:
+        scenarios, answers = answer(setting, list(questions.values()), ensure, joint)
+        rows = np.array(list(questions))
+        results[rows] = np.column_stack((*answers, scenarios.margin))
+        for row in rows[np.isnan(answers.power)]:
+            reasons[row] = TOO_LARGE

@@ -1,0 +1,139 @@
+"""The embedded R session. All R source here is constant; values cross as objects."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import metadata
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_PACKAGE_HELP = (
+    "The R package ThreeArmedTrials is not installed in the libraries that R searches (see R_LIBS). Its "
+    "sources are at https://cran.r-project.org/package=ThreeArmedTrials and "
+    "https://github.com/tobiasmuetze/ThreeArmedTrials."
+)
+
+# Arguments are passed as symbols, so that R prints their names and not their values.
+_CALL = """
+function(name, args, seed) {
+  if (length(seed)) set.seed(seed, kind = "Mersenne-Twister", sample.kind = "Rejection")
+  call <- as.call(c(getExportedValue("ThreeArmedTrials", name), sapply(names(args), as.name)))
+  tryCatch({
+    value <- suppressWarnings(eval(call, list2env(args)))
+    list(value = if (is.list(value)) Filter(is.numeric, unclass(value)) else list(allocation = value),
+         printed = utils::capture.output(print(value)))
+  }, error = function(e) list(error = conditionMessage(e)))
+}
+"""
+
+
+class RUnavailableError(ImportError):
+    """R, rpy2 or the R package is missing or does not load. The message says how to get it."""
+
+
+class RSource(NamedTuple):
+    """A function written in R by this package, never by a user."""
+
+    text: str
+
+
+class RAnswer(NamedTuple):
+    """R's numeric components and printed text, or its error."""
+
+    values: dict[str, list[float]]
+    printed: str
+    error: str | None
+
+
+@cache
+def interface() -> Any:
+    """Start R and return `rpy2.rinterface`."""
+    try:
+        version = metadata.version("rpy2")
+    except metadata.PackageNotFoundError:
+        raise RUnavailableError(
+            'rpy2 is not installed. Install R, then the extra threearmedtrials[r]: pip install ".[r]" in the '
+            "project folder."
+        ) from None
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:  # rpy2 fails in many ways, few of them an ImportError
+        raise RUnavailableError(
+            f"rpy2 {version} could not start R ({error}). Check that R is installed and on the PATH, or set "
+            'R_HOME. rpy2 3.6 does not load with R 4.2; pip install "rpy2>=3.5.17,<3.6" does.'
+        ) from error
+    return rinterface
+
+
+@cache
+def r_function(source: str) -> Any:
+    """Return the R function with this constant source."""
+    return interface().evalr(source)
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of R, rpy2 and the R package, which must be installed."""
+    found = r_function(
+        """function() if (requireNamespace("ThreeArmedTrials", quietly = TRUE))
+             c(as.character(getRversion()), utils::packageDescription("ThreeArmedTrials")$Version)
+           else character()"""
+    )()
+    if not len(found):
+        raise RUnavailableError(_PACKAGE_HELP)
+    return {"R": str(found[0]), "ThreeArmedTrials": str(found[1]), "rpy2": metadata.version("rpy2")}
+
+
+def to_r(value: Any) -> Any:
+    """Convert text, a flag, numbers, a matrix, a dict or a function of an array."""
+    r = interface()
+    if isinstance(value, RSource):
+        return r_function(value.text)
+    if isinstance(value, Mapping):
+        items = r.ListSexpVector([to_r(item) for item in value.values()])
+        items.names = r.StrSexpVector(list(value))
+        return items
+    if isinstance(value, str):
+        return r.StrSexpVector([value])
+    if isinstance(value, bool):
+        return r.BoolSexpVector([value])
+    if callable(value):
+        return _callback(value)
+    array = np.asarray(value, dtype=float)
+    vector = r.FloatSexpVector(array.ravel(order="F").tolist())
+    if array.ndim == 2:
+        vector.do_slot_assign("dim", r.IntSexpVector(array.shape))
+    return vector
+
+
+def _callback(function: Callable[[Any], Any]) -> Any:
+    def called_from_r(x: Any) -> Any:
+        return to_r(function(np.array(list(x), dtype=float)))
+
+    external = interface().rternalize(called_from_r)
+    return r_function("function(f) { force(f); function(x) f(as.double(x)) }")(external)
+
+
+def from_r(value: Any) -> dict[str, Any]:
+    """Convert the top level of a named R list."""
+    return dict(zip(value.names, value, strict=True)) if len(value) else {}
+
+
+def call_r(name: str, arguments: Mapping[str, Any], seed: int | None = None) -> RAnswer:
+    """Call one of the package's functions, after `set.seed(seed)` if a seed is given."""
+    versions()
+    parts = from_r(r_function(_CALL)(to_r(name), to_r(arguments), to_r([] if seed is None else seed)))
+    if "error" in parts:
+        return RAnswer({}, "", str(parts["error"][0]))
+    values = {key: [float(x) for x in item] for key, item in from_r(parts["value"]).items()}
+    return RAnswer(values, "\n".join(parts["printed"]), None)
+
+
+def read_r_dataset(name: str) -> tuple[pd.DataFrame, str]:
+    """Return one of the package's datasets, and a description of its origin."""
+    origin = f"r: the original from the R package ThreeArmedTrials {versions()['ThreeArmedTrials']}"
+    read = r_function('function(name) lapply(getExportedValue("ThreeArmedTrials", name), as.double)')
+    frame = pd.DataFrame({key: np.array(list(column), dtype=float) for key, column in from_r(read(to_r(name))).items()})
+    return (frame if frame.isna().to_numpy().any() else frame.astype("int64")), origin

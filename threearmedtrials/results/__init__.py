@@ -1,0 +1,1 @@
+"""Frozen results, and their views as text, HTML and tables."""

@@ -1,0 +1,187 @@
+"""The result of a test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pandas as pd
+
+from .. import plots
+from .._errors import warn
+from ..models.arrays import ARMS
+from .report import Findings, Interval, Summary, write_summary
+from .rformat import format_number, format_numbers, format_p_value, htest_text
+from .views import RList, by_arm
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ESTIMATES = ("Mean Exp", "Mean Ref", "Mean Pla")
+
+
+class Inference(Protocol):
+    """Answers further questions with the data and the very test that gave a result."""
+
+    @property
+    def scale(self) -> str:
+        """The scale of the comparisons, in words."""
+
+    @property
+    def reverses(self) -> bool:
+        """Whether that scale falls as the outcome rises."""
+
+    def retention(self) -> float:
+        """Estimate the retained fraction."""
+
+    def interval(self, level: float) -> Interval:
+        """Invert the test."""
+
+    def comparisons(self, level: float) -> pd.DataFrame:
+        """Compare the arms in pairs."""
+
+    def findings(self, sig_level: float) -> Findings:
+        """Collect what a summary reports."""
+
+
+@dataclass(frozen=True, repr=False)
+class HTest(RList):
+    """A test of the retention-of-effect hypothesis. It prints as R's `htest` does.
+
+    Attributes
+    ----------
+    statistic, p_value
+        T and its lower tail; a negative T favours the experiment, whichever direction is better.
+    parameter
+        The degrees of freedom, or None.
+    missing
+        Missing outcomes in each arm. In a wide frame these include the padding of shorter columns.
+    n_other_groups, n_missing_covariates
+        Rows left out because they belong to no arm, or lack a covariate or the exposure.
+    """
+
+    statistic: float
+    p_value: float
+    parameter: float | None
+    method: str
+    data_name: str
+    Delta: float
+    distribution: str | None
+    higher_is_better: bool
+    arms: tuple[str, ...]
+    means: tuple[float, ...]
+    sizes: tuple[int, ...]
+    missing: tuple[int, ...]
+    n_other_groups: int
+    n_missing_covariates: int
+    _inference: Inference = field(compare=False)
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value under SciPy's name."""
+        return self.p_value
+
+    @property
+    def estimate(self) -> pd.Series[float]:
+        """Each arm's mean, proportion, rate or mean time."""
+        return pd.Series(self.means, index=_ESTIMATES, name="estimate")
+
+    @property
+    def group_sizes(self) -> pd.Series[int]:
+        """The patients used in each arm."""
+        return by_arm(self.sizes, "group_sizes")
+
+    @property
+    def sample_size(self) -> int:
+        """The patients used."""
+        return sum(self.sizes)
+
+    @property
+    def n_missing(self) -> int:
+        """The missing outcomes that were dropped."""
+        return sum(self.missing)
+
+    @property
+    def retention(self) -> float:
+        """The retained fraction of the reference's effect, (λ_P − λ_E) / (λ_P − λ_R)."""
+        return self._inference.retention()
+
+    def conf_int(self, level: float = 0.95) -> tuple[float, float]:
+        """Return the two-sided interval for the retention: the margins that this test does not reject.
+
+        If the reference does not differ clearly from placebo the limits are infinite, with a warning.
+        """
+        low, high, caution = self._inference.interval(level)
+        if caution:
+            warn(caution)
+        return low, high
+
+    def comparisons(self, level: float = 0.95) -> pd.DataFrame:
+        """Compare the arms in pairs, with the same test.
+
+        `estimate`, `low` and `high` are differences on the model's scale, such as log odds, and keep their
+        sign. `p_value` is one-sided and small when the first arm is better. Nothing is adjusted for
+        multiplicity.
+        """
+        return self._inference.comparisons(level)
+
+    def summary(self, sig_level: float = 0.025) -> Summary:
+        """Report the hypothesis, patients, assay sensitivity, retention and conclusion in words.
+
+        `sig_level` is one-sided, and the interval has level 1 − 2·`sig_level`.
+        """
+        return write_summary(self, self._inference.findings(sig_level), self._inference.scale)
+
+    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw the pairwise differences as a forest plot, with the retention in its title."""
+        low, high, _ = self._inference.interval(level)
+        interval = f"{low:.3g} to {high:.3g}" if high - low < float("inf") else "unbounded"
+        title = f"Retention {self.retention:.3g} ({100 * level:g}% CI {interval}), margin {self.Delta:g}"
+        better = "higher" if self.higher_is_better != self._inference.reverses else "lower"
+        label = f"Difference in {self._inference.scale} with {100 * level:g}% CI ({better} favours the first arm)"
+        return plots.forest(self.comparisons(level), title, label, ax)
+
+    def _figures(self) -> list[tuple[str, str]]:
+        df = [] if self.parameter is None else [("df", f"= {format_number(self.parameter, 5)}")]
+        return [
+            ("T", f"= {format_number(self.statistic, 5)}"),
+            *df,
+            ("p-value", format_p_value(self.p_value)),
+        ]
+
+    def _rows(self) -> list[tuple[str, str]]:
+        figures = [(name, value.removeprefix("= ")) for name, value in self._figures()]
+        return [("data", self.data_name), *figures, *zip(_ESTIMATES, format_numbers(self.means), strict=True)]
+
+    def __repr__(self) -> str:
+        figures = [" ".join(figure) for figure in self._figures()]
+        return htest_text(self.method, self.data_name, figures, dict(zip(_ESTIMATES, self.means, strict=True)))
+
+    def _components(self) -> dict[str, Any]:
+        return {
+            "statistic": self.statistic,
+            "p.value": self.p_value,
+            "method": self.method,
+            "data.name": self.data_name,
+            "estimate": self.estimate,
+            "parameter": self.parameter,
+            "sample.size": self.sample_size,
+        }
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "statistic": self.statistic,
+            "p_value": self.p_value,
+            "parameter": self.parameter,
+            "Delta": self.Delta,
+            "estimate": dict(zip(ARMS, self.means, strict=True)),
+            "sample_size": self.sample_size,
+            "group_sizes": dict(zip(ARMS, self.sizes, strict=True)),
+            "n_missing": self.n_missing,
+            "n_other_groups": self.n_other_groups,
+            "n_missing_covariates": self.n_missing_covariates,
+            "distribution": self.distribution,
+            "higher_is_better": self.higher_is_better,
+            "method": self.method,
+            "data_name": self.data_name,
+        }

@@ -1,0 +1,136 @@
+"""The result of a power calculation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pandas as pd
+
+from .. import plots
+from ..models.arrays import ARMS, Array
+from ..models.base import Parameter
+from .rformat import format_number, format_numbers
+from .views import RList, by_arm
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Design(Protocol):
+    """Answers further questions with the assumptions behind a result."""
+
+    def curve(self) -> tuple[Array, Array]:
+        """Return total sizes around the chosen one, and their power."""
+
+    def enrolment(self, dropout: object) -> list[int]:
+        """Return the patients to enrol in each arm."""
+
+
+@dataclass(frozen=True, repr=False)
+class PowerHTest(RList):
+    """A design with its power. It prints as R's `power.htest` does.
+
+    Attributes
+    ----------
+    nExp, nRef, nPla
+        The patients in each arm.
+    power, sig_level
+        The power of these whole-numbered groups, at this one-sided level.
+    note
+        Says when rounding left the power below its target; otherwise None.
+    """
+
+    nExp: int
+    nRef: int
+    nPla: int
+    power: float
+    sig_level: float
+    Delta: float
+    method: str
+    note: str | None
+    distribution: str | None
+    higher_is_better: bool
+    assay_sensitivity: bool
+    _parameters: tuple[tuple[Parameter, tuple[float, ...]], ...]
+    _design: Design = field(compare=False)
+
+    @property
+    def n(self) -> int:
+        """The total sample size."""
+        return self.nExp + self.nRef + self.nPla
+
+    @property
+    def group_sizes(self) -> pd.Series[int]:
+        """The patients in each arm, ready for `simulate_RET` and `exact_power_RET`."""
+        return by_arm((self.nExp, self.nRef, self.nPla), "group_sizes")
+
+    @property
+    def allocation(self) -> pd.Series[float]:
+        """Each arm's share of the patients."""
+        return by_arm(self._shares(), "allocation")
+
+    def enrolment(self, dropout: object) -> pd.Series[int]:
+        """Return the patients to enrol in each arm so that, on average, the planned ones complete.
+
+        `dropout` is one share in [0, 1), or one for each arm. Sizes are rounded up.
+        """
+        return by_arm(self._design.enrolment(dropout), "enrolment")
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw power against the total sample size, with this design marked."""
+        label = f"n = {self.n} ({self.nExp} : {self.nRef} : {self.nPla}), power {self.power:.3f}"
+        title = f"Margin {self.Delta:g}, one-sided level {self.sig_level:.3g}"
+        if self.assay_sensitivity:
+            title += ", with assay sensitivity"
+        return plots.power_curve(self._design.curve(), (self.n, self.power), label, title, ax)
+
+    def _shares(self) -> list[float]:
+        return [size / self.n for size in (self.nExp, self.nRef, self.nPla)]
+
+    def _printed(self) -> dict[str, Any]:
+        inputs = {
+            label: value
+            for parameter, values in self._parameters
+            for label, value in zip(parameter.labels, values, strict=False)
+        }
+        return inputs | {
+            "n": self.n,
+            "sig.level": self.sig_level,
+            "power": self.power,
+            "Delta": self.Delta,
+            "allocation": self._shares(),
+            "nExp": self.nExp,
+            "nRef": self.nRef,
+            "nPla": self.nPla,
+        }
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [
+            (name, ", ".join(format_numbers(value)) if isinstance(value, list) else format_number(value))
+            for name, value in self._printed().items()
+        ]
+
+    def _footnote(self) -> str | None:
+        return self.note
+
+    def _components(self) -> dict[str, Any]:
+        return {"method": self.method, **self._printed(), "allocation": self.allocation, "note": self.note}
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "n": self.n,
+            "nExp": self.nExp,
+            "nRef": self.nRef,
+            "nPla": self.nPla,
+            "power": self.power,
+            "sig_level": self.sig_level,
+            "Delta": self.Delta,
+            "allocation": dict(zip(ARMS, self._shares(), strict=True)),
+            **{p.name: dict(zip(ARMS, values, strict=True)) for p, values in self._parameters},
+            "distribution": self.distribution,
+            "higher_is_better": self.higher_is_better,
+            "assay_sensitivity": self.assay_sensitivity,
+            "method": self.method,
+            "note": self.note,
+        }
