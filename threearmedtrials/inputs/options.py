@@ -55,7 +55,9 @@ def read_setting(
             cautions.append(f"{message} It is ignored.")
     flip = higher_is_better is not None and flag("higher_is_better", higher_is_better)
 
-    fields: dict[str, Any] = {"restricted": restricted and "var_estimation" in kind.options}
+    fields: dict[str, Any] = {}
+    if "var_estimation" in given and "var_estimation" in kind.options:
+        fields.update(restricted=restricted, estimation_named=True)
     if "n_perm" in given:
         fields["permutations"] = whole_number("n_perm", given["n_perm"], 1, MAX_N_PERM)
     if "var_equal" in given:

@@ -71,4 +71,4 @@ def read_weights(allocation: object, means: "pd.Series[float]") -> Array:
             )
     if weights.min() < 0 or weights.max() == 0:
         raise ValueError(f"allocation must be weights of 0 or more, not all 0; found {listing(weights)}.")
-    return (weights / weights.sum()).to_numpy(dtype=float)
+    return np.asarray(weights / weights.sum(), dtype=np.float64)

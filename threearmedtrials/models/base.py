@@ -75,6 +75,8 @@ class Model(ABC):
 
     #: Whether the variance is estimated on the null boundary (RML).
     restricted: bool = False
+    #: Whether the caller chose between ML and RML; only then does R's title of a test name the choice.
+    estimation_named: bool = False
     #: Whether all arms share one estimated variance.
     pooled: bool = False
     #: The number of permutations behind the p-value; 0 for a Wald test.
@@ -155,16 +157,18 @@ class Model(ABC):
     @property
     def test_title(self) -> str:
         """R's title of the test."""
-        how = " (with restricted variance estimation)" if self.restricted else ""
+        how = self._estimation if self.estimation_named else ""
         return f"Wald-type test for the retention of effect hypothesis{how} for the '{self.name} model'"
 
     @property
     def power_title(self) -> str:
         """R's title of the power calculation."""
-        how = ""
-        if "var_estimation" in self.options:
-            how = f" (with {'' if self.restricted else 'un'}restricted variance estimation)"
+        how = self._estimation if "var_estimation" in self.options else ""
         return f"Power calculation for Wald-type test{how} in three-arm trial with {self.endpoint} endpoints"
+
+    @property
+    def _estimation(self) -> str:
+        return f" (with {'' if self.restricted else 'un'}restricted variance estimation)"
 
 
 def per_arm(values: Sequence[Array]) -> Array:

@@ -66,7 +66,8 @@ def r_quantities(values: Mapping[str, list[float]], sign: float = 1.0) -> dict[s
     """As `quantities`, for R's components."""
     renamed = {name.replace(".", "_").replace("parameter", "df"): x for name, x in values.items()}
     if "nExp" in values:
-        renamed["group_sizes"] = values["nExp"] + values["nRef"] + values["nPla"]
+        # R multiplies n by the shares again, which can leave 63.00000000000001.
+        renamed["group_sizes"] = [float(f"{values[arm][0]:.13g}") for arm in ("nExp", "nRef", "nPla")]
         del renamed["allocation"]
     if "estimate" in values:
         renamed["estimate"] = [sign * x for x in values["estimate"]]

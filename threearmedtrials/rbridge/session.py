@@ -77,9 +77,10 @@ def r_function(source: str) -> Any:
 def versions() -> dict[str, str]:
     """Return the versions of R, rpy2 and the R package, which must be installed."""
     found = r_function(
-        """function() if (requireNamespace("ThreeArmedTrials", quietly = TRUE))
+        """function() {
+             if (!requireNamespace("ThreeArmedTrials", quietly = TRUE)) return(character())
              c(as.character(getRversion()), utils::packageDescription("ThreeArmedTrials")$Version)
-           else character()"""
+           }"""
     )()
     if not len(found):
         raise RUnavailableError(_PACKAGE_HELP)
@@ -87,8 +88,10 @@ def versions() -> dict[str, str]:
 
 
 def to_r(value: Any) -> Any:
-    """Convert text, a flag, numbers, a matrix, a dict or a function of an array."""
+    """Convert text, a flag, numbers, a matrix or a dict. R's own objects pass through."""
     r = interface()
+    if isinstance(value, r.Sexp):
+        return value
     if isinstance(value, RSource):
         return r_function(value.text)
     if isinstance(value, Mapping):
@@ -99,8 +102,6 @@ def to_r(value: Any) -> Any:
         return r.StrSexpVector([value])
     if isinstance(value, bool):
         return r.BoolSexpVector([value])
-    if callable(value):
-        return _callback(value)
     array = np.asarray(value, dtype=float)
     vector = r.FloatSexpVector(array.ravel(order="F").tolist())
     if array.ndim == 2:
@@ -109,11 +110,8 @@ def to_r(value: Any) -> Any:
 
 
 def _callback(function: Callable[[Any], Any]) -> Any:
-    def called_from_r(x: Any) -> Any:
-        return to_r(function(np.array(list(x), dtype=float)))
-
-    external = interface().rternalize(called_from_r)
-    return r_function("function(f) { force(f); function(x) f(as.double(x)) }")(external)
+    """Let R call a function of an array. R does not keep the result alive: the caller must."""
+    return interface().rternalize(lambda x: to_r(function(np.array(list(x), dtype=float))))
 
 
 def from_r(value: Any) -> dict[str, Any]:
@@ -124,7 +122,10 @@ def from_r(value: Any) -> dict[str, Any]:
 def call_r(name: str, arguments: Mapping[str, Any], seed: int | None = None) -> RAnswer:
     """Call one of the package's functions, after `set.seed(seed)` if a seed is given."""
     versions()
-    parts = from_r(r_function(_CALL)(to_r(name), to_r(arguments), to_r([] if seed is None else seed)))
+    callbacks = {key: _callback(value) for key, value in arguments.items() if callable(value)}
+    of_x = r_function("function(f) { force(f); function(x) f(as.double(x)) }")
+    converted = to_r({**arguments, **{key: of_x(callback) for key, callback in callbacks.items()}})
+    parts = from_r(r_function(_CALL)(to_r(name), converted, to_r([] if seed is None else seed)))
     if "error" in parts:
         return RAnswer({}, "", str(parts["error"][0]))
     values = {key: [float(x) for x in item] for key, item in from_r(parts["value"]).items()}

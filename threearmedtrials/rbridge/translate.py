@@ -67,7 +67,7 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
     if name == "opt_alloc_RET":
         arguments.pop("h_inv", None)
         return RCall(arguments, None, sign)
-    if "var_estimation" in model.options:
+    if model.estimation_named:
         arguments["var_estimation"] = "RML" if model.restricted else "ML"
     if "var_equal" in model.options:
         arguments["var_equal"] = model.pooled

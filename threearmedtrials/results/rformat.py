@@ -43,7 +43,11 @@ def htest_text(method: str, data_name: str, figures: Sequence[str], estimates: d
     """Lay a test out as R's print.htest does, less the newline that `print` adds."""
     numbers = format_numbers(list(estimates.values()))
     width = max(map(len, [*estimates, *numbers]))
-    title = ["\t" + line for line in textwrap.wrap(method, 71, break_on_hyphens=False, break_long_words=False)]
+    # R wraps at 71 columns, but spells "restricted" with one letter less.
+    title = [
+        "\t" + line
+        for line in textwrap.wrap(method, 71 + ("restricted" in method), break_on_hyphens=False, break_long_words=False)
+    ]
     table = ["".join(f"{cell:>{width}} " for cell in row) for row in (estimates, numbers)]
     return "\n".join(["", *title, "", f"data:  {data_name}", ", ".join(figures), "sample estimates:", *table, ""])
 

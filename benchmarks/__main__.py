@@ -1,0 +1,64 @@
+"""Time this package beside the R package, on one core: `python -m benchmarks`."""
+
+import argparse
+import os
+import platform
+from functools import partial
+
+
+def main() -> None:
+    """Print Markdown tables."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", default="", metavar="TEXT", help="run the rows whose name contains this")
+    parser.add_argument("--no-r", action="store_true", help="time this package alone")
+    options = parser.parse_args()
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"  # must precede the import of NumPy
+
+    import numpy as np
+
+    from threearmedtrials.rbridge.compare import FUNCTIONS
+    from threearmedtrials.rbridge.session import RUnavailableError, versions
+
+    from .measure import duration, import_seconds, peak_megabytes, seconds, seconds_in_r
+    from .scaling import JOBS
+    from .workloads import workloads
+
+    print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}")
+    try:
+        r_versions = {} if options.no_r else versions()
+        print(", ".join(map(" ".join, r_versions.items())))
+    except RUnavailableError as error:
+        r_versions = {}
+        print(f"Timing this package alone. {error}")
+
+    print("\n| Work | Python | R | Ratio | Floor | Goal | Met |\n|---|---|---|---|---|---|---|")
+    for work in workloads():
+        if options.only not in work.name:
+            continue
+        if work.simulation:
+            ours = seconds(work.simulation) / work.simulation.keywords["n_sim"]
+        else:
+            ours = seconds(partial(FUNCTIONS[work.function], **work.arguments))
+        theirs = ratio = met = "–"
+        if r_versions:
+            speedup = (r_time := seconds_in_r(work)) / ours
+            theirs, ratio = duration(r_time), f"{speedup:,.{int(speedup < 20)}f}×"
+            met = "goal" if speedup >= work.goal else "floor" if speedup >= work.floor else "**missed**"
+        print(
+            f"| {work.name} | {duration(ours)} | {theirs} | {ratio} | {work.floor}× | {work.goal:,}× | {met} |",
+            flush=True,
+        )
+
+    print("\n| Job | Time | Memory | Time at 10× | Memory at 10× |\n|---|---|---|---|---|")
+    for name, size, make in JOBS:
+        if options.only in name:
+            jobs = make(size), make(10 * size)
+            cells = " | ".join(f"{duration(seconds(job))} | {peak_megabytes(job):.1f} MB" for job in jobs)
+            print(f"| {size:,} {name} | {cells} |", flush=True)
+    if options.only in "import":
+        print(f"\nimport threearmedtrials after pandas: {duration(import_seconds())}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""Jobs that are run at a usual size and at ten times that."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import threearmedtrials as tat
+
+Job = Callable[[], object]
+
+
+def _long_frame(rows: int, **options: Any) -> Job:
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"arm": rng.choice(["exp", "ref", "pla"], rows), "base": rng.normal(size=rows)})
+    frame["y"] = rng.negative_binomial(1, np.where(frame["arm"] == "pla", 0.1, 0.2))
+    return partial(tat.test_RET, frame, Delta=0.8, outcome="y", group="arm", **options)
+
+
+def _permutations(values: int, n_perm: int, rng: Any = 1) -> Job:
+    arms = np.random.default_rng(1).normal(size=(3, values // 3))
+    return partial(tat.test_RET, *arms, Delta=0.8, distribution="nonparametric", n_perm=n_perm, rng=rng)
+
+
+def _simulation(n_sim: int) -> Job:
+    options: dict[str, Any] = {"distribution": "poisson", "var_estimation": "RML", "n_sim": n_sim}
+    return partial(tat.simulate_RET, 15, 17, 20, 0.8, group_sizes=(32, 32, 32), **options)
+
+
+def _table(cells: int) -> Job:
+    options: dict[str, Any] = {"sig_level": 0.025, "power": 0.8, "distribution": "poisson", "var_estimation": "RML"}
+    return partial(tat.power_table, 15, 17, 20, vary={"Delta": np.linspace(0.5, 0.9, cells)}, **options)
+
+
+def _enumeration(placebo: int) -> Job:
+    sizes = (2 * placebo, 2 * placebo, placebo)
+    return partial(tat.exact_power_RET, 0.3, 0.3, 0.6, 0.7, group_sizes=sizes, h="logit", var_estimation="RML")
+
+
+#: What is counted, the usual size, and the job of a given size.
+JOBS: list[tuple[str, int, Callable[[int], Job]]] = [
+    ("rows, negbin RML test", 100_000, partial(_long_frame, distribution="negbin", var_estimation="RML")),
+    ("rows, ANCOVA", 100_000, partial(_long_frame, distribution="normal", var_equal=True, covariates=["base"])),
+    ("permutations of 150 values", 50_000, partial(_permutations, 150)),
+    ("permutations of 150 values, RSeed", 5000, partial(_permutations, 150, rng=tat.RSeed(1))),
+    ("values, 50,000 permutations", 300, partial(_permutations, n_perm=50_000)),
+    ("simulated Poisson RML trials", 1_000_000, _simulation),
+    ("cells of a power table", 1000, _table),
+    ("on placebo at 2:2:1, exact logit RML power", 15, _enumeration),
+]

@@ -1,0 +1,74 @@
+"""The calls that are timed."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from threearmedtrials import simulate_RET
+
+
+class Workload(NamedTuple):
+    """A call that both sides make, and the speed-up over R that we require and aim for."""
+
+    name: str
+    function: str
+    arguments: dict[str, Any]
+    floor: int
+    goal: int
+    #: If given, our side runs this simulation instead, and the time is per trial.
+    simulation: "partial[Any] | None" = None
+
+
+def _data(*arms: Any, **options: Any) -> dict[str, Any]:
+    return {**dict(zip(("xExp", "xRef", "xPla"), arms, strict=True)), "Delta": 0.8, **options}
+
+
+def _plan(*arms: Any, **options: Any) -> dict[str, Any]:
+    named = dict(zip(("experiment", "reference", "placebo"), arms, strict=True))
+    return {**named, "Delta": 0.8, "sig_level": 0.025, "power": 0.8, **options}
+
+
+def workloads() -> list[Workload]:
+    """Return all of them. Every RML call lies in the alternative, so the restricted fit really runs."""
+    rng = np.random.default_rng(3)
+    rml: dict[str, Any] = {"var_estimation": "RML"}
+    models: dict[str, tuple[tuple[Any, ...], dict[str, Any]]] = {
+        "normal": (((1, 1), (1, 2), (3, 1)), {"distribution": "normal", "var_equal": False}),
+        "Poisson RML": ((15, 17, 20), {"distribution": "poisson", **rml}),
+        "binary RML": ((0.2, 0.3, 0.6), {"distribution": "binary", "h": "logit", **rml}),
+        "negbin RML": (((7, 1.5), (7, 1.5), (17, 1.5)), {"distribution": "negbin", **rml}),
+    }
+    samples = {
+        "normal": [rng.normal(mean, 1, 150) for mean in (1, 1, 3)],
+        "Poisson RML": [rng.poisson(rate, 150) for rate in (15, 17, 20)],
+        "binary RML": [rng.binomial(1, p, 150) for p in (0.2, 0.3, 0.6)],
+        "negbin RML": [rng.negative_binomial(1 / 1.5, 1 / (1 + 1.5 * rate), 150) for rate in (7, 7, 17)],
+    }
+    tests = {name: _data(*samples[name], **options) for name, (_, options) in models.items()}
+    plans = {name: _plan(*arms, **options) for name, (arms, options) in models.items()}
+    permute: dict[str, Any] = {"distribution": "nonparametric", "n_perm": 50_000}
+
+    found = [
+        Workload("negbin RML test, 150 per arm", "test_RET", tests["negbin RML"], 50, 150),
+        Workload("negbin RML sample size", "power_RET", plans["negbin RML"], 100, 500),
+    ]
+    for name, values, floor, goal in (
+        ("150 continuous values", rng.normal(size=(3, 50)), 10, 25),
+        ("150 tied values", rng.poisson(3, (3, 50)), 10, 25),
+        ("3,000 values", rng.normal(size=(3, 1000)), 8, 20),
+    ):
+        found.append(Workload(f"50,000 permutations of {name}", "test_RET", _data(*values, **permute), floor, goal))
+    for name, n_sim in (("Poisson RML", 200_000), ("binary RML", 200_000), ("negbin RML", 3000)):
+        arms, options = models[name]
+        run = partial(simulate_RET, *arms, Delta=0.8, group_sizes=(150,) * 3, n_sim=n_sim, rng=1, **options)
+        found.append(Workload(f"simulated {name} trial, 150 per arm", "test_RET", tests[name], 300, 2000, run))
+    for name in ("normal", "Poisson RML", "binary RML"):
+        found.append(Workload(f"{name} test", "test_RET", tests[name], 1, 2))
+        found.append(Workload(f"{name} sample size", "power_RET", plans[name], 1, 2))
+    for name in ("Poisson", "binary"):
+        found.append(Workload(f"{name} ML test", "test_RET", tests[f"{name} RML"] | {"var_estimation": "ML"}, 1, 2))
+        found.append(
+            Workload(f"{name} ML sample size", "power_RET", plans[f"{name} RML"] | {"var_estimation": "ML"}, 1, 2)
+        )
+    return found

@@ -1,0 +1,113 @@
+"""The live layer: drives the installed R package. See docs/validation.md."""
+
+import math
+import secrets
+
+import pandas as pd
+import pytest
+
+import threearmedtrials as tat
+from compat import adjusted
+from compat.cases import stored_cases
+from compat.draw import draw_cases
+from compat.judge import FAILS, judge
+from compat.live import ask_r
+from threearmedtrials import datasets
+from threearmedtrials.rbridge.session import RSource, call_r
+
+pytestmark = pytest.mark.usefixtures("r_versions")
+
+
+@pytest.fixture(scope="module")
+def seed(request):
+    chosen = request.config.getoption("--r-seed")
+    return secrets.randbelow(10**6) if chosen is None else chosen
+
+
+def failures(cases, r_versions):
+    judged = [judge(case, ask_r(case), r_versions["ThreeArmedTrials"]) for case in cases]
+    return [f"{j.case.id}: {j.evidence}" for j in judged if j.verdict == FAILS]
+
+
+def test_recorded_calls(r_versions):
+    assert failures(stored_cases(), r_versions) == []
+
+
+def test_fresh_calls(r_versions, seed):
+    assert failures(draw_cases(seed, rounds=3), r_versions) == [], f"repeat with --r-seed {seed}"
+
+
+def test_fresh_adjusted_analyses(seed):
+    for trial in adjusted.draw_trials(seed):
+        assert adjusted.deviation(trial, adjusted.ask_r(trial)) < 1e-6, f"repeat with --r-seed {seed}"
+
+
+def test_bundled_remission_equals_r():
+    pd.testing.assert_frame_equal(datasets.load_remission(), datasets.load_remission("r"))
+
+
+@pytest.mark.parametrize("load", [datasets.load_seizures, datasets.load_GElesions])
+def test_simulated_datasets_share_only_shape_and_totals_with_r(load):
+    ours, theirs = load("bundled"), load("r")
+    assert (list(ours), ours.shape, ours.sum().tolist()) == (list(theirs), theirs.shape, theirs.sum().tolist())
+    assert not ours.equals(theirs)
+    assert theirs.attrs["source"].startswith("r:")
+
+
+def test_t2_lesions_come_from_r():
+    assert datasets.load_T2lesions(long=True).groupby("arm").size().to_dict() == {"exp": 150, "pla": 150, "ref": 150}
+
+
+def test_vignette_permutation_test():
+    frame = datasets.load_GElesions("r")
+    result = tat.test_RET(frame, Delta=0.8, distribution="nonparametric", n_perm=50_000, rng=tat.RSeed(12345))
+    assert result.p_value == 17248 / 50001
+    assert "T = -0.45875, p-value = 0.345" in str(result)
+
+
+def test_r_stream_on_a_large_sample():
+    arms = [[math.sin(k * step) for k in range(23_000)] for step in (1.1, 1.7, 2.3)]
+    table = tat.compare_with_r(tat.test_RET, *arms, 0.8, distribution="nonparametric", n_perm=60, rng=tat.RSeed(-7))
+    assert table["agrees"].all()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"h": "logit", "higher_is_better": True},
+        {"h": lambda p: -math.log(p / (1 - p))},
+        {"h": lambda p: math.asin(math.sqrt(p)), "higher_is_better": True},
+    ],
+)
+def test_compare_translates_links_and_keeps_labels_as_text(options):
+    frame = datasets.load_remission(long=True).replace({"placebo": '"); stop("x'})
+    layout = {"outcome": "outcome", "group": "arm", "arms": ("experimental", "reference", '"); stop("x')}
+    table = tat.compare_with_r(tat.test_RET, frame, Delta=0.8, distribution="binary", **layout, **options)
+    assert list(table) == ["field", "python", "r", "difference", "agrees"]
+    assert table["agrees"].all()
+    assert table["r"][0] < -2
+
+
+def test_compare_takes_parameter_frames_and_the_default_allocation():
+    pilot = pd.DataFrame({"mean": [1, 3, 3], "sd": [1, 2, 1.5]}, index=["pla", "ref", "exp"])
+    options = {"Delta": 0.6, "distribution": "normal", "higher_is_better": True}
+    assert tat.compare_with_r("power_RET", pilot, sig_level=0.025, power=0.8, **options)["agrees"].all()
+    assert tat.compare_with_r(tat.opt_alloc_RET, pilot, **options)["agrees"].all()
+
+
+def test_compare_reports_disagreement_and_r_errors():
+    arm = [(1.0, 1), (2.0, 0), (4.0, 1)]
+    table = tat.compare_with_r(tat.test_RET, arm, arm, arm[::2], 0.8, distribution="exponential")
+    assert table.loc[~table["agrees"], "field"].tolist() == ["sample_size"]
+    with pytest.warns(tat.ThreeArmWarning, match="R stopped"):
+        table = tat.compare_with_r(
+            tat.test_RET, [0, 0], [1, 2], [4, 6], 1, distribution="poisson", var_estimation="RML"
+        )
+    assert table["r"].isna().all() and not table["agrees"].any()
+
+
+def test_r_drops_h_without_its_inverse():
+    arms = dict(zip(("xExp", "xRef", "xPla"), (x.dropna() for _, x in datasets.load_remission().items()), strict=True))
+    answer = call_r("test_RET", {**arms, "Delta": 0.8, "distribution": "binary", "h": RSource("function(x) -x")})
+    ours = tat.test_RET(*arms.values(), 0.8, distribution="binary", h=lambda p: -p)
+    assert answer.values["p.value"][0] == pytest.approx(1 - ours.p_value)

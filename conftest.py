@@ -1,0 +1,31 @@
+"""Options and settings for every test run."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-r", action="store_true", help="run the live R tests, and fail if R is missing")
+    parser.addoption("--r-seed", type=int, help="seed of the live tests' fresh calls (default: a new one)")
+
+
+@pytest.fixture(scope="session")
+def r_versions(request):
+    """The versions on R's side. Skips, or with --require-r fails, when that side is missing."""
+    from threearmedtrials.rbridge.session import RUnavailableError, versions
+
+    required = request.config.getoption("--require-r")
+    if not required and request.config.args_source != pytest.Config.ArgsSource.ARGS:
+        pytest.skip("live R tests run with `pytest compat` or --require-r; they need R, the R package and the extra r")
+    try:
+        return versions()
+    except RUnavailableError as error:
+        reason = f"{error} See {Path('docs', 'validation.md')}."
+    (pytest.fail if required else pytest.skip)(reason)
