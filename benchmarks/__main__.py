@@ -3,7 +3,6 @@
 import argparse
 import os
 import platform
-from functools import partial
 
 
 def main() -> None:
@@ -17,10 +16,9 @@ def main() -> None:
 
     import numpy as np
 
-    from threearmedtrials.rbridge.compare import FUNCTIONS
     from threearmedtrials.rbridge.session import RUnavailableError, versions
 
-    from .measure import duration, import_seconds, peak_megabytes, seconds, seconds_in_r
+    from .measure import best_times, duration, import_seconds, peak_megabytes, seconds
     from .scaling import JOBS
     from .workloads import workloads
 
@@ -36,13 +34,10 @@ def main() -> None:
     for work in workloads():
         if options.only not in work.name:
             continue
-        if work.simulation:
-            ours = seconds(work.simulation) / work.simulation.keywords["n_sim"]
-        else:
-            ours = seconds(partial(FUNCTIONS[work.function], **work.arguments))
+        ours, r_time = best_times(work, with_r=bool(r_versions))
         theirs = ratio = met = "–"
         if r_versions:
-            speedup = (r_time := seconds_in_r(work)) / ours
+            speedup = r_time / ours
             theirs, ratio = duration(r_time), f"{speedup:,.{int(speedup < 20)}f}×"
             met = "goal" if speedup >= work.goal else "floor" if speedup >= work.floor else "**missed**"
         print(

@@ -1,19 +1,21 @@
 """Timing and memory, on both sides."""
 
+import math
 import statistics
 import subprocess
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 
-from threearmedtrials.rbridge.compare import bind
+from threearmedtrials.rbridge.compare import FUNCTIONS, bind
 from threearmedtrials.rbridge.session import r_function, to_r
 from threearmedtrials.rbridge.translate import translate
 
 from .workloads import Workload
 
-_SECONDS = 1.0
+_SECONDS = 0.4
 
 # The loop runs inside R, so that the bridge costs R nothing.
 _TIME_IN_R = """
@@ -42,6 +44,17 @@ def seconds_in_r(work: Workload) -> float:
     """As `seconds`, for the R package."""
     call = translate(work.function, bind(work.function, **work.arguments))
     return float(r_function(_TIME_IN_R)(to_r(work.function), to_r(call.arguments), to_r(_SECONDS))[0])
+
+
+def best_times(work: Workload, *, with_r: bool) -> tuple[float, float]:
+    """Time the two sides in turn, so that both meet the same load, and keep each one's best of three medians."""
+    call = work.simulation or partial(FUNCTIONS[work.function], **work.arguments)
+    ours = theirs = math.inf
+    for _ in range(3):
+        ours = min(ours, seconds(call) / call.keywords.get("n_sim", 1))
+        if with_r and not 10 < theirs < math.inf:
+            theirs = min(theirs, seconds_in_r(work))
+    return ours, theirs
 
 
 def peak_megabytes(call: Callable[[], object]) -> float:

@@ -102,8 +102,10 @@ class Likelihood:
             return np.append(means, x[2] ** 2 if self.model == "negbin" else 0.0)
 
         def loss(x: Vector) -> float:
-            value = self.log(fit(x))
-            return -value if np.isfinite(value) and fit(x).min() >= 0 else 1e300
+            point = fit(x)
+            value = self.log(point)
+            feasible = point.min() >= 0 and (self.model != "binary" or point.max() <= 1)
+            return -value if feasible and np.isfinite(value) else 1e300
 
         own, middle = np.delete(self.means, tied), max(self.n @ self.means / self.n.sum(), 1e-3)
         pairs = [[middle, middle], [own[0], self.means[tied]], [self.means[tied], own[1]]]

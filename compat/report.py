@@ -98,7 +98,7 @@ def _page(runs: Sequence[Run], regressions: Sequence[tuple[str, float]], failed:
     tolerances = {**TOLERANCES, "seeded permutation p_value": SEEDED_P_VALUE}
     body = [
         "<h1>Validation of threearmedtrials against the R package ThreeArmedTrials</h1>",
-        f'<p class="verdict">{f"Failed: {failed} unexplained" if failed else "Passed: no unexplained"} difference(s).</p>',
+        f'<p class="verdict">{"Failed" if failed else "Passed"}: {failed} unexplained differences.</p>',
         f"<p>Written on {date.today()} on {escape(platform.platform())}. {escape(remark)} A case agrees when every "
         "quantity is within its tolerance. A known difference counts only if its proof holds for that very case. "
         "Wherever R prints a test or a design, our layout with R's numbers must equal R's text.</p>",

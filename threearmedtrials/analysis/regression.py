@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from ..inputs.covariates import Adjustment
 from ..inputs.trial import Trial
@@ -81,7 +81,12 @@ def _refuse_separation(y: Array, adjustment: Adjustment, *, bounded: bool) -> No
 def _logistic(y: Array, adjustment: Adjustment) -> Fit:
     result = _glm(y, adjustment, "Binomial")
     mu = result.mu
-    return Fit(result.params, lambda eta: (expit(eta), expit(eta) * expit(-eta)), y - mu, mu * (1 - mu))
+    return Fit(
+        result.params,
+        lambda eta: (scipy.special.expit(eta), scipy.special.expit(eta) * scipy.special.expit(-eta)),
+        y - mu,
+        mu * (1 - mu),
+    )
 
 
 def _log_linear(result: Any, y: Array, shape: float) -> Fit:

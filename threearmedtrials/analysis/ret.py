@@ -13,9 +13,7 @@ from ..inputs.options import Seed, Setting, read_seed, read_setting
 from ..inputs.scalars import margin
 from ..inputs.summaries import read_summaries
 from ..inputs.trial import Layout, Source, read_trial_data
-from ..models import Model
 from ..models.arrays import retention_contrast
-from ..models.base import Stats
 from ..models.permutation import PermutationTest
 from ..models.rseed import RSeed
 from ..models.wald import undefined_arms
@@ -110,7 +108,7 @@ def test_RET(
         permutations = PermutationTest.of(trial.arms, model.permutations, seed)
         evidence = PermutationEvidence(model.summarise(trial.arms), permutations)
     else:
-        evidence = _wald(model, model.summarise(trial.arms), trial.source)
+        evidence = WaldEvidence(model, model.summarise(trial.arms))
     return _conclude(evidence, setting, delta, trial.source, method)
 
 
@@ -152,7 +150,7 @@ def test_RET_from_stats(
         h_inv=h_inv,
     )
     summary, source = read_summaries(stats, arms, setting.model)
-    evidence = _wald(setting.model, summary, source)
+    evidence = WaldEvidence(setting.model, summary)
     return _conclude(evidence, setting, margin(Delta), source, setting.model.test_title)
 
 
@@ -161,16 +159,11 @@ test_RET.__test__ = False  # type: ignore[attr-defined]
 test_RET_from_stats.__test__ = False  # type: ignore[attr-defined]
 
 
-def _wald(model: Model, stats: Stats, source: Source) -> WaldEvidence:
-    for arm, undefined in enumerate(undefined_arms(model, stats)):
-        if undefined:
-            raise ValueError(f"{source.describe(arm)} {model.why_undefined(stats, arm)}.")
-    return WaldEvidence(model, stats)
-
-
 def _conclude(evidence: Evidence, setting: Setting, delta: float, source: Source, method: str) -> HTest:
     statistic, p_value, df = evidence.test(setting.sign * retention_contrast(delta))
     if math.isnan(statistic):
+        for arm in undefined_arms(setting.model, evidence.stats).nonzero()[0].tolist():
+            raise ValueError(f"{source.describe(arm)} {setting.model.why_undefined(evidence.stats, arm)}.")
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
     elif math.isinf(statistic):
         warn("T is infinite: the estimated variance is zero, since the outcomes do not vary within the arms.")

@@ -31,6 +31,8 @@ class Column:
     @classmethod
     def of(cls, name: str, data: object) -> Self:
         """Wrap a Series, an array or a sequence."""
+        if type(data) is np.ndarray and data.ndim == 1:
+            return cls(name, data)
         if isinstance(data, pd.Series):
             dtype = data.dtype
             if dtype.kind in "mM":
@@ -54,22 +56,24 @@ class Column:
 
     def require(self, bad: Mask, rule: str) -> None:
         """Raise an error that names the first of the `bad` rows, if there is one."""
-        if bad.any():
-            first, count = int(bad.argmax()), np.count_nonzero(bad)
+        if count := np.count_nonzero(bad):
+            first = int(bad.argmax())
             row = first if self.labelled is None else self.labelled.index[first]
             more = f" (and {count - 1} more)" if count > 1 else ""
             raise ValueError(f"{self.name} has {show(self.values[first])} in row {show(row)}{more}. {rule}")
 
     def numbers(self, *, yes_no: bool = False) -> Array:
         """Return the values as a new array of finite floats and NaN."""
-        if self.values.dtype.kind in "biuf":
+        if self.values.dtype.kind in "biu":
+            return self.values.astype(float)
+        if self.values.dtype.kind == "f":
             result = self.values.astype(float)
         elif self.values.dtype.kind in "OUST":
             result = self._parse(yes_no)
         else:
             raise TypeError(f"{self.name} must hold real numbers; found values of type {self.values.dtype}.")
         size = np.abs(result)
-        if (size > MAX_MAGNITUDE).any():
+        if np.count_nonzero(size > MAX_MAGNITUDE):
             self.require(size == np.inf, "Values must be finite; mark a missing one as NaN.")
             self.require(size > MAX_MAGNITUDE, f"The limit is {MAX_MAGNITUDE:g}.")
         result[result == SAS_ZERO] = 0.0
@@ -96,7 +100,7 @@ class Column:
     ) -> Array:
         """Return whole numbers from 0."""
         result = self.numbers(yes_no=yes_no)
-        self.require((result < 0) | (result > np.floor(result)), rule)
+        self.require(np.abs(result) > np.floor(result), rule)
         self.require(result > MAX_COUNT, f"The limit for a count is {MAX_COUNT:,}.")
         return result
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from .._errors import show
 from ..models.arrays import Array
@@ -14,7 +14,8 @@ from .scalars import choice
 
 LinkArgument = str | Callable[[Any], Any] | None
 
-_PROBE = np.concatenate((expit(np.arange(-21.0, -5)), np.linspace(0.005, 0.995, 199), expit(np.arange(6.0, 22))))
+_TAIL = np.exp(np.arange(-21.0, -5))
+_PROBE = np.concatenate((_TAIL, np.linspace(0.005, 0.995, 199), 1 - _TAIL[::-1]))
 _CORE = slice(16, -16)
 _SPOTS = np.array([0.02, 0.11, 0.27, 0.43, 0.5, 0.62, 0.78, 0.95])
 
@@ -65,7 +66,7 @@ def read_link(h: object, h_inv: object) -> tuple[Link, float]:
     if h is None and h_inv is not None:
         raise ValueError("h_inv was given without h. Give h too, or neither.")
     if isinstance(h_inv, str):
-        h_inv = {"identity": np.positive, "logit": expit}[choice("h_inv", h_inv, LINKS)]
+        h_inv = {"identity": np.positive, "logit": scipy.special.expit}[choice("h_inv", h_inv, LINKS)]
     if h is None or isinstance(h, str):
         link = LINKS[choice("h", "identity" if h is None else h, LINKS)]
         if h_inv is not None:

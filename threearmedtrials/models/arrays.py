@@ -22,13 +22,14 @@ def retention_contrast(margin: ArrayLike) -> Array:
 
 def total(x: Array) -> Array:
     """Sum over the arms; several times faster than `sum` on an axis this short."""
+    if x.ndim == 1:
+        return x[0] + x[1] + x[2]
     return x[..., 0] + x[..., 1] + x[..., 2]
 
 
 def combine(contrast: Array, values: Array) -> Array:
     """Return Σ c·values for a contrast that sums to zero, exactly 0 when the values are equal."""
-    base = values[..., 2]
-    return contrast[..., 0] * (values[..., 0] - base) + contrast[..., 1] * (values[..., 1] - base)
+    return total(contrast * (values - values[..., 2:]))
 
 
 def arms_first(x: Array) -> Array:

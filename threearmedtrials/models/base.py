@@ -30,7 +30,7 @@ class Parameter(NamedTuple):
 
 
 class Stats(NamedTuple):
-    """Sufficient statistics of a batch of trials; arrays have shape (..., 3)."""
+    """Sufficient statistics of a batch of trials; arrays have shape (..., 3), or (3,) if all trials share them."""
 
     n: Array
     #: The estimate on the data's scale.
@@ -43,9 +43,7 @@ class Stats(NamedTuple):
         """Pick trials by their position in the flattened batch."""
 
         def pick(x: Array) -> Array:
-            if x.shape != self.mean.shape:
-                x = np.broadcast_to(x, self.mean.shape)
-            return x.reshape(-1, 3).take(rows, axis=0)
+            return x[None].repeat(len(rows), axis=0) if x.ndim == 1 else x.reshape(-1, 3).take(rows, axis=0)
 
         return Stats(
             pick(self.n),

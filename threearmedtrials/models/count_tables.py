@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import digamma
+import scipy
 
 from .arrays import Array, Index
 
@@ -26,9 +26,11 @@ def misfit(y: Array | float, mean: Array | float, shape: Array) -> Array:
     spread = 1 + shape * mean
     residual = (y - mean) / spread
     d = shape * residual
-    series = 1 / 2 - d * (1 / 3 - d * (1 / 4 - d * (1 / 5 - d / 6)))
-    direct = (d - np.log((1 + shape * y) / spread)) / (d * d)
-    return residual * residual * np.where(np.abs(d) < 5e-3, series, direct)
+    ratio = (d - np.log((1 + shape * y) / spread)) / (d * d)
+    small = np.abs(d) < 5e-3
+    if np.count_nonzero(small):
+        ratio = np.where(small, 1 / 2 - d * (1 / 3 - d * (1 / 4 - d * (1 / 5 - d / 6))), ratio)
+    return residual * residual * ratio
 
 
 def own_score(y: Array, shape: Array) -> Array:
@@ -37,7 +39,7 @@ def own_score(y: Array, shape: Array) -> Array:
     r = 1 / (1 + shape * y)
     r2, s2 = r * r, shape * shape
     series = -y * r / 2 - (1 - r2) / 12 + s2 * (1 - r2 * r2) / 120 - s2 * s2 * (1 - r2 * r2 * r2) / 252
-    direct = (digamma(1 / shape) - digamma(y + 1 / shape) + np.log1p(shape * y)) / s2
+    direct = (scipy.special.digamma(1 / shape) - scipy.special.digamma(y + 1 / shape) + np.log1p(shape * y)) / s2
     return np.where(shape < 0.02, series, direct)
 
 

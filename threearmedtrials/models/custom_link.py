@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit, rel_entr
+import scipy
 
 from .arrays import Array
 from .links import Link
@@ -78,11 +78,11 @@ class CustomLink(Link):
 
     def _slope(self, z: Array) -> Array:
         """Return dh/dz = p (1 − p) h′(p)."""
-        values = self.value(expit(z[..., None] + _OFFSETS))
+        values = self.value(scipy.special.expit(z[..., None] + _OFFSETS))
         return ((values[..., :4] - values[..., 4:]) * _WEIGHTS).sum(axis=-1)
 
     def _inner_variance(self, p: Array) -> Array:
-        return self._slope(logit(p)) ** 2 / (p * (1 - p))
+        return self._slope(scipy.special.logit(p)) ** 2 / (p * (1 - p))
 
     @cached_property
     def _edge_variances(self) -> Array:
@@ -95,27 +95,31 @@ class CustomLink(Link):
         """Whether log p and log(1 − p) are concave in h, so that the likelihood has one maximum."""
         z = np.linspace(-9, 9, 145)
         slope = self._slope(z)
-        rising, falling = np.log(slope / expit(-z)), np.log(slope / expit(z))
+        rising, falling = np.log(slope / scipy.special.expit(-z)), np.log(slope / scipy.special.expit(z))
         return bool((np.diff(rising) > -1e-7).all() and (np.diff(falling) < 1e-7).all())
 
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
-        if self._concave:
-            return self._by_multiplier(n, p, c, offset)
-        return np.array([self._by_search(*row) for row in zip(n.T, p.T, c.T, offset, strict=True)]).T
+        q = self._by_multiplier(n, p, c, offset) if self._concave else np.full(p.shape, np.nan)
+        # The multiplier cannot place an arm whose likelihood is linear in h, as for h = log at p = 1.
+        terms = c * self.value(q)
+        missed = ~(np.abs(terms.sum(axis=0) - offset) <= 1e-9 * np.abs(terms).sum(axis=0) + 1e-13)
+        for row in missed.nonzero()[0]:
+            q[:, row] = self._by_search(n[:, row], p[:, row], c[:, row], offset[row])
+        return q
 
     def _by_multiplier(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
         def imbalance(z: Array, p: Array, tau: Array) -> Array:
-            return (expit(z) - p) / self._slope(z) - tau
+            return (scipy.special.expit(z) - p) / self._slope(z) - tau
 
         def moved(log_t: Array, p: Array, pull: Array) -> Array:
             tau, flat = (np.expm1(log_t) * pull).ravel(), p.ravel()
-            start = logit(flat).clip(-_Z_MAX, _Z_MAX)
+            start = scipy.special.logit(flat).clip(-_Z_MAX, _Z_MAX)
             low, high = np.where(tau < 0, -_Z_MAX, start), np.where(tau > 0, _Z_MAX, start)
             # An arm that does not leave the end of its range needs no search.
             high = np.where(imbalance(low, flat, tau) >= 0, low, high)
             z = solve(imbalance, low, high, start.clip(-5, 5).clip(low, high), np.ones_like(tau), flat, tau)
-            stays = (np.abs(z) > _Z_MAX - 1e-6) & (np.abs(expit(z) - flat) < 1e-9)
-            return np.where(stays, flat, expit(z)).reshape(p.shape)
+            stays = (np.abs(z) > _Z_MAX - 1e-6) & (np.abs(scipy.special.expit(z) - flat) < 1e-9)
+            return np.where(stays, flat, scipy.special.expit(z)).reshape(p.shape)
 
         def excess(log_t: Array, p: Array, pull: Array, c: Array, offset: Array) -> Array:
             return (c * self.value(moved(log_t, p, pull))).sum(axis=0) - offset
@@ -127,7 +131,7 @@ class CustomLink(Link):
 
     @cached_property
     def _range(self) -> Array:
-        return self.value(expit(np.array([-_Z_MAX, _Z_MAX])))
+        return self.value(scipy.special.expit(np.array([-_Z_MAX, _Z_MAX])))
 
     def inverse(self, value: float) -> float:
         """Return the probability with this `value`, or NaN if there is none."""
@@ -137,7 +141,9 @@ class CustomLink(Link):
             return np.nan
         if self.h_inv is not None:
             return float(self.h_inv(np.array(self.sign * value)))
-        return expit(brentq(lambda z: self.value(expit(z)) - value, -_Z_MAX, _Z_MAX, xtol=1e-14))
+        return scipy.special.expit(
+            brentq(lambda z: self.value(scipy.special.expit(z)) - value, -_Z_MAX, _Z_MAX, xtol=1e-14)
+        )
 
     def _by_search(self, n: Array, p: Array, c: Array, offset: float) -> Array:
         """Fit one trial whose likelihood may have several maxima: scan a grid, then polish the best."""
@@ -145,7 +151,7 @@ class CustomLink(Link):
 
         tied = int(np.abs(c).argmax())
         free = [k for k in range(3) if k != tied]
-        table = expit(np.linspace(-_Z_MAX, _Z_MAX, 2001))
+        table = scipy.special.expit(np.linspace(-_Z_MAX, _Z_MAX, 2001))
         values = self.value(table)
 
         def point(angles: Array, inverse: Callable[[Any], Any]) -> Array:
@@ -155,7 +161,7 @@ class CustomLink(Link):
             return q
 
         def deviance(q: Array) -> Array:
-            return np.nan_to_num((rel_entr(p, q) + rel_entr(1 - p, 1 - q)) @ n, nan=1e300)
+            return np.nan_to_num((scipy.special.rel_entr(p, q) + scipy.special.rel_entr(1 - p, 1 - q)) @ n, nan=1e300)
 
         axis = np.linspace(0, np.pi / 2, 121)
         grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)

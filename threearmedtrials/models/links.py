@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from .arrays import Array
 from .roots import newton
@@ -35,6 +35,29 @@ class Link(ABC):
         """
 
 
+def _shrunk(tau: Array, gap: Array) -> tuple[Array, Array]:
+    """Solve q − gap = −τ·q(1 − q), and return the root of the discriminant too."""
+    root = ((1 - tau) ** 2 + 4 * tau * (1 - gap)) ** 0.5
+    return 2 * gap / (1 + tau + root), root
+
+
+def _identity_excess(t: Array, data: Array) -> tuple[Array, Array | float]:
+    value, slope = data[9], 0.0
+    for gap, pull, weight in (data[0:9:3], data[1:9:3], data[2:9:3]):
+        q, root = _shrunk(t * pull, gap)
+        value, slope = value - weight * q, slope + weight * q * pull * (1 - q) / root
+    return value, slope
+
+
+def _logit_excess(t: Array, data: Array) -> tuple[Array, Array | float]:
+    value, slope = -data[9], 0.0
+    for p, pull, c in (data[0:9:3], data[1:9:3], data[2:9:3]):
+        q = p + t * pull
+        rest = 1 - q
+        value, slope = value + c * np.log(q / rest), slope + c * pull / (q * rest)
+    return value, slope
+
+
 @dataclass(frozen=True)
 class Identity(Link):
     """h(p) = p."""
@@ -54,21 +77,12 @@ class Identity(Link):
         gap = np.where(c < 0, p, 1 - p)
         room = 0.5 * weight.sum(axis=0) - offset
 
-        def shrunk(t: Array, gap: Array, pull: Array) -> tuple[Array, Array]:
-            tau = t * pull
-            root = np.sqrt((1 - tau) ** 2 + 4 * tau * (1 - gap))
-            return 2 * gap / (1 + tau + root), root
-
-        def excess(t: Array, gap: Array, pull: Array, weight: Array, room: Array) -> tuple[Array, Array]:
-            q, root = shrunk(t, gap, pull)
-            part = weight * q
-            return room - part.sum(axis=0), (part * pull * (1 - q) / root).sum(axis=0)
-
-        pull, zero = weight / n, np.zeros_like(offset)
+        pull, zero = weight / n, np.zeros(len(offset))
         # q ≤ 1/τ in every arm, which bounds t. An offset out of reach sends the arms to 0 and 1.
         high = np.where(room > 0, n.sum(axis=0) / room, 0.0)
-        t = newton(excess, zero, high, zero, 1e-3 / pull.max(axis=0), gap, pull, weight, room)
-        q = np.where(room > 0, np.minimum(shrunk(t, gap, pull)[0], 1.0), 0.0)
+        data = np.concatenate((gap, pull, weight, [room]))
+        t = newton(_identity_excess, zero, high, zero, 1e-3 / pull.max(axis=0), data)
+        q = np.where(room > 0, np.minimum(_shrunk(t * pull, gap)[0], 1.0), 0.0)
         return np.where(c < 0, q, 1 - q)
 
 
@@ -86,21 +100,16 @@ class Logit(Link):
         return 1 / (p * (1 - p))
 
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
-        def excess(t: Array, p: Array, pull: Array, c: Array, offset: Array) -> tuple[Array, Array]:
-            q = p + t * pull
-            rest = 1 - q
-            return (c * np.log(q / rest)).sum(axis=0) - offset, (c * pull / (q * rest)).sum(axis=0)
-
-        pull, zero = c / n, np.zeros_like(offset)
+        pull, zero = c / n, np.zeros(len(offset))
         reach = np.where(c > 0, 1 - p, p) / np.abs(pull)
         high = reach.min(axis=0)
-        q = p + newton(excess, zero, high, zero, 1e-3 * high, p, pull, c, offset) * pull
+        q = p + newton(_logit_excess, zero, high, zero, 1e-3 * high, np.concatenate((p, pull, c, [offset]))) * pull
         # An arm driven close to 0 or 1 has lost digits in that sum; the constraint gives them back.
         (rows,) = ((q * (1 - q)).min(axis=0) < 1e-4).nonzero()
         if len(rows):
             nearest = np.arange(3)[:, None] == reach[:, rows].argmin(axis=0)
             rest = np.where(nearest, 0.0, c[:, rows] * self.value(q[:, rows])).sum(axis=0)
-            q[:, rows] = np.where(nearest, expit((offset[rows] - rest) / c[:, rows]), q[:, rows])
+            q[:, rows] = np.where(nearest, scipy.special.expit((offset[rows] - rest) / c[:, rows]), q[:, rows])
         return q
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array, Index, arms_first
 from .base import Model, Parameter, Params, Stats, sizes_and_means
 from .count_tables import expected_counts, observed_counts
-from .negbin_means import restricted_means
+from .negbin_means import RestrictedMeans
 from .negbin_shape import fit_shape
 from .poisson import RATE
 
@@ -42,15 +42,10 @@ class NegativeBinomial(Model):
 
     def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
         assert stats.counts is not None
-        n, mean, c = arms_first(stats.n), arms_first(stats.mean), arms_first(contrast)
-
-        def rates(shape: Array, rows: Index) -> Array:
-            return restricted_means(
-                n.take(rows, axis=1), mean.take(rows, axis=1), c.take(rows, axis=1), offset[rows], shape
-            )
-
+        n, mean = arms_first(stats.n), arms_first(stats.mean)
+        rates = RestrictedMeans(n, mean, arms_first(contrast), offset)
         shape = fit_shape(stats.counts, n, mean, rates)
-        return restricted_means(n, mean, c, offset, shape).T, shape.repeat(3).reshape(-1, 3)
+        return rates(shape, np.arange(len(shape))).T, shape.repeat(3).reshape(-1, 3)
 
     def expected(self, params: Params, n: Array) -> Stats:
         rate, shape = params

@@ -5,12 +5,14 @@ fall. With a Lagrange multiplier t each arm solves (μ − mean) = τ·μ(1 + φ
 """
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
-from .arrays import Array
+from .arrays import Array, Index
 from .roots import best_root, newton
 
 _SCAN = np.linspace(0, 1, 12)
+# The equation in t is smooth, so a last Newton step of this size leaves an error near 1e-11.
+_LAST_STEP = 3e-6
 
 
 def deviance(n: Array, mean: Array, rate: Array, shape: Array) -> Array:
@@ -19,54 +21,66 @@ def deviance(n: Array, mean: Array, rate: Array, shape: Array) -> Array:
     spread = (1 + shape * mean) / (1 + shape * rate)
     change = shape * (mean - rate) / (1 + shape * rate)
     log_spread = np.where(np.abs(change) < 0.5, np.log1p(change), np.log(spread))
-    lost = xlogy(mean, np.where(mean > 0, mean / (rate * spread), 1.0)) - log_spread / shape
+    lost = scipy.special.xlogy(mean, np.where(mean > 0, mean / (rate * spread), 1.0)) - log_spread / shape
     return (n * lost).sum(axis=0)
 
 
-def restricted_means(n: Array, mean: Array, c: Array, offset: Array, shape: Array) -> Array:
-    """Return the global maximum's means."""
-    two = np.count_nonzero(c > 0, axis=0) == 2
-    if not two.any():
-        return _one_rises(n, mean, c, offset, shape)
-    rate = np.empty_like(mean)
-    rate[:, two] = _two_rise(n[:, two], mean[:, two], c[:, two], shape[two])
-    if not two.all():
-        rate[:, ~two] = _one_rises(n[:, ~two], mean[:, ~two], c[:, ~two], offset[~two], shape[~two])
-    return rate
+class RestrictedMeans:
+    """The global maximum's means for a batch of trials, as a function of the shape."""
+
+    def __init__(self, n: Array, mean: Array, c: Array, offset: Array) -> None:
+        self._trials = n, mean, c
+        # Sorted by c, the first arm falls and the last rises; the middle one decides the method.
+        order, columns = c.argsort(axis=0), np.arange(len(offset))
+        n, mean, c = n[order, columns], mean[order, columns], c[order, columns]
+        self._place = order.argsort(axis=0)
+        self._two = c[1] > 0
+        self._any_two = self._two.any()
+        share = -c[:2] / c[2]
+        self._data = np.concatenate((mean[:2], share * n[2] / n[:2], share, [mean[2], offset / c[2]]))
+
+    def __call__(self, shape: Array, rows: Index) -> Array:
+        """Return the means (3, len(rows)) of the given trials, each at its own shape."""
+        if not self._any_two:
+            return self._one(shape, rows)
+        two, rate = self._two[rows], np.empty((3, len(rows)))
+        rate[:, ~two] = self._one(shape[~two], rows[~two])
+        n, mean, c = (x[:, rows[two]] for x in self._trials)
+        rate[:, two] = _two_rise(n, mean, c, shape[two])
+        return rate
+
+    def _one(self, shape: Array, rows: Index) -> Array:
+        """With one rising arm the problem is concave in log μ, so one monotone equation has the only maximum."""
+        data = np.concatenate((self._data.take(rows, axis=1), shape[None]))
+        first, second, pull_first, pull_second, share_first, share_second, own, offset, _ = data
+        zero = np.zeros(len(shape))
+        scale = 1e-3 / ((1 + shape * (first + second + own)) * (1 + pull_first + pull_second))
+        t = newton(_balance, zero, 1 / (1 + shape * own), zero, scale, data, _LAST_STEP)
+        first, second = _fallen(t * data[2:4], data[:2], shape)[0]
+        rate = np.array([first, second, np.maximum(share_first * first + share_second * second + offset, 0.0)])
+        return rate[self._place.take(rows, axis=1), np.arange(len(rows))]
 
 
-def _one_rises(n: Array, mean: Array, c: Array, offset: Array, shape: Array) -> Array:
-    """The problem is concave in log μ, so one monotone equation in t has the only maximum."""
-    rises = c > 0
-    weight = c.max(axis=0)
-    share = np.maximum(-c, 0.0) / weight
-    own_n, own_mean = (n * rises).sum(axis=0), (mean * rises).sum(axis=0)
-    pull = share * own_n / n
-    # One array, so that dropping the converged rows is one operation.
-    packed = np.concatenate((pull, 4 * shape * mean, 2 * mean, share, [own_mean, offset / weight, shape]))
+def _fallen(tau: Array, mean: Array, shape: Array) -> tuple[Array, Array]:
+    """Return a falling arm's mean, and the root of its equation's discriminant."""
+    base = 1 + tau
+    root = (base * base + 4 * tau * shape * mean) ** 0.5
+    return 2 * mean / (base + root), root
 
-    def fallen(t: Array, packed: Array) -> tuple[Array, Array]:
-        tau = t * packed[0:3]
-        base = 1 + tau
-        root = np.sqrt(base * base + tau * packed[3:6])
-        return packed[6:9] / (base + root), root
 
-    def balance(t: Array, packed: Array) -> tuple[Array, Array]:
-        own_mean, offset, shape = packed[12], packed[13], packed[14]
-        rate, root = fallen(t, packed)
-        part = packed[9:12] * rate
-        risen = part.sum(axis=0) + offset
-        speed = (part * packed[0:3] * (1 + shape * rate) / root).sum(axis=0)
-        positive = np.maximum(risen, 0.0)
-        damping = 1 / (1 + shape * positive)
-        value = t * positive - (risen - own_mean) * damping
-        return value, positive + speed * ((1 + shape * own_mean) * damping * damping - t)
-
-    zero = np.zeros(len(shape))
-    scale = 1e-3 / ((1 + shape * mean.max(axis=0)) * (1 + pull.max(axis=0)))
-    t = newton(balance, zero, 1 / (1 + shape * own_mean), zero, scale, packed)
-    rate = fallen(t, packed)[0]
-    return np.where(rises, np.maximum((share * rate).sum(axis=0) + packed[13], 0.0), rate)
+def _balance(t: Array, data: Array) -> tuple[Array, Array]:
+    """The rising arm's equation and its slope, with that arm's mean taken from the constraint."""
+    own, risen, shape = data[6:]
+    speed: Array | float = 0.0
+    for mean, pull, share in (data[0:6:2], data[1:6:2]):
+        rate, root = _fallen(t * pull, mean, shape)
+        part = share * rate
+        risen, speed = risen + part, speed + part * pull * (1 + shape * rate) / root
+    # An offset can push that mean below 0; the equation then continues as a line that points back.
+    inside = risen > 0
+    rate = risen * inside
+    damping = 1 / (1 + shape * rate)
+    return t * rate - (risen - own) * damping, rate + speed * ((1 + shape * own * inside) * damping**2 - t * inside)
 
 
 def _two_rise(n: Array, mean: Array, c: Array, shape: Array) -> Array:

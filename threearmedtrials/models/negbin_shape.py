@@ -16,6 +16,8 @@ from .roots import best_root
 _SCAN = np.linspace(0, 1, 14)
 _SCAN_END = 50.0
 _LARGEST = 1e9
+# The scaled score is nearly linear, so a last Newton step of this size leaves an error below 1e-8.
+_LAST_STEP = 1e-4
 
 
 def fit_shape(counts: CountTable, n: Array, mean: Array, rates: Callable[[Array, Index], Array] | None = None) -> Array:
@@ -46,4 +48,4 @@ def fit_shape(counts: CountTable, n: Array, mean: Array, rates: Callable[[Array,
 
     nodes = np.full((len(reach), len(_SCAN) + 1), _LARGEST)
     nodes[:, :-1] = np.expm1(np.log1p(_SCAN_END * reach)[:, None] * _SCAN) / reach[:, None]
-    return best_root(descent, likelihood, nodes, 1 / reach, np.arange(len(reach)))
+    return best_root(descent, likelihood, nodes, 1 / reach, np.arange(len(reach)), last_step=_LAST_STEP)

@@ -6,6 +6,7 @@ converged, so a row's result does not depend on its neighbours.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,55 @@ from numpy.typing import NDArray
 
 from .arrays import Array
 
-WithSlope = Callable[..., tuple[Array, Array]]
+Arguments = tuple[NDArray[Any], ...]
+WithSlope = Callable[..., tuple[Any, Any]]
 
 # Newton's method squares the error, so a step this small leaves only rounding behind.
 _LAST_STEP = 1e-8
-# A bisection step proves nothing beyond the bracket, which must be this many times narrower.
-_BRACKET_PENALTY = 1e6
+# A bisection step proves nothing beyond its bracket, which must therefore be this narrow.
+_NARROWEST = 1e-14
 _MAX_STEPS = 400
+_FEW = 16
+_NO_CONVERGENCE = "The root search did not converge."
 
 
-def newton(f: WithSlope, low: Array, high: Array, x: Array, scale: Array, *args: NDArray[Any]) -> Array:
+def newton(
+    f: WithSlope, low: Array, high: Array, x: Array, scale: Array, data: Array, last_step: float = _LAST_STEP
+) -> Array:
     """Find where `f` rises through zero between `low` and `high`, starting at `x`.
 
-    `f(x, *args)` returns values and slopes. Steps that leave the bracket or fail to shrink are
-    replaced by bisection. The tolerance is relative to |x| + `scale`.
+    `f(x, data)` returns values and slopes, and must work on a batch and on one row's scalars alike. Steps
+    that leave the bracket or fail to shrink give way to bisection. `last_step` is relative to |x| + `scale`.
     """
+    if len(x) <= _FEW:
+        rows = zip(low.tolist(), high.tolist(), x.tolist(), scale.tolist(), data.T.tolist(), strict=True)
+        with suppress(ZeroDivisionError, OverflowError):  # arrays carry on with infinities
+            return np.array([_newton_one(f, *row, last_step) for row in rows])
+    return _newton_batch(f, low, high, x, scale, (data,), last_step)
+
+
+def _newton_one(
+    f: WithSlope, low: float, high: float, x: float, scale: float, data: list[float], last_step: float
+) -> float:
+    """The steps of `_newton_batch` on scalars, whose arithmetic is twenty times quicker than a tiny array's."""
+    allowed = allowed_next = high - low
+    for _ in range(_MAX_STEPS):
+        value, slope = f(x, data)
+        low, high = (x, high) if value < 0 else (low, x)
+        step = value / slope
+        x = x - step
+        size = error = abs(step)
+        if not (low <= x <= high and size <= allowed):
+            x, size, error = 0.5 * (low + high), high - low, (high - low) * (last_step / _NARROWEST)
+        allowed, allowed_next = allowed_next, 0.5 * size
+        if not error > last_step * (abs(x) + scale):
+            return x
+    raise ArithmeticError(_NO_CONVERGENCE)
+
+
+def _newton_batch(
+    f: WithSlope, low: Array, high: Array, x: Array, scale: Array, args: Arguments, last_step: float
+) -> Array:
     root = np.empty(len(x))
     rows = np.arange(len(x))
     allowed = allowed_next = high - low
@@ -42,9 +77,9 @@ def newton(f: WithSlope, low: Array, high: Array, x: Array, scale: Array, *args:
         if np.count_nonzero(trusted) < len(x):
             x = np.where(trusted, x, 0.5 * (low + high))
             size = np.where(trusted, size, high - low)
-            error = np.where(trusted, size, _BRACKET_PENALTY * size)
+            error = np.where(trusted, size, size * (last_step / _NARROWEST))
         allowed, allowed_next = allowed_next, 0.5 * size
-        (keep,) = (error > _LAST_STEP * (np.abs(x) + scale)).nonzero()
+        (keep,) = (error > last_step * (np.abs(x) + scale)).nonzero()
         if len(keep) < len(x) or not len(x):
             root[rows] = x
             if not len(keep):
@@ -52,11 +87,19 @@ def newton(f: WithSlope, low: Array, high: Array, x: Array, scale: Array, *args:
             rows, x, low, high, scale = rows[keep], x[keep], low[keep], high[keep], scale[keep]
             allowed, allowed_next = allowed[keep], allowed_next[keep]
             args = tuple(arg.take(keep, axis=-1) for arg in args)
-    raise ArithmeticError("the root search did not converge")
+    raise ArithmeticError(_NO_CONVERGENCE)
 
 
-def solve(f: Callable[..., Array], low: Array, high: Array, x: Array, scale: Array, *args: NDArray[Any]) -> Array:
-    """As `newton`, for an `f` that returns values only; slopes come from a difference in the same call."""
+def solve(
+    f: Callable[..., Array],
+    low: Array,
+    high: Array,
+    x: Array,
+    scale: Array,
+    *args: NDArray[Any],
+    last_step: float = _LAST_STEP,
+) -> Array:
+    """As `newton`, for an `f(x, *args)` on batches that returns values only; a difference gives the slopes."""
 
     def with_slope(x: Array, scale: Array, *args: NDArray[Any]) -> tuple[Array, Array]:
         step = 1e-6 * (np.abs(x) + scale)
@@ -65,11 +108,16 @@ def solve(f: Callable[..., Array], low: Array, high: Array, x: Array, scale: Arr
         slope = (both[len(x) :] - value) / step
         return value, np.where(slope < np.inf, slope, np.nan)
 
-    return newton(with_slope, low, high, x, scale, scale, *args)
+    return _newton_batch(with_slope, low, high, x, scale, (scale, *args), last_step)
 
 
 def best_root(
-    f: Callable[..., Array], merit: Callable[..., Array], nodes: Array, scale: Array, *args: NDArray[Any]
+    f: Callable[..., Array],
+    merit: Callable[..., Array],
+    nodes: Array,
+    scale: Array,
+    *args: NDArray[Any],
+    last_step: float = _LAST_STEP,
 ) -> Array:
     """Find every rise of `f` through zero along `nodes` (rows, grid), and keep the one of highest `merit`.
 
@@ -84,9 +132,16 @@ def best_root(
     before = np.maximum(after - 1, 0)
     low, high = nodes[rows, before], nodes[rows, after]
     f_low, f_high = values[rows, before], values[rows, after]
-    start = np.fmin(np.fmax(low + (high - low) * f_low / (f_low - f_high), low), high)
+    # Start from the chord, bent through a third node where that stays inside the bracket.
+    third = np.where(after > 1, after - 2, 2)
+    f_third = values[rows, third]
+    chord = (high - low) / (f_high - f_low)
+    bend = ((nodes[rows, third] - high) / (f_third - f_high) - chord) / (f_third - f_low)
+    start = np.fmin(np.fmax(low - f_low * chord, low), high)
+    bent = start + bend * f_low * f_high
+    start = np.where((low < bent) & (bent < high), bent, start)
     args = tuple(arg.take(rows, axis=-1) for arg in args)
-    roots = solve(f, low, high, start, scale[rows], *args)
+    roots = solve(f, low, high, start, scale[rows], *args, last_step=last_step)
     if len(roots) == count:
         return roots
     (contested,) = (np.bincount(rows)[rows] > 1).nonzero()

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+import scipy
 
 from .arrays import EPS, Array, Mask, combine, total
 from .base import Model, Stats
@@ -19,26 +19,28 @@ class Verdict(NamedTuple):
 
 def lower_tail(statistic: Array, df: Array | None) -> Verdict:
     """Refer statistics to the t distribution, or to the normal if `df` is None."""
-    return Verdict(statistic, ndtr(statistic) if df is None else stdtr(df, statistic), df)
+    return Verdict(statistic, scipy.special.ndtr(statistic) if df is None else scipy.special.stdtr(df, statistic), df)
 
 
 def studentise(contrast: Array, efficacy: Array, offset: Array | float, variance: Array) -> Array:
     """Return T. Without variance it is infinite, or NaN if the effect is zero but for rounding."""
     effect = combine(contrast, efficacy) - offset
     statistic = effect / np.sqrt(variance)
-    if (variance == 0).any():
+    if np.count_nonzero(variance == 0):
         vanishes = np.abs(effect) <= 4 * EPS * total(np.abs(contrast * efficacy))
         statistic = np.where((variance == 0) & vanishes, np.nan, statistic)
     return statistic
 
 
 def undefined_arms(model: Model, stats: Stats) -> Mask:
-    """Mark the arms whose efficacy, or whose variance at the edge of its range, is not finite."""
+    """Mark the arms whose efficacy or variance is not finite."""
     with np.errstate(all="ignore"):
-        undefined = ~np.isfinite(model.efficacy(stats.mean))
-        if len(model.parameters) == 1:
-            undefined |= ~np.isfinite(model.variance((stats.mean,)))
-    return undefined
+        return _undefined(model, stats, model.efficacy(stats.mean))
+
+
+def _undefined(model: Model, stats: Stats, efficacy: Array) -> Mask:
+    # Only a variance that is a function of the mean can be infinite where the efficacy is not.
+    return ~np.isfinite(efficacy + model.variance((stats.mean,)) if len(model.parameters) == 1 else efficacy)
 
 
 def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float = 0.0) -> Verdict:
@@ -47,10 +49,10 @@ def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float
     A trial with an undefined arm gets NaN.
     """
     with np.errstate(all="ignore"):
-        defined = ~undefined_arms(model, stats)
         efficacy = model.efficacy(stats.mean)
-        if not defined.all():
-            efficacy = np.where(defined.all(axis=-1, keepdims=True), efficacy, np.nan)
+        undefined = _undefined(model, stats, efficacy)
+        if np.count_nonzero(undefined):
+            efficacy = np.where(undefined.any(axis=-1, keepdims=True), np.nan, efficacy)
         if model.restricted:
             variance = _null_variance(model, stats, contrast, offset, combine(contrast, efficacy) - offset)
         else:

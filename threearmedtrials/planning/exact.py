@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, xlog1py, xlogy
+import scipy
 
 from ..inputs.limits import MAX_EXACT_OUTCOMES
 from ..inputs.parameters import split_arms
@@ -21,7 +21,7 @@ _BLOCK = 2**13
 def _likely_totals(n: int, p: float) -> tuple[Array, Array]:
     """Return an arm's event totals and their probabilities, without two tails of `OMITTED_MASS` / 12 each."""
     k = np.arange(n + 1.0)
-    mass = np.exp(xlogy(k, p) + xlog1py(n - k, -p) - betaln(k + 1, n - k + 1))
+    mass = np.exp(scipy.special.xlogy(k, p) + scipy.special.xlog1py(n - k, -p) - scipy.special.betaln(k + 1, n - k + 1))
     mass /= mass.sum()
     keep = np.minimum(mass.cumsum(), mass[::-1].cumsum()[::-1]) > OMITTED_MASS / 12
     return k[keep], mass[keep]

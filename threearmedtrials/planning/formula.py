@@ -1,10 +1,10 @@
 """The asymptotic power of a batch of designs, for any model."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import nctdtr, ndtr, ndtri, owens_t, stdtrit
+import scipy
 
 from ..inputs.options import Setting
 from ..models.arrays import REFERENCE_VS_PLACEBO, Array, Index, combine, retention_contrast, total
@@ -31,11 +31,13 @@ class Law(NamedTuple):
     def power(self, level: Array) -> Array:
         """Return the chance that the test rejects."""
         if self.df is None:
-            return ndtr((ndtri(level) * self.null_error - self.effect) / self.error)
-        critical, shift = stdtrit(self.df, level), self.effect / self.error
-        power = nctdtr(self.df, shift, critical)
+            return scipy.special.ndtr((scipy.special.ndtri(level) * self.null_error - self.effect) / self.error)
+        critical, shift = scipy.special.stdtrit(self.df, level), self.effect / self.error
+        power = scipy.special.nctdtr(self.df, shift, critical)
+        if not np.count_nonzero(np.isnan(power)):
+            return power
         # SciPy gives NaN far out in the tails, where the normal approximation is 0 or 1 as well.
-        tail = ndtr((critical - shift) / np.hypot(1, critical / np.sqrt(2 * self.df)))
+        tail = scipy.special.ndtr((critical - shift) / np.hypot(1, critical / np.sqrt(2 * self.df)))
         return np.where(np.isnan(power), tail, power)
 
 
@@ -43,8 +45,8 @@ def both_below(x: Array, y: Array, rho: Array) -> Array:
     """Return the standard bivariate normal distribution function, by Owen's formula."""
     x, y = (np.where(z == 0, 1e-100, z).clip(-40, 40) for z in (x, y))
     root = np.sqrt(np.maximum(1 - rho**2, 1e-30))
-    wedges = owens_t(x, (y - rho * x) / (x * root)) + owens_t(y, (x - rho * y) / (y * root))
-    return ((ndtr(x) + ndtr(y)) / 2 - wedges - 0.5 * (x * y < 0)).clip(0, 1)
+    wedges = scipy.special.owens_t(x, (y - rho * x) / (x * root)) + scipy.special.owens_t(y, (x - rho * y) / (y * root))
+    return ((scipy.special.ndtr(x) + scipy.special.ndtr(y)) / 2 - wedges - 0.5 * (x * y < 0)).clip(0, 1)
 
 
 class Prospect(NamedTuple):
@@ -58,20 +60,24 @@ class Prospect(NamedTuple):
         powers = [(law if rows is None else law.take(rows)).power(level) for law in self.laws]
         if self.correlation is None:
             return powers[0]
-        return both_below(ndtri(powers[0]), ndtri(powers[1]), self.correlation[... if rows is None else rows])
+        return both_below(
+            scipy.special.ndtri(powers[0]),
+            scipy.special.ndtri(powers[1]),
+            self.correlation[... if rows is None else rows],
+        )
 
     def level(self, power: Array) -> Array:
         """Return the level at which each design has the given power."""
         law = self.laws[0]
-        z = (ndtri(power) * law.error + law.effect) / law.null_error
+        z = (scipy.special.ndtri(power) * law.error + law.effect) / law.null_error
         if law.df is not None or self.correlation is not None:
             low, high = np.full_like(z, -37.5), np.full_like(z, 8.2)
 
             def shortfall(z: Array, rows: Index) -> Array:
-                return self.power(ndtr(z), rows) - power[rows]
+                return self.power(scipy.special.ndtr(z), rows) - power[rows]
 
             z = solve(shortfall, low, high, z.clip(low, high), np.ones_like(z), np.arange(len(z)))
-        return ndtr(z)
+        return scipy.special.ndtr(z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +89,9 @@ class Scenarios:
     margin: Array
     assay_sensitivity: bool
 
-    def take(self, rows: Index) -> Self:
+    def take(self, rows: Index) -> "Scenarios":
         """Pick or repeat scenarios."""
-        return replace(self, params=tuple(p[rows] for p in self.params), margin=self.margin[rows])
+        return Scenarios(self.setting, tuple(p[rows] for p in self.params), self.margin[rows], self.assay_sensitivity)
 
     def prospect(self, sizes: Array) -> Prospect:
         """Work out the statistics' laws for group sizes (rows, 3)."""

@@ -12,7 +12,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from ..inputs.parameters import read_allocation
 from ..inputs.ratios import read_interval, read_ratios
@@ -45,11 +45,11 @@ def _candidate_weights(b: Array) -> Iterator[Array]:
     first, second = np.array(list(combinations(range(4), 2))).T
 
     def imbalance(z: Array, one: Array, other: Array) -> Array:
-        return ((other - one) / np.sqrt(expit(z) * one + expit(-z) * other)).sum(axis=0)
+        return ((other - one) / np.sqrt(scipy.special.expit(z) * one + scipy.special.expit(-z) * other)).sum(axis=0)
 
     ones = np.ones(len(first))
     z = solve(imbalance, -100 * ones, 100 * ones, 0 * ones, ones, b[first].T, b[second].T)
-    yield from expit(z)[:, None] * unit[first] + expit(-z)[:, None] * unit[second]
+    yield from scipy.special.expit(z)[:, None] * unit[first] + scipy.special.expit(-z)[:, None] * unit[second]
 
     for trio in map(list, combinations(range(4), 3)):
         with suppress(np.linalg.LinAlgError):  # repeated corners, or no placebo share

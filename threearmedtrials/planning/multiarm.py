@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+import scipy
 
 from .. import plots
 from .._errors import warn
@@ -38,7 +38,7 @@ def _extremes(shortfall: Array) -> Array:
 # Each rule turns the distances from the best mean (over gamma, if it is tuned) into weights.
 _RULES: dict[str, Callable[[Array], Array]] = {
     "constrained": _constrained,
-    "atkinson": lambda shortfall: ndtr(shortfall.mean() - shortfall),
+    "atkinson": lambda shortfall: scipy.special.ndtr(shortfall.mean() - shortfall),
     "exponential": lambda shortfall: np.exp(-shortfall),
     "balanced": np.ones_like,
     "power": _extremes,

@@ -6,7 +6,7 @@ As a real total x grows, the groups round(x·w) trace a path of designs. Arm k s
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from ..inputs.limits import MAX_N
 from ..models.arrays import Array, total
@@ -14,6 +14,7 @@ from .formula import Scenarios
 
 # Steps of two arms that coincide in exact arithmetic must coincide here.
 _NUDGE = 1e-14
+_BEYOND = 2.0 * MAX_N
 _NEARBY_STEPS = np.arange(-1.0, 3.0)
 
 
@@ -30,7 +31,7 @@ def round_groups(n: Array, shares: Array) -> Array:
     return np.maximum(np.rint(n[:, None] * shares), 2.0)
 
 
-def _design_at(x: Array, shares: Array, side: float = 1.0) -> Array:
+def _design_at(x: Array, shares: Array, side: Array | float = 1.0) -> Array:
     """Return the groups just after x, or for side −1 just before it."""
     return np.maximum(np.floor(x[..., None] * shares * (1 + side * _NUDGE) + 0.5), 2.0)
 
@@ -47,7 +48,7 @@ def _first_reaching(scenarios: Scenarios, shares: Array, level: Array, target: A
         w = shares[rows]
         steps = np.floor(centre[:, None] * w - 0.5)[..., None] + _NEARBY_STEPS
         x = np.where(steps >= 2, (steps + 0.5) / w[..., None], 0.0).reshape(len(rows), -1)
-        x = np.minimum(x, 4.0 * MAX_N)
+        x = np.minimum(x, _BEYOND)
         each = rows.repeat(x.shape[1])
         power = scenarios.take(each).prospect(_design_at(x.ravel(), shares[each])).power(level[each])
         reaches = (power >= target[each]).reshape(x.shape)
@@ -62,25 +63,34 @@ def _first_reaching(scenarios: Scenarios, shares: Array, level: Array, target: A
     return high
 
 
-def _solve_sizes(scenarios: Scenarios, shares: Array, level: Array, target: Array, ensure: bool) -> Array:
-    student = scenarios.setting.model.student
+def _solve_sizes(scenarios: Scenarios, shares: Array, level: Array, target: Array, ensure: bool) -> Answers:
+    student, ensure = scenarios.setting.model.student, ensure or scenarios.assay_sensitivity
     n = np.zeros(len(shares))
     for law in scenarios.prospect(shares).laws:
-        distance = np.maximum(ndtri(target) * law.error - ndtri(level) * law.null_error, 0.0)
-        n = np.maximum(n, (distance / law.effect) ** 2)
-    (rows,) = (n <= 2 * MAX_N).nonzero()
-    sizes = np.full(shares.shape, np.nan)
-    if not (student or ensure or scenarios.assay_sensitivity):
-        sizes[rows] = round_groups(np.ceil(n[rows]), shares[rows])
-    elif len(rows):
-        scenarios, shares, level, target = scenarios.take(rows), shares[rows], level[rows], target[rows]
-        x = _first_reaching(scenarios, shares, level, target, n[rows] + 2.5 * student)
-        sizes[rows] = after = _design_at(x, shares)
-        if not (ensure or scenarios.assay_sensitivity):
-            before = _design_at(x, shares, -1.0)
-            above, below = (scenarios.prospect(design).power(level) for design in (after, before))
-            sizes[rows] = np.where((target - below < above - target)[:, None], before, after)
-    return np.where((total(sizes) <= MAX_N)[:, None], sizes, np.nan)
+        distance = scipy.special.ndtri(target) * law.error - scipy.special.ndtri(level) * law.null_error
+        n = np.maximum(n, (np.maximum(distance, 0.0) / law.effect) ** 2)
+    n = np.fmin(n, _BEYOND)
+    if not (student or ensure):
+        sizes = round_groups(np.ceil(n), shares)
+        power = scenarios.prospect(sizes).power(level)
+    else:
+        x = _first_reaching(scenarios, shares, level, target, n + 2.5 * student)
+        sizes, power = _nearest(scenarios, shares, level, target, np.minimum(x, _BEYOND), ensure)
+    too_large = total(sizes) > MAX_N
+    sizes[too_large] = power[too_large] = np.nan
+    return Answers(sizes, power, level)
+
+
+def _nearest(
+    scenarios: Scenarios, shares: Array, level: Array, target: Array, x: Array, ensure: bool
+) -> tuple[Array, Array]:
+    """Of the designs just before and just after x, return the one nearer the target, with its power."""
+    designs = _design_at(x[:, None], shares[:, None], np.array([[-1.0], [1.0]]))
+    rows = np.arange(len(x))
+    twice = rows.repeat(2)
+    powers = scenarios.take(twice).prospect(designs.reshape(-1, 3)).power(level[twice]).reshape(-1, 2)
+    pick = 1 if ensure else (target - powers[:, 0] >= powers[:, 1] - target).astype(np.intp)
+    return designs[rows, pick], powers[rows, pick]
 
 
 def solve_designs(
@@ -88,14 +98,10 @@ def solve_designs(
 ) -> Answers:
     """Solve every row for the one of `n`, `power` and `level` that is NaN throughout."""
     with np.errstate(all="ignore"):
-        if not np.isnan(n[0]):
-            sizes = round_groups(n, shares)
-            prospect = scenarios.prospect(sizes)
-            if np.isnan(level[0]):
-                return Answers(sizes, power, prospect.level(power))
-            return Answers(sizes, prospect.power(level), level)
-        sizes = _solve_sizes(scenarios, shares, level, power, ensure_power)
-        (rows,) = (~np.isnan(sizes[:, 0])).nonzero()
-        achieved = np.full(len(sizes), np.nan)
-        achieved[rows] = scenarios.take(rows).prospect(sizes[rows]).power(level[rows])
-        return Answers(sizes, achieved, level)
+        if np.isnan(n[0]):
+            return _solve_sizes(scenarios, shares, level, power, ensure_power)
+        sizes = round_groups(n, shares)
+        prospect = scenarios.prospect(sizes)
+        if np.isnan(level[0]):
+            return Answers(sizes, power, prospect.level(power))
+        return Answers(sizes, prospect.power(level), level)

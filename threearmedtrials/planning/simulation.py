@@ -18,7 +18,7 @@ from ..models.wald import wald_test
 from ..results.simulation import Simulation
 
 _BLOCK_VALUES = 2**17
-_BLOCK_TRIALS = 2**13
+_BLOCK_TRIALS = 2**12
 _BLOCK_PERMUTED_VALUES = 2**24
 _BLOCKS_PER_WORKER = 32
 

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 import pandas as pd
-from scipy.special import betaincinv
+import scipy
 
 from .._errors import show
 from ..models.arrays import ARMS
@@ -53,8 +53,8 @@ class Simulation(Result):
         if not isinstance(given, Real) or not 0 < level < 1:
             raise ValueError(f"level must lie strictly between 0 and 1; found {show(level)}.")
         hits, misses, tail = self.n_rejected, self.n_sim - self.n_rejected, (1 - level) / 2
-        low = float(betaincinv(hits, misses + 1, tail)) if hits else 0.0
-        return low, float(betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
+        low = float(scipy.special.betaincinv(hits, misses + 1, tail)) if hits else 0.0
+        return low, float(scipy.special.betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
 
     def _rows(self) -> list[tuple[str, str]]:
         return [
