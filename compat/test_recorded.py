@@ -58,7 +58,7 @@ def unrestricted(_):
         (poisson.Poisson, "variance", inflated, "test_RET", "poisson"),
         (poisson.Poisson, "_raise_to_boundary", unrestricted, "power_RET", "poisson"),
         (binary.Binary, "_raise_to_boundary", unrestricted, "test_RET", "binary"),
-        (negbin, "fit_shape", inflated, "test_RET", "negbin"),
+        (negbin.Profile, "maximise", inflated, "test_RET", "negbin"),
         (negbin.NegativeBinomial, "variance", inflated, "power_RET", "negbin"),
         (normal, "satterthwaite", inflated, "test_RET", "normal"),
         (sample_size, "round_groups", lambda _: lambda n, w: np.ceil(n[:, None] * w), "power_RET", "exponential"),

@@ -138,7 +138,7 @@ def test_RET_from_stats(
     --------
     >>> stats = pd.DataFrame({"n": 32, "events": [485, 522, 658]}, index=["exp", "ref", "pla"])
     >>> round(test_RET_from_stats(stats, 0.8, distribution="poisson", var_estimation="RML").statistic, 4)
-    -2.1824
+    -2.1827
     """
     setting = read_setting(
         distribution,

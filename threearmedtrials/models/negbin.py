@@ -8,8 +8,7 @@ import numpy as np
 from .arrays import Array, Index, arms_first
 from .base import Model, Parameter, Params, Stats, sizes_and_means
 from .count_tables import expected_counts, observed_counts
-from .negbin_means import RestrictedMeans
-from .negbin_shape import fit_shape
+from .negbin_fit import Profile, fit_restricted
 from .poisson import RATE
 
 MAX_SHAPE = 1e4
@@ -37,15 +36,13 @@ class NegativeBinomial(Model):
     def fit(self, stats: Stats) -> Params:
         flat = stats.take(np.arange(stats.mean.size // 3))
         assert flat.counts is not None
-        shape = fit_shape(flat.counts, arms_first(flat.n), arms_first(flat.mean))
+        shape = Profile(flat.counts, arms_first(flat.n), arms_first(flat.mean)).maximise()
         return stats.mean, shape.repeat(3).reshape(stats.mean.shape)
 
     def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
         assert stats.counts is not None
-        n, mean = arms_first(stats.n), arms_first(stats.mean)
-        rates = RestrictedMeans(n, mean, arms_first(contrast), offset)
-        shape = fit_shape(stats.counts, n, mean, rates)
-        return rates(shape, np.arange(len(shape))).T, shape.repeat(3).reshape(-1, 3)
+        rate, shape = fit_restricted(stats.counts, stats.n.T, stats.mean.T, contrast.T, offset)
+        return rate.T, shape.repeat(3).reshape(-1, 3)
 
     def expected(self, params: Params, n: Array) -> Stats:
         rate, shape = params

@@ -25,32 +25,21 @@ def deviance(n: Array, mean: Array, rate: Array, shape: Array) -> Array:
     return (n * lost).sum(axis=0)
 
 
-class RestrictedMeans:
-    """The global maximum's means for a batch of trials, as a function of the shape."""
+class OneRises:
+    """The means as a function of the shape, where one arm rises.
+
+    The problem is then concave in log μ, so one monotone equation in t has the only maximum.
+    """
 
     def __init__(self, n: Array, mean: Array, c: Array, offset: Array) -> None:
-        self._trials = n, mean, c
-        # Sorted by c, the first arm falls and the last rises; the middle one decides the method.
         order, columns = c.argsort(axis=0), np.arange(len(offset))
         n, mean, c = n[order, columns], mean[order, columns], c[order, columns]
-        self._place = order.argsort(axis=0)
-        self._two = c[1] > 0
-        self._any_two = self._two.any()
         share = -c[:2] / c[2]
         self._data = np.concatenate((mean[:2], share * n[2] / n[:2], share, [mean[2], offset / c[2]]))
+        self._place = order.argsort(axis=0)
 
     def __call__(self, shape: Array, rows: Index) -> Array:
         """Return the means (3, len(rows)) of the given trials, each at its own shape."""
-        if not self._any_two:
-            return self._one(shape, rows)
-        two, rate = self._two[rows], np.empty((3, len(rows)))
-        rate[:, ~two] = self._one(shape[~two], rows[~two])
-        n, mean, c = (x[:, rows[two]] for x in self._trials)
-        rate[:, two] = _two_rise(n, mean, c, shape[two])
-        return rate
-
-    def _one(self, shape: Array, rows: Index) -> Array:
-        """With one rising arm the problem is concave in log μ, so one monotone equation has the only maximum."""
         data = np.concatenate((self._data.take(rows, axis=1), shape[None]))
         first, second, pull_first, pull_second, share_first, share_second, own, offset, _ = data
         zero = np.zeros(len(shape))
@@ -83,25 +72,28 @@ def _balance(t: Array, data: Array) -> tuple[Array, Array]:
     return t * rate - (risen - own) * damping, rate + speed * ((1 + shape * own * inside) * damping**2 - t * inside)
 
 
-def _two_rise(n: Array, mean: Array, c: Array, shape: Array) -> Array:
-    """Either rising arm may be the one that moves far, so each leads a search and the better wins.
+class TwoRise:
+    """As `OneRises`, where two arms rise and only the `leader` (0 or 1) may pass its inflection point.
 
-    At a maximum at most one arm is past the inflection point of its log-likelihood.
+    Either of the two may be the one that moves far, but at a maximum never both.
     """
-    order = np.argsort(-c, axis=0)
-    both = np.concatenate((order, order[[1, 0, 2]]), axis=1)
-    n, mean, c = (np.take_along_axis(np.tile(x, 2), both, axis=0) for x in (n, mean, c))
-    shape = np.tile(shape, 2)
-    rate = _led_by_first(n, mean, c / -c[2], shape)
-    loss = deviance(n, mean, rate, shape)
-    np.put_along_axis(rate, both, rate.copy(), axis=0)
-    half = len(shape) // 2
-    return np.where(loss[half:] < loss[:half], rate[:, half:], rate[:, :half])
+
+    def __init__(self, n: Array, mean: Array, c: Array, leader: Index) -> None:
+        order = np.argsort(-c, axis=0)
+        order = np.where(leader, order[[1, 0, 2]], order)
+        self._trials = [np.take_along_axis(x, order, axis=0) for x in (n, mean, c / -c.min(axis=0))]
+        self._place = order.argsort(axis=0)
+
+    def __call__(self, shape: Array, rows: Index) -> Array:
+        """Return the means (3, len(rows)) of the given trials, each at its own shape."""
+        n, mean, c = (x.take(rows, axis=1) for x in self._trials)
+        return _led_by_first(n, mean, c, shape)[self._place.take(rows, axis=1), np.arange(len(rows))]
 
 
 def _led_by_first(n: Array, mean: Array, c: Array, shape: Array) -> Array:
     """Scan the first arm's mean, with the second before its inflection point and the third falling."""
     bend = np.where(mean > 0, mean + np.sqrt(mean * (mean + 1 / shape)), 0.0)
+    bend[1] = np.minimum(bend[1], 2 * mean[2] / c[1])  # finite for φ = 0, yet beyond any solution
     packed = np.concatenate((n, mean, c, (c[1:] / n[1:]) * (n[0] / c[0]), [shape, bend[1]]))
 
     def followers(lead: Array, packed: Array) -> Array:

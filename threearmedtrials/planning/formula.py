@@ -36,14 +36,16 @@ class Law(NamedTuple):
         power = scipy.special.nctdtr(self.df, shift, critical)
         if not np.count_nonzero(np.isnan(power)):
             return power
-        # SciPy gives NaN far out in the tails, where the normal approximation is 0 or 1 as well.
+        # SciPy gives NaN far out in the tails, where the normal approximation is 0 or 1 as well, and for
+        # huge shifts, where only the estimated variance is still random.
         tail = scipy.special.ndtr((critical - shift) / np.hypot(1, critical / np.sqrt(2 * self.df)))
-        return np.where(np.isnan(power), tail, power)
+        huge = scipy.special.chdtr(self.df, self.df * (shift / critical) ** 2)
+        return np.where(np.isnan(power), np.where((shift < -1e4) & (critical < 0), huge, tail), power)
 
 
 def both_below(x: Array, y: Array, rho: Array) -> Array:
     """Return the standard bivariate normal distribution function, by Owen's formula."""
-    x, y = (np.where(z == 0, 1e-100, z).clip(-40, 40) for z in (x, y))
+    x, y = (np.where(np.abs(z) < 1e-100, 1e-100, z).clip(-40, 40) for z in (x, y))
     root = np.sqrt(np.maximum(1 - rho**2, 1e-30))
     wedges = scipy.special.owens_t(x, (y - rho * x) / (x * root)) + scipy.special.owens_t(y, (x - rho * y) / (y * root))
     return ((scipy.special.ndtr(x) + scipy.special.ndtr(y)) / 2 - wedges - 0.5 * (x * y < 0)).clip(0, 1)

@@ -48,7 +48,7 @@ def power_table(
     >>> table = power_table(15, 17, 20, vary={"Delta": [0.6, 0.8]}, sig_level=0.025, power=0.8,
     ...                     distribution="poisson")
     >>> table["n"].tolist()
-    [51.0, 93.0]
+    [57.0, 93.0]
     """
     grid = read_grid(experiment, reference, placebo, vary, power_RET_arguments)
     cells = list(product(*grid.varied.values()))

@@ -105,14 +105,10 @@ def _rows(text: str, delimiter: str) -> list[Row]:
     if last != ["\x1e"]:
         raise ValueError(f"A quotation mark in line {line} is never closed. The file may be truncated.")
     for line, cells in rows if '"' in text else ():
-        if any("\n" in cell and _swallows(cell, delimiter, len(cells)) for cell in cells):
+        # A quoted cell with exactly one record's worth of delimiters for each line break is not a comment.
+        if any(0 < cell.count(delimiter) == cell.count("\n") * (len(cells) - 1) for cell in cells):
             raise ValueError(f"A quotation mark in line {line} swallows the lines after it. Close or remove it.")
     return rows
-
-
-def _swallows(cell: str, delimiter: str, width: int) -> bool:
-    """Whether the later lines of a quoted cell look like whole records."""
-    return all(line.count(delimiter) == width - 1 for line in cell.splitlines()[1:])
 
 
 def read_text(

@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.formula.api import ols
+
+import threearmedtrials as tat
+from tests.support import LONG, OPTIONS, allow_moments, long_frame, samples
+from threearmedtrials.analysis import regression
+
+pytestmark = allow_moments
+ADJUSTABLE = ["moments", "pooled", "welch", "identity ML", "logit ML", "probit ML", "poisson ML", "negbin ML"]
+
+
+def trial(kind):
+    frame, rng = long_frame(samples(kind)), np.random.default_rng(1)
+    return frame.assign(base=rng.normal(size=180) + 0.05 * frame["y"], site=rng.choice(list("ABC"), 180), years=2.0)
+
+
+def run(frame, kind, delta=0.8, **options):
+    return tat.test_RET(frame, Delta=delta, **LONG, **OPTIONS[kind] | options)
+
+
+def test_ancova_equals_the_linear_model():
+    frame = trial("pooled")
+    expected = ols("y ~ 0 + arm + base + site", frame).fit()
+    weights = pd.Series({"arm[experiment]": 1, "arm[reference]": -0.8, "arm[placebo]": -0.2})
+    result = run(frame, "pooled", covariates=["base", "site"])
+    assert result.statistic == pytest.approx(
+        expected.t_test(weights.reindex(expected.params.index).fillna(0)).tvalue.item()
+    )
+    assert result.parameter == expected.df_resid == 174
+
+
+@pytest.mark.parametrize("kind", ADJUSTABLE)
+def test_intervals_and_comparisons_invert_the_adjusted_test(kind):
+    frame, options = trial(kind), {"covariates": ["base", "site"]}
+    result = run(frame, kind, **options)
+    assert run(frame.iloc[::-1], kind, result.conf_int()[0], **options).p_value == pytest.approx(0.025, abs=1e-7)
+    assert result.comparisons()["p_value"].iloc[2] == pytest.approx(run(frame, kind, 1, **options).p_value)
+    assert "adjusted for base, site" in result.method
+
+
+@pytest.mark.parametrize("kind", ["poisson ML", "negbin ML"])
+def test_constant_exposure_gives_the_plain_estimates(kind):
+    frame = trial(kind)
+    assert (2 * run(frame, kind, exposure="years").estimate).tolist() == pytest.approx(
+        run(frame, kind).estimate.tolist()
+    )
+
+
+def test_underdispersed_negbin_is_the_poisson_fit():
+    frame = trial("poisson ML").assign(y=lambda frame: frame["y"].clip(2, 3))
+    assert run(frame, "negbin ML", covariates="base").p_value == run(frame, "poisson ML", covariates="base").p_value
+
+
+def test_names_are_never_evaluated_and_units_do_not_matter():
+    frame, name = trial("welch"), "__import__('os').abort() + `x y`"
+    odd = frame.assign(**{name: 1e9 + 1e6 * frame["base"]}).rename(columns={"site": 7})
+    assert run(odd, "welch", covariates=[name, 7]).p_value == pytest.approx(
+        run(frame, "welch", covariates=["base", "site"]).p_value
+    )
+
+
+def test_incomplete_rows_are_dropped_counted_and_warned_of():
+    frame = trial("poisson ML")
+    frame.loc[[0, 1], "base"], frame.loc[100, "site"], frame.loc[101, "years"] = np.nan, None, np.nan
+    options = {"covariates": ["base", "site"], "exposure": "years"}
+    with pytest.warns(tat.ThreeArmWarning, match="4 row"):
+        result = run(frame, "poisson ML", **options)
+    assert (result.n_missing_covariates, result.sample_size) == (4, 176)
+    assert result.p_value == run(frame.dropna(), "poisson ML", **options).p_value
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "options", "message"),
+    [
+        ("logit ML", {"x": lambda f: f["y"] * 5 + f["base"] / 9}, {}, "Separation: 'x'"),
+        ("logit ML", {"x": lambda f: np.where((f["y"] == 0) & (f.index < 20), "none", f["site"])}, {}, "'x' = 'none'"),
+        ("poisson ML", {"x": lambda f: (f["y"] == 0) & (f.index < 60)}, {}, "Separation"),
+        ("negbin ML", {"y": lambda f: f["y"] * (f["arm"] != "reference")}, {}, "reference arm.*no events"),
+        ("welch", {"x": lambda f: 2 * f["base"] + 1}, {"covariates": ["base", "x"]}, "'x' is collinear"),
+        ("welch", {"x": lambda f: f["arm"]}, {}, "collinear"),
+        ("welch", {"x": 3}, {}, "constant"),
+        ("welch", {"x": lambda f: f["y"]}, {}, "exactly"),
+        ("welch", {"x": lambda f: f.index.astype(str)}, {}, "too few"),
+        ("welch", {"x": lambda f: f["base"].astype(object).where(f.index != 9, "<1")}, {}, "'<1' in row 9"),
+        ("welch", {"x": np.inf}, {}, "finite"),
+        ("welch", {}, {"covariates": ["y"]}, "is the outcome"),
+        ("welch", {}, {"exposure": "years"}, "exposure does not apply"),
+        ("poisson ML", {"years": 0}, {"exposure": "years"}, "positive"),
+        ("poisson RML", {}, {}, "RML"),
+        ("permutation", {}, {}, "covariates does not apply"),
+    ],
+)
+def test_clear_errors(kind, change, options, message):
+    frame = trial(kind).assign(x=lambda frame: frame["base"]).assign(**change)
+    with pytest.raises(ValueError, match=message):
+        run(frame, kind, **{"covariates": ["x"]} | options)
+
+
+def test_non_convergence_is_an_error(monkeypatch):
+    monkeypatch.setattr(regression, "_MAX_ROUNDS", 2)
+    with pytest.raises(ValueError, match="did not converge"):
+        run(trial("logit ML"), "logit ML", covariates=["base"])

@@ -1,0 +1,73 @@
+"""Trials and options that several test modules use."""
+
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtri
+
+from threearmedtrials import ThreeArmWarning
+
+ARMS = ["experiment", "reference", "placebo"]
+LONG = {"outcome": "y", "group": "arm"}
+
+#: Every kind of test, by a short name.
+OPTIONS = {
+    "moments": {"distribution": None},
+    "pooled": {"distribution": "normal", "var_equal": True},
+    "welch": {"distribution": "normal", "var_equal": False},
+    "exponential": {"distribution": "exponential"},
+    "permutation": {"distribution": "nonparametric", "n_perm": 1999, "rng": 5},
+}
+for how in ("ML", "RML"):
+    for name in ("poisson", "negbin"):
+        OPTIONS[f"{name} {how}"] = {"distribution": name, "var_estimation": how}
+    for name, h in (("identity", "identity"), ("logit", "logit"), ("probit", ndtri)):
+        OPTIONS[f"{name} {how}"] = {"distribution": "binary", "h": h, "var_estimation": how}
+WALD = [kind for kind in OPTIONS if kind != "permutation"]
+
+#: Planning parameters inside the alternative, where smaller is better.
+PARAMETERS = {
+    None: ((1, 1), (1.2, 1.5), (2.5, 2)),
+    "normal": ((1, 1.5), (1.2, 1.5), (2.5, 1.5)),
+    "nonparametric": ((1, 1), (1.2, 1.5), (2.5, 2)),
+    "binary": (0.25, 0.3, 0.7),
+    "poisson": (2, 2.2, 4),
+    "negbin": ((2, 0.5), (2.2, 0.5), (5, 0.5)),
+    "exponential": ((1, 0.8), (1.1, 0.8), (3, 0.7)),
+}
+
+every_kind = pytest.mark.parametrize("kind", OPTIONS)
+every_wald_kind = pytest.mark.parametrize("kind", WALD)
+# Calls without a distribution warn by design.
+allow_moments = pytest.mark.filterwarnings("ignore:distribution is not given")
+
+
+def parameters(kind):
+    return PARAMETERS[OPTIONS[kind]["distribution"]]
+
+
+def samples(kind, seed=0, sizes=(70, 60, 50)):
+    rng = np.random.default_rng([seed, 1])
+    draw = {
+        "binary": lambda p, n: rng.binomial(1, p, n),
+        "poisson": rng.poisson,
+        "negbin": lambda x, n: rng.negative_binomial(1 / x[1], 1 / (1 + x[0] * x[1]), n),
+        "exponential": lambda x, n: np.column_stack((rng.exponential(x[0] * x[1], n), rng.random(n) < x[1])),
+    }.get(OPTIONS[kind]["distribution"], lambda x, n: rng.normal(x[0], x[1] ** 0.5, n))
+    return [draw(arm, n) for arm, n in zip(parameters(kind), sizes, strict=True)]
+
+
+def long_frame(arms):
+    values = np.concatenate(arms)
+    frame = pd.DataFrame({"arm": np.repeat(ARMS, [len(arm) for arm in arms])})
+    return frame.assign(y=values) if values.ndim == 1 else frame.assign(y=values[:, 0], status=values[:, 1])
+
+
+@contextmanager
+def quiet():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ThreeArmWarning)
+        yield

@@ -1,0 +1,131 @@
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import threearmedtrials as tat
+from tests.support import LONG, long_frame, samples
+from threearmedtrials.cli import main
+from threearmedtrials.cli.parser import build_parser
+
+FRAME = long_frame(samples("poisson ML")).assign(USUBJID=range(180), SITE=[1, 2, 3] * 60, AVISITN=4)
+TEST = "test trial.csv --delta 0.8 --distribution poisson --outcome y --group arm"
+ARMS = "--experiment 15 --reference 17 --placebo 20 --delta 0.8 --distribution poisson"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    pd.concat([FRAME, FRAME.assign(AVISITN=8, y=1)]).to_csv("trial.csv", index=False)
+    return lambda line: (main(shlex.split(line)), *capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (f"{TEST} --where avisitn=4.0", lambda: tat.test_RET(FRAME, Delta=0.8, distribution="poisson", **LONG)),
+        (
+            f"{TEST} --where AVISITN=4 --covariates SITE --categorical SITE",
+            lambda: tat.test_RET(
+                FRAME.astype({"SITE": str}), Delta=0.8, distribution="poisson", covariates=["SITE"], **LONG
+            ),
+        ),
+        (
+            f"{TEST} --where AVISITN=4 --distribution nonparametric --n-perm 99 --r-seed 3",
+            lambda: tat.test_RET(FRAME, Delta=0.8, distribution="nonparametric", n_perm=99, rng=tat.RSeed(3), **LONG),
+        ),
+        (
+            f"power {ARMS} --sig-level 0.025 --power 0.8 --allocation 1/2 1/4 0.25",
+            lambda: tat.power_RET(15, 17, 20, 0.8, 0.025, 0.8, None, (2, 1, 1), "poisson"),
+        ),
+        (f"alloc {ARMS}", lambda: tat.opt_alloc_RET(15, 17, 20, 0.8, "poisson")),
+        ("alloc --ratio-ref 1 2 --ratio-pla 1 3 --delta 0.8", lambda: tat.maximin_alloc_RET((1, 2), (1, 3), 0.8)),
+        (
+            f"simulate {ARMS} --group-sizes 9 9 9 --rng 1",
+            lambda: tat.simulate_RET(15, 17, 20, 0.8, group_sizes=(9, 9, 9), distribution="poisson", rng=1),
+        ),
+    ],
+)
+def test_json_is_the_librarys_result(run, line, expected):
+    status, out, err = run(f"{line} --json")
+    assert (status, json.loads(out), err) == (0, expected().to_dict(), "")
+
+
+def test_pooled_visits_warn_on_standard_error(run):
+    status, out, err = run(f"{TEST} --json")
+    assert (status, json.loads(out)["sample_size"]) == (0, 360) and "'AVISITN'" in err
+
+
+def test_summary_enrolment_and_plots(run):
+    assert "Conclusion" in run(f"{TEST} --where AVISITN=4 --summary --plot forest.png")[1]
+    assert len(json.loads(run(f"{TEST} --where AVISITN=4 --summary --json")[1])["conf_int"]) == 2
+    assert "40, 40, 40" in run(f"power {ARMS} --sig-level 0.025 --n 90 --dropout 0.25 --plot power.svg")[1]
+    assert Path("forest.png").read_bytes().startswith(b"\x89PNG") and "<svg" in Path("power.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("test --delta 0.8", "either a file or --dataset"),
+        ("test absent.csv --delta 0.8", "no file"),
+        ("test --dataset rem --delta 0.8", "'remission'"),
+        ("test trial.csv --delta much", "--delta"),
+        (f"{TEST} --dist normal", "unrecognized"),
+        (f"{TEST} --where AVISITN=5", "It holds 4, 8"),
+        (f"{TEST} --where AVISITN", "COLUMN=VALUE"),
+        (f"{TEST} --distribution binary --h logit", "in row 2"),
+        (f"{TEST} --plot trial.csv", "extension"),
+        (f"{TEST} --plot absent/plot.png", "absent"),
+        (f"power {ARMS}", "Exactly one"),
+        (f"power {ARMS} --allocation 1/0 1 1", "--allocation"),
+        (f"alloc {ARMS} --ratio-ref 1 2", "or only"),
+        (f"alloc {ARMS} --plot a.png", "maximin"),
+    ],
+)
+def test_errors_are_one_line_on_standard_error(run, line, message):
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_the_examples_in_the_help_run(run):
+    FRAME.set_axis(["TRT01P", "AVAL", *FRAME.columns[2:]], axis=1).replace(
+        {"experiment": "New", "reference": "Old"}
+    ).to_csv("trial.csv", index=False)
+    examples = build_parser().epilog.splitlines()[1:]
+    assert len(examples) == 6
+    for example in examples:
+        assert run(example.replace("threearmedtrials", ""))[::2] == (0, "")
+
+
+def test_an_interrupt_is_quiet(run, monkeypatch):
+    def interrupted(*args):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("threearmedtrials.planning.simulation._run_block", interrupted)
+    assert run(f"simulate {ARMS} --group-sizes 9 9 9") == (130, "", "threearmedtrials: interrupted\n")
+
+
+def test_the_module_runs_and_loads_no_heavy_library():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "threearmedtrials", "--version"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert done.stdout == f"threearmedtrials {tat.__version__}\n"
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert not loaded & {
+        "scipy.stats",
+        "scipy.optimize",
+        "statsmodels",
+        "matplotlib",
+        "joblib",
+        "rpy2",
+        "pyreadstat",
+        "rdata",
+    }
