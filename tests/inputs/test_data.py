@@ -117,10 +117,10 @@ def test_other_groups_are_counted_and_not_checked():
 
 
 def test_labels_match_through_padding_case_and_type():
-    frame = FRAME.assign(arm=FRAME["arm"].map({"experiment": 54.0, "reference": b" Old ", "placebo": "None"}))
-    arms = {"placebo": "none", "experiment": "54", "reference": "OLD"}
+    frame = FRAME.assign(arm=FRAME["arm"].map({"experiment": 54.0, "reference": b" Old ", "placebo": "Ne\u0301ant"}))
+    arms = {"placebo": "néant", "experiment": "54", "reference": "OLD"}
     assert tat.test_RET(frame, outcome="Y ", group="ARM", arms=arms, **BINARY).statistic == EXPECTED
-    frame.loc[179, "arm"] = "NONE"
+    frame.loc[179, "arm"] = "NÉANT"
     with pytest.warns(tat.ThreeArmWarning, match="letter case"):
         assert tat.test_RET(frame, **LONG, arms=arms, **BINARY).statistic == EXPECTED
 

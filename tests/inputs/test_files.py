@@ -57,6 +57,8 @@ def test_text_variants(save, content):
 def test_legacy_code_pages(save):
     with pytest.warns(tat.ThreeArmWarning, match="cp1252"):
         assert_clean(read_trial(save(TEXT.encode("cp1252"))))
+    with pytest.warns(tat.ThreeArmWarning, match="UTF-8 but for 1 byte"):
+        assert_clean(read_trial(save(TEXT.encode().replace("é".encode(), b"\xe9", 1))))
     assert_clean(read_trial(save(TEXT.encode("mac_roman")), encoding="mac_roman"))
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..inputs.options import DISTRIBUTIONS
+from ..inputs.options import distributions
 from ..models.arrays import ARMS
 
 _EXAMPLES = {
@@ -58,7 +58,7 @@ def _add_model(parser: argparse.ArgumentParser, *, fitted: bool = True, permutes
         required=True,
         help="the share of the reference's effect to retain",
     )
-    add("--distribution", metavar="NAME", help=", ".join(DISTRIBUTIONS))
+    add("--distribution", metavar="NAME", help=", ".join(distributions()))
     add("--higher-is-better", action=_SWITCH, help="by default smaller outcomes are better")
     add("--h", metavar="SCALE", help="identity or logit, for binary outcomes")
     if fitted:

@@ -1,5 +1,6 @@
 """Finding columns and arms by their labels."""
 
+import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 
@@ -28,7 +29,7 @@ def as_text(label: object) -> str:
     elif isinstance(label, Real) and not isinstance(label, bool):
         value = 0.0 if label == SAS_ZERO else float(label)
         label = int(value) if value.is_integer() and abs(value) < 2**53 else label
-    return " ".join(str(label).split())
+    return unicodedata.normalize("NFC", " ".join(str(label).split()))
 
 
 def loose(label: object) -> str:

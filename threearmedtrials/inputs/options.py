@@ -14,7 +14,10 @@ from .scalars import choice, flag, whole_number
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
-DISTRIBUTIONS = [name for name in MODELS if name is not None]
+
+def distributions() -> list[str]:
+    """List the models' names."""
+    return [name for name in MODELS if name is not None]
 
 
 class Setting(NamedTuple):
@@ -31,7 +34,7 @@ class Setting(NamedTuple):
 
 def model_class(distribution: object) -> type[Model]:
     """Look a distribution up by its name."""
-    return MODELS[None if distribution is None else choice("distribution", distribution, DISTRIBUTIONS)]
+    return MODELS[None if distribution is None else choice("distribution", distribution, distributions())]
 
 
 def not_offered(option: str, kind: type[Model] | Model, offered: list[str | None]) -> str:
@@ -74,7 +77,7 @@ def read_setting(
     if distribution is None:
         cautions.append(
             "distribution is not given, so means and variances are used with a normal approximation. "
-            f"The models are {listing(DISTRIBUTIONS)}."
+            f"The models are {listing(distributions())}."
         )
     model = kind(**fields)
     if flip and model.reverses:

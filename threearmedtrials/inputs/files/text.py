@@ -33,6 +33,7 @@ _CODE_PAGES = [
     "gb18030",
     "cp949",
 ]
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NOT_TEXT = "The file is not text. If it is a workbook or another format, give it that format's extension."
 
 
@@ -57,6 +58,11 @@ def _decode(raw: bytes, encoding: str | None) -> str:
             raise ValueError(f"The file is truncated, or not in the encoding {encoding}: {error}.") from None
     if b"\0" in raw:
         raise ValueError(_NOT_TEXT)
+    lenient = raw.decode(errors="surrogateescape")
+    stray = len(_STRAY_BYTE.findall(lenient))
+    if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * stray:
+        warn(f"The file is UTF-8 but for {stray} byte(s), which were read as cp1252. Check its labels.")
+        return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), lenient)
     from charset_normalizer import from_bytes
 
     # Digits say nothing about the code page, and would drown the few words that do.

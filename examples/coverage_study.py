@@ -1,0 +1,114 @@
+"""Simulate the coverage and type I error of every interval and adjusted test, at 100 patients per arm.
+
+Run `python examples/coverage_study.py [trials]`. It prints the table of docs/calibration.md.
+"""
+
+import sys
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+import threearmedtrials as tat
+
+ARM = np.repeat([0, 1, 2], 100)
+PAIRS = np.array([[1, 0, -1], [0, 1, -1], [1, -1, 0]])
+INVERSE_LINK: dict[str | None, Any] = {"binary": expit, "poisson": np.exp, "negbin": np.exp, "exponential": np.exp}
+
+
+class Study(NamedTuple):
+    """A test, and the true arm effects on the scale of its regression."""
+
+    name: str
+    options: dict[str, Any]
+    effects: tuple[float, float, float]
+    adjusted: bool = False
+    skewed: bool = False
+
+    def mean(self, arm: Any, base: Any) -> NDArray[np.float64]:
+        """Return the expected outcome at unit exposure."""
+        predictor = np.array(self.effects)[arm] + 0.5 * self.adjusted * base
+        return INVERSE_LINK.get(self.options["distribution"], np.positive)(predictor)
+
+    def true_efficacy(self) -> NDArray[np.float64]:
+        """Return λ, averaged over the standard normal covariate."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+        means = self.mean(np.arange(3)[:, None], nodes) @ weights / weights.sum()
+        if self.options["distribution"] == "exponential":
+            return np.log(means)
+        return logit(means) if self.options.get("h") == "logit" else means
+
+    def analyse(self, delta: float, rng: np.random.Generator) -> tat.HTest:
+        """Draw one trial and test it."""
+        frame = pd.DataFrame({"arm": ARM, "base": rng.normal(size=300), "years": rng.uniform(0.5, 1.5, 300)})
+        mean, model, options = (
+            self.mean(ARM, frame["base"].to_numpy()),
+            self.options["distribution"],
+            dict(self.options),
+        )
+        if self.adjusted:
+            options["covariates"] = ["base"]
+        if model == "binary":
+            frame["y"] = rng.binomial(1, mean)
+        elif model in ("poisson", "negbin"):
+            if self.adjusted:
+                options["exposure"], mean = "years", mean * frame["years"].to_numpy()
+            frame["y"] = rng.poisson(mean * (rng.gamma(1, 1, 300) if model == "negbin" else 1))
+        elif model == "exponential":
+            time = rng.exponential(mean)
+            frame["y"], frame["event"], options["event"] = np.minimum(time, 4), time < 4, "event"
+        else:
+            noise = rng.exponential(size=300) - 1 if self.skewed else rng.normal(size=300)
+            frame["y"] = mean + noise * (1 if options.get("var_equal") else np.array([1, 0.7, 1.5])[ARM])
+        if model == "nonparametric":
+            options |= {"rng": rng, "n_perm": 2000}
+        return tat.test_RET(frame, Delta=delta, outcome="y", group="arm", arms=(0, 1, 2), **options)
+
+
+def studies() -> list[Study]:
+    """List the tests."""
+    real, binary, log = (0.3, 0.0, 1.5), (-0.7, -1.0, 0.7), (0.4, 0.2, 1.2)
+    found = [
+        Study("No distribution", {"distribution": None}, real),
+        Study("Permutation", {"distribution": "nonparametric"}, real),
+        Study("Permutation, skewed data", {"distribution": "nonparametric"}, real, skewed=True),
+        Study("Exponential", {"distribution": "exponential"}, log),
+    ]
+    for adjusted in (False, True):
+        suffix = ", adjusted" * adjusted
+        for name, pooled in (("Normal, equal variances", True), ("Normal, unequal variances", False)):
+            found.append(Study(name + suffix, {"distribution": "normal", "var_equal": pooled}, real, adjusted))
+        for name, options, effects in (
+            ("Binary identity", {"distribution": "binary", "h": "identity"}, binary),
+            ("Binary logit", {"distribution": "binary", "h": "logit"}, binary),
+            ("Poisson", {"distribution": "poisson"}, log),
+            ("Negative binomial", {"distribution": "negbin"}, log),
+        ):
+            for how in ("ML",) if adjusted else ("ML", "RML"):
+                found.append(Study(name + (suffix or f", {how}"), options | {"var_estimation": how}, effects, adjusted))
+    return [*found, Study("No distribution, adjusted", {"distribution": None}, real, adjusted=True)]
+
+
+def row(study: Study, trials: int, seed: int) -> str:
+    """Simulate one test at its true retention, and return its line of the table."""
+    rng, differences = np.random.default_rng(seed), PAIRS @ study.true_efficacy()
+    retention = differences[0] / differences[1]
+    hits = np.zeros(5)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tat.ThreeArmWarning)
+        for _ in range(trials):
+            result = study.analyse(retention, rng)
+            (low, high), table = result.conf_int(), result.comparisons()
+            covered = (table["low"] <= differences) & (differences <= table["high"])
+            hits += [result.p_value < 0.025, low <= retention <= high, *covered]
+    return f"| {study.name} | " + " | ".join(f"{100 * share:.1f}" for share in hits / trials) + " |"
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 5000
+    print("| Test | Type I error | Retention | E − P | R − P | E − R |\n|---|---|---|---|---|---|")
+    print("\n".join(Parallel(n_jobs=-1)(delayed(row)(study, count, seed) for seed, study in enumerate(studies()))))
