@@ -20,8 +20,8 @@ def _long_frame(rows: int, **options: Any) -> Job:
 
 
 def _permutations(values: int, n_perm: int, rng: Any = 1) -> Job:
-    arms = np.random.default_rng(1).normal(size=(3, values // 3))
-    return partial(tat.test_RET, *arms, Delta=0.8, distribution="nonparametric", n_perm=n_perm, rng=rng)
+    one, two, three = np.random.default_rng(1).normal(size=(3, values // 3))
+    return partial(tat.test_RET, one, two, three, 0.8, distribution="nonparametric", n_perm=n_perm, rng=rng)
 
 
 def _simulation(n_sim: int) -> Job:

@@ -24,9 +24,8 @@ def _data(*arms: Any, **options: Any) -> dict[str, Any]:
     return {**dict(zip(("xExp", "xRef", "xPla"), arms, strict=True)), "Delta": 0.8, **options}
 
 
-def _plan(*arms: Any, **options: Any) -> dict[str, Any]:
-    named = dict(zip(("experiment", "reference", "placebo"), arms, strict=True))
-    return {**named, "Delta": 0.8, "sig_level": 0.025, "power": 0.8, **options}
+def _arms(*arms: Any) -> dict[str, Any]:
+    return {**dict(zip(("experiment", "reference", "placebo"), arms, strict=True)), "Delta": 0.8}
 
 
 def workloads() -> list[Workload]:
@@ -39,14 +38,16 @@ def workloads() -> list[Workload]:
         "binary RML": ((0.2, 0.3, 0.6), {"distribution": "binary", "h": "logit", **rml}),
         "negbin RML": (((7, 1.5), (7, 1.5), (17, 1.5)), {"distribution": "negbin", **rml}),
     }
-    samples = {
+    samples: dict[str, list[Any]] = {
         "normal": [rng.normal(mean, 1, 150) for mean in (1, 1, 3)],
         "Poisson RML": [rng.poisson(rate, 150) for rate in (15, 17, 20)],
         "binary RML": [rng.binomial(1, p, 150) for p in (0.2, 0.3, 0.6)],
         "negbin RML": [rng.negative_binomial(1 / 1.5, 1 / (1 + 1.5 * rate), 150) for rate in (7, 7, 17)],
     }
     tests = {name: _data(*samples[name], **options) for name, (_, options) in models.items()}
-    plans = {name: _plan(*arms, **options) for name, (arms, options) in models.items()}
+    plans = {
+        name: _arms(*arms) | options | {"sig_level": 0.025, "power": 0.8} for name, (arms, options) in models.items()
+    }
     permute: dict[str, Any] = {"distribution": "nonparametric", "n_perm": 50_000}
 
     found = [
@@ -61,7 +62,7 @@ def workloads() -> list[Workload]:
         found.append(Workload(f"50,000 permutations of {name}", "test_RET", _data(*values, **permute), floor, goal))
     for name, n_sim in (("Poisson RML", 200_000), ("binary RML", 200_000), ("negbin RML", 3000)):
         arms, options = models[name]
-        run = partial(simulate_RET, *arms, Delta=0.8, group_sizes=(150,) * 3, n_sim=n_sim, rng=1, **options)
+        run = partial(simulate_RET, **_arms(*arms), group_sizes=(150,) * 3, n_sim=n_sim, rng=1, **options)
         found.append(Workload(f"simulated {name} trial, 150 per arm", "test_RET", tests[name], 300, 2000, run))
     for name in ("normal", "Poisson RML", "binary RML"):
         found.append(Workload(f"{name} test", "test_RET", tests[name], 1, 2))

@@ -89,5 +89,5 @@ def deviation(trial: Record, answer: Record) -> float:
     result = our_result(trial)
     pairs = [*zip(result.means, answer["means"], strict=True), (result.statistic, answer["statistic"][0])]
     if trial["kind"] == "ancova":
-        pairs.append((result.parameter, answer["df"][0]))
+        pairs.append((result["parameter"], answer["df"][0]))
     return float(np.max([abs(ours - theirs) for ours, theirs in pairs]))

@@ -152,7 +152,7 @@ def permutation_counts(
     def signed_square(order: Sequence[int], divisors: Sequence[int]) -> Fraction | float:
         effect = variance = Fraction(0)
         start = 0
-        for c, n, divisor in zip((1, -margin, margin - 1), sizes, divisors, strict=True):
+        for c, n, divisor in zip((Fraction(1), -margin, margin - 1), sizes, divisors, strict=True):
             arm = [pooled[k] for k in order[start : start + n]]
             start += n
             effect += c * Fraction(sum(arm), n)

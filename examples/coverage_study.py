@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from numpy.typing import NDArray
-from scipy.special import expit, logit
+from scipy import special
 
 import threearmedtrials as tat
 
 ARM = np.repeat([0, 1, 2], 100)
 PAIRS = np.array([[1, 0, -1], [0, 1, -1], [1, -1, 0]])
-INVERSE_LINK: dict[str | None, Any] = {"binary": expit, "poisson": np.exp, "negbin": np.exp, "exponential": np.exp}
 
 
 class Study(NamedTuple):
@@ -32,7 +31,9 @@ class Study(NamedTuple):
     def mean(self, arm: Any, base: Any) -> NDArray[np.float64]:
         """Return the expected outcome at unit exposure."""
         predictor = np.array(self.effects)[arm] + 0.5 * self.adjusted * base
-        return INVERSE_LINK.get(self.options["distribution"], np.positive)(predictor)
+        if self.options["distribution"] == "binary":
+            return special.expit(predictor)
+        return np.exp(predictor) if self.options["distribution"] in ("poisson", "negbin", "exponential") else predictor
 
     def true_efficacy(self) -> NDArray[np.float64]:
         """Return λ, averaged over the standard normal covariate."""
@@ -40,7 +41,7 @@ class Study(NamedTuple):
         means = self.mean(np.arange(3)[:, None], nodes) @ weights / weights.sum()
         if self.options["distribution"] == "exponential":
             return np.log(means)
-        return logit(means) if self.options.get("h") == "logit" else means
+        return special.logit(means) if self.options.get("h") == "logit" else means
 
     def analyse(self, delta: float, rng: np.random.Generator) -> tat.HTest:
         """Draw one trial and test it."""

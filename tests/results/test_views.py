@@ -2,6 +2,8 @@ import dataclasses
 import json
 import math
 import pickle
+import subprocess
+import sys
 
 import mpmath
 import numpy as np
@@ -121,6 +123,16 @@ def test_views_of_other_results():
     assert (design["sig.level"], design["Rate - Placebo"], dict(design)["nPla"]) == (0.025, 0.6, design.nPla)
     with pytest.raises(KeyError, match=r"sig\.level"):
         design["level"]
+
+
+def test_a_result_with_a_scipy_link_opens_in_another_process():
+    script = (
+        "import pickle, sys, threearmedtrials as tat; from scipy.special import ndtri;"
+        "frame = tat.datasets.load_remission();"
+        "pickle.dump(tat.test_RET(frame, Delta=1, distribution='binary', h=lambda p: -ndtri(p)), sys.stdout.buffer)"
+    )
+    result = pickle.loads(subprocess.check_output([sys.executable, "-c", script]))
+    assert result.comparisons()["p_value"].iloc[2] == pytest.approx(result.p_value)
 
 
 def test_infinite_statistics_stay_valid_json():

@@ -8,8 +8,9 @@ import scipy
 
 from .._errors import show
 from ..models.arrays import Array
-from ..models.custom_link import CustomLink, UserFunction
+from ..models.custom_link import CustomLink
 from ..models.links import LINKS, Link
+from ..models.user_function import UserFunction
 from .scalars import choice
 
 LinkArgument = str | Callable[[Any], Any] | None

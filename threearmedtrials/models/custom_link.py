@@ -3,7 +3,6 @@
 Work is done in z = logit(p), where steps cannot leave (0, 1) and the usual links are smooth.
 """
 
-import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ import scipy
 from .arrays import Array
 from .links import Link
 from .roots import solve
+from .user_function import UserFunction
 
 # Beyond p = 1e-10 from either end, differences of h drown in rounding.
 _Z_MAX = 23.0
@@ -22,39 +22,6 @@ _Z_MAX = 23.0
 _STEP = 0.04
 _OFFSETS = _STEP * np.array([1.0, 2, 3, 4, -1, -2, -3, -4])
 _WEIGHTS = np.array([4 / 5, -1 / 5, 4 / 105, -1 / 280]) / _STEP
-
-
-@dataclass(frozen=True)
-class UserFunction:
-    """A function of one number, made to work on arrays and to survive pickling."""
-
-    function: Callable[[Any], Any]
-    takes_arrays: bool
-
-    def __call__(self, x: Array) -> Array:
-        flat = np.array(x, dtype=float).ravel()
-        with np.errstate(all="ignore"):
-            if self.takes_arrays:
-                try:
-                    return np.asarray(self.function(flat), dtype=float).reshape(np.shape(x))
-                except (ArithmeticError, ValueError):
-                    pass  # one value, such as 0, is outside its domain: find out which
-            return np.array([self._one(value) for value in flat.tolist()]).reshape(np.shape(x))
-
-    def _one(self, x: float) -> float:
-        try:
-            return float(self.function(x))
-        except (ArithmeticError, ValueError):
-            return np.nan
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle  # the standard pickle refuses lambdas
-
-        return _unpickle, (cloudpickle.dumps(self.function), self.takes_arrays)
-
-
-def _unpickle(function: bytes, takes_arrays: bool) -> UserFunction:
-    return UserFunction(pickle.loads(function), takes_arrays)
 
 
 @dataclass(frozen=True)

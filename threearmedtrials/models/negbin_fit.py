@@ -88,7 +88,7 @@ def _fit_two_rising(counts: CountTable, n: Array, mean: Array, c: Array, offset:
     shape = profile.maximise()
     rate, best = rates(shape, np.arange(2 * size)), np.arange(size)
     fits = np.vstack((rate, shape))
-    (rivals,) = (~np.isclose(fits[:, :size], fits[:, size:], rtol=1e-8, atol=0).all(axis=0)).nonzero()
+    rivals = np.flatnonzero(~np.isclose(fits[:, :size], fits[:, size:], rtol=1e-8, atol=0).all(axis=0))
     if len(rivals):
         both = np.concatenate((rivals, rivals + size))
         first, second = profile.height(shape[both], both).reshape(2, -1)

@@ -12,8 +12,9 @@ from ..inputs.parameters import read_allocation, read_parameters, split_arms
 from ..inputs.trial import Layout, read_trial_data
 from ..models.arrays import ARMS
 from ..models.binary import Binary
-from ..models.custom_link import CustomLink, UserFunction
+from ..models.custom_link import CustomLink
 from ..models.rseed import RSeed
+from ..models.user_function import UserFunction
 from .session import RSource
 
 _OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm")
