@@ -33,14 +33,16 @@ class Law(NamedTuple):
         if self.df is None:
             return scipy.special.ndtr((scipy.special.ndtri(level) * self.null_error - self.effect) / self.error)
         critical, shift = scipy.special.stdtrit(self.df, level), self.effect / self.error
-        power = scipy.special.nctdtr(self.df, shift, critical)
+        # SciPy's noncentral t gives NaN far out in the tails, and takes seconds to do so for a huge shift.
+        huge = shift < -1e4
+        power = scipy.special.nctdtr(self.df, np.where(huge, np.nan, shift), critical)
         if not np.count_nonzero(np.isnan(power)):
             return power
-        # SciPy gives NaN far out in the tails, where the normal approximation is 0 or 1 as well, and for
-        # huge shifts, where only the estimated variance is still random.
+        # In the tails the normal approximation is 0 or 1 as well. Beside a huge shift only the
+        # estimated variance is still random.
         tail = scipy.special.ndtr((critical - shift) / np.hypot(1, critical / np.sqrt(2 * self.df)))
-        huge = scipy.special.chdtr(self.df, self.df * (shift / critical) ** 2)
-        return np.where(np.isnan(power), np.where((shift < -1e4) & (critical < 0), huge, tail), power)
+        by_variance = scipy.special.chdtr(self.df, self.df * (shift / critical) ** 2)
+        return np.where(np.isnan(power), np.where(huge & (critical < 0), by_variance, tail), power)
 
 
 def both_below(x: Array, y: Array, rho: Array) -> Array:
