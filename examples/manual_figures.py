@@ -1,0 +1,23 @@
+"""Draw the manual's figures by running its own examples: `python examples/manual_figures.py`."""
+
+import doctest
+import re
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parent.parent
+
+
+def main() -> None:
+    """Save the last plot made before each image that a page links to."""
+    for page in (ROOT / "README.md", ROOT / "docs/planning.md", ROOT / "docs/analysis.md"):
+        names: dict[str, Any] = {}
+        for code, image in re.findall(r"```pycon\n(.*?)```|!\[.*?\]\((.*?)\)", page.read_text("utf-8"), re.DOTALL):
+            for example in doctest.DocTestParser().get_examples(code):
+                exec(example.source, names)
+            if image:
+                names["ax"].figure.savefig(page.parent / image, dpi=90)
+
+
+if __name__ == "__main__":
+    main()

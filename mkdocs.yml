@@ -1,0 +1,42 @@
+site_name: threearmedtrials
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - Guides:
+      - planning.md
+      - analysis.md
+      - simulation.md
+      - files.md
+      - command-line.md
+  - For R users:
+      - coming-from-r.md
+      - differences.md
+      - validation.md
+  - Reference:
+      - methods.md
+      - calibration.md
+      - limits.md
+      - performance.md
+      - api.md
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_unknown_params: false
+              warn_missing_types: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            inherited_members: true
+            heading_level: 3
+            filters: ["!^_"]

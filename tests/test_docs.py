@@ -1,0 +1,65 @@
+"""Runs the examples in the Markdown files. Those in docstrings run as doctests."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import threearmedtrials as tat
+from threearmedtrials.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = {path.name: path.read_text("utf-8") for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}
+FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+
+
+def blocks(page, language, needs_r=False):
+    found = re.findall(rf"(<!-- needs R -->\n)?```{language}\n(.*?)```", PAGES[page], re.DOTALL)
+    return [code for marked, code in found if bool(marked) == needs_r]
+
+
+def run_python(page, needs_r):
+    code = "\n".join(re.sub(r"\n(?=\n)", "\n<BLANKLINE>", block) for block in blocks(page, "pycon", needs_r))
+    test = doctest.DocTestParser().get_doctest(code, {"__name__": __name__}, page, page, 0)
+    results = doctest.DocTestRunner(optionflags=FLAGS).run(test)
+    plt.close("all")
+    assert results.attempted > 0 and results.failed == 0
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "pycon")))
+def test_python_examples(page):
+    run_python(page, needs_r=False)
+
+
+@pytest.mark.usefixtures("r_versions")
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "pycon", needs_r=True)))
+def test_python_examples_that_need_r(page):
+    run_python(page, needs_r=True)
+
+
+def test_shell_examples(capsys):
+    Path("trial.csv").write_text(*blocks("command-line.md", "csv"))
+    sessions = "".join(block for page in PAGES for block in blocks(page, "console")).split("$ threearmedtrials ")[1:]
+    sessions.append(re.search(r"bin/threearmedtrials (.*)", PAGES["README.md"])[1] + "\n...p-value = 0.01707...")
+    assert len(sessions) > 5
+    for session in sessions:
+        command, expected = session.split("\n", 1)
+        assert main(shlex.split(command)) == 0
+        out, err = capsys.readouterr()
+        assert doctest.OutputChecker().check_output(expected, out, FLAGS) and not err, out
+
+
+def test_the_api_page_is_complete():
+    assert set(re.findall(r"::: threearmedtrials\.(\w+)", PAGES["api.md"])) == set(tat.__all__) - {"__version__"}
+
+
+def test_ci_runs_the_readmes_test_command():
+    assert blocks("README.md", "sh")[1].strip() in (ROOT / ".ci/run").read_text("utf-8")
