@@ -34,7 +34,6 @@ TIMES = dict.fromkeys(("xExp", "xRef", "xPla"), ((1, 1), (2, 0))) | {"distributi
         (TIMES | {"xExp": [(-1, 1), (2, 1)]}, ValueError, "negative"),
         (TIMES | {"xExp": [1, 2]}, ValueError, "two columns"),
         (TIMES | {"xExp": [(0, 1), (0, 1)]}, ValueError, "total time of 0"),
-        (TIMES | {"xExp": pd.DataFrame({"t": [1, 2], "CNSR": [0, 1]})}, ValueError, "marks censoring"),
         *(({"Delta": delta}, ValueError, "Delta") for delta in (None, math.nan, 0, -1, math.inf, 1e7)),
         ({"Delta": "0.8"}, TypeError, "Delta"),
         ({"var_estimation": "REML"}, ValueError, "'ML', 'RML'"),
@@ -138,6 +137,11 @@ def test_time_to_event_forms():
     adam = long_frame(arms).assign(CNSR=lambda frame: (1 - frame["status"]) * (1 + frame.index % 3))
     result = tat.test_RET(adam, Delta=0.8, **LONG, censored="CNSR", distribution="exponential")
     assert result.statistic == pytest.approx(expected)
+    flags = adam.assign(CNSR=adam["CNSR"].clip(0, 1))
+    with pytest.warns(tat.ThreeArmWarning, match="marks censoring"):
+        tat.test_RET(flags, Delta=0.8, **LONG, event="CNSR", distribution="exponential")
+    with pytest.warns(tat.ThreeArmWarning, match="marks censoring"):
+        tat.test_RET(flags[["y", "CNSR"]], *arms[1:], 0.8, distribution="exponential")
     with pytest.raises(ValueError, match="exactly one of event="):
         tat.test_RET(adam, Delta=0.8, **LONG, distribution="exponential")
 

@@ -162,7 +162,9 @@ test_RET_from_stats.__test__ = False  # type: ignore[attr-defined]
 def _conclude(evidence: Evidence, setting: Setting, delta: float, source: Source, method: str) -> HTest:
     statistic, p_value, df = evidence.test(setting.sign * retention_contrast(delta))
     if math.isnan(statistic):
-        for arm in undefined_arms(setting.model, evidence.stats).nonzero()[0].tolist():
+        undefined = undefined_arms(setting.model, evidence.stats)
+        if undefined.any():
+            arm = int(undefined.argmax())
             raise ValueError(f"{source.describe(arm)} {setting.model.why_undefined(evidence.stats, arm)}.")
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
     elif math.isinf(statistic):

@@ -113,14 +113,18 @@ def _from_arms(data: Sequence[object], names: Sequence[str], labels: tuple[str, 
     return Trial(arms, Source(labels, joined(labels), tuple(missing)))
 
 
+def _warn_if_censoring(event_column: Hashable) -> None:
+    if loose(event_column) in ("cnsr", "censored", "censor"):
+        warn(
+            f"Column {show(event_column)} is read as 1 for an event, but its name says that it marks censoring. "
+            "If 0 is the event, pass a long frame with censored=."
+        )
+
+
 def _time_and_event(name: str, arm: object) -> tuple[Column, Column]:
     columns: Sequence[object]
     if isinstance(arm, pd.DataFrame) and arm.shape[1] == 2:
-        if loose(arm.columns[1]) in ("cnsr", "censored", "censor"):
-            raise ValueError(
-                f"The second column of {name} must be 1 for an event, but its name {show(arm.columns[1])} says "
-                "that it marks censoring. Recode it, or pass the long frame with censored=."
-            )
+        _warn_if_censoring(arm.columns[1])
         columns = arm.iloc[:, 0], arm.iloc[:, 1]
     elif isinstance(arm, tuple) and len(arm) == 2 and all(isinstance(x, pd.Series | np.ndarray) for x in arm):
         if len(arm[0]) != len(arm[1]):
@@ -201,6 +205,7 @@ def _long_columns(frame: pd.DataFrame, layout: Layout, model: Model) -> dict[str
     }
     if len(set(names.values())) < len(names):
         raise ValueError(f"One column cannot play two roles; found {names}.")
+    _warn_if_censoring(names.get("event"))
     return names
 
 

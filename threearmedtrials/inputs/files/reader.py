@@ -72,8 +72,8 @@ def read_numbered(path: object, **options: Any) -> pd.DataFrame:
         raise ValueError(f"{file.name} has an unknown file type. The types are {listing(filter(None, _READERS))}.")
     reader, accepted = _READERS[file.suffix.lower()]
     given = {name: value for name, value in options.items() if value is not None}
-    for name in given.keys() - accepted:
-        raise ValueError(f"{name} does not apply to {file.name}; its options are {listing(accepted)}.")
+    if foreign := given.keys() - accepted:
+        raise ValueError(f"{min(foreign)} does not apply to {file.name}; its options are {listing(accepted)}.")
     size = file.stat().st_size
     if size > MAX_FILE_BYTES:
         raise ValueError(f"{file.name} is too large: {size:,} bytes, above the limit of {MAX_FILE_BYTES:,}.")
