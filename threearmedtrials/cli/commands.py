@@ -1,5 +1,6 @@
 """What each command asks of the library."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .. import datasets
-from .._errors import import_extra, listing
+from .._errors import ThreeArmWarning, import_extra, listing
 from ..analysis.ret import test_RET
 from ..inputs.files.reader import read_numbered
 from ..inputs.labels import find_column, rows_where
@@ -69,11 +70,8 @@ def _test(options: Options) -> Output:
         return Output(str(result), result.to_dict(), result.plot)
     level = 0.025 if level is None else level
     text, confidence = result.summary(level), 1 - 2 * level
-    added = {
-        "retention": result.retention,
-        "conf_int": list(result.conf_int(confidence)),
-        "summary": str(text),
-    }
+    with warnings.catch_warnings(action="ignore", category=ThreeArmWarning):  # the summary has said it
+        added = {"retention": result.retention, "conf_int": list(result.conf_int(confidence)), "summary": str(text)}
     return Output(text, result.to_dict() | plain(added), lambda ax: result.plot(confidence, ax=ax))
 
 
