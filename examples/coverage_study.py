@@ -110,6 +110,6 @@ def row(study: Study, trials: int, seed: int) -> str:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 5000
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
     print("| Test | Type I error | Retention | E − P | R − P | E − R |\n|---|---|---|---|---|---|")
     print("\n".join(Parallel(n_jobs=-1)(delayed(row)(study, count, seed) for seed, study in enumerate(studies()))))
