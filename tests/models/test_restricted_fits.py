@@ -68,6 +68,7 @@ def test_binary_links(arms, delta, link):
         ("negbin", ([3, 20, 8, 9], [0, 1], [0, 0]), np.array([-1.0, 0, 1]), -9.4, "identity"),
         ("poisson", ([3, 5, 4], [0, 1], [0, 0]), np.array([1.0, 0, -1]), 2.5, "identity"),
         ("binary", ([0, 1, 1], [0, 1], [0, 0, 1, 0]), np.array([1.0, 0, -1]), 0.1, "identity"),
+        ("binary", ([0, 0, 0], [0, 1, 1], [1, 1, 1]), np.array([1.0, 0, -1]), -0.471, "square"),
         # The likelihood of an arm with nothing but events is linear in log p.
         ("binary", ([0, 1] * 20, [0, 1] * 20, [1, 1, 1]), contrast(0.5), 0, "log"),
     ],

@@ -35,7 +35,7 @@ def _linear(y: Array, adjustment: Adjustment) -> Fit:
     from statsmodels.regression.linear_model import OLS
 
     x, centre = adjustment.design, y.mean()
-    coefficients = OLS(y - centre, x).fit(method="qr").params
+    coefficients = OLS(y - centre, x, hasconst=True).fit(method="qr").params
     residual = y - centre - x @ coefficients
     if np.abs(residual).max() <= 1e-12 * np.abs(y).max():
         raise ValueError("The arms and covariates fit the outcome exactly, so no variance is left. Drop a covariate.")
@@ -142,8 +142,8 @@ def adjust(model: Model, trial: Trial) -> AdjustedEvidence:
     mean = predicted.mean(axis=0)
     gradient = np.vstack((np.diag(slope.mean(axis=0)), x[:, 3:].T @ slope / len(y)))
     # With x·√weight = QR, the information is RᵀR.
-    q, r = np.linalg.qr(x * np.sqrt(fit.weight)[:, None])
-    response = x @ np.linalg.solve(r, np.linalg.solve(r.T, gradient))
+    root = np.linalg.inv(np.asarray(np.linalg.qr(x * np.sqrt(fit.weight)[:, None], mode="r")))
+    response = x @ (root @ (root.T @ gradient))
 
     residual_df = None
     if model.pooled:
@@ -152,7 +152,8 @@ def adjust(model: Model, trial: Trial) -> AdjustedEvidence:
     elif model.outcome == "real":
         # Dividing by √(1 − leverage) (HC2) gives Welch's test when covariates do nothing. The sampled
         # covariates shift all three linear means alike, so they cancel in every contrast.
-        influence = response * (fit.score / np.sqrt(np.maximum(1 - (q * q).sum(axis=1), 1e-12)))[:, None]
+        leverage = ((x @ root) ** 2).sum(axis=1)
+        influence = response * (fit.score / np.sqrt(np.maximum(1 - leverage, 1e-12)))[:, None]
     else:
         influence = response * fit.score[:, None] + (predicted - mean) / len(y)
     influence = influence * model.efficacy_slope(mean)

@@ -43,10 +43,14 @@ class CustomLink(Link):
         inside = self._inner_variance(np.where((p > 0) & (p < 1), p, 0.5))
         return np.where(p <= 0, at_zero, np.where(p >= 1, at_one, inside))
 
-    def _slope(self, z: Array) -> Array:
-        """Return dh/dz = p (1 − p) h′(p)."""
+    def _derivatives(self, z: Array) -> tuple[Array, Array]:
+        """Return dh/dz = p (1 − p) h′(p), and a rough second derivative."""
         values = self.value(scipy.special.expit(z[..., None] + _OFFSETS))
-        return ((values[..., :4] - values[..., 4:]) * _WEIGHTS).sum(axis=-1)
+        bend = (values[..., 1] + values[..., 5] - values[..., 0] - values[..., 4]) / (3 * _STEP**2)
+        return (values[..., :4] - values[..., 4:]) @ _WEIGHTS, bend
+
+    def _slope(self, z: Array) -> Array:
+        return self._derivatives(z)[0]
 
     def _inner_variance(self, p: Array) -> Array:
         return self._slope(scipy.special.logit(p)) ** 2 / (p * (1 - p))
@@ -66,15 +70,34 @@ class CustomLink(Link):
         return bool((np.diff(rising) > -1e-7).all() and (np.diff(falling) < 1e-7).all())
 
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
-        q = self._by_multiplier(n, p, c, offset) if self._concave else np.full(p.shape, np.nan)
-        # The multiplier cannot place an arm whose likelihood is linear in h, as for h = log at p = 1.
-        terms = c * self.value(q)
-        missed = ~(np.abs(terms.sum(axis=0) - offset) <= 1e-9 * np.abs(terms).sum(axis=0) + 1e-13)
-        for row in missed.nonzero()[0]:
-            q[:, row] = self._by_search(n[:, row], p[:, row], c[:, row], offset[row])
+        q = np.full(p.shape, np.nan)
+        # From quick to thorough: each method takes the trials that are not yet on the boundary.
+        for method in (self._by_newton, self._by_multiplier, self._by_search)[0 if self._concave else 2 :]:
+            terms = c * self.value(q)
+            off = ~(np.abs(terms.sum(axis=0) - offset) <= 1e-9 * np.abs(terms).sum(axis=0) + 1e-13)
+            if not off.any():
+                break
+            q[:, off] = method(n[:, off], p[:, off], c[:, off], offset[off])
         return q
 
+    def _by_newton(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
+        """Step in the arms and the multiplier together. Trials that do not settle get NaN."""
+        z, pull = scipy.special.logit(p.clip(0.25 / n, 1 - 0.25 / n)), c / n
+        for _ in range(12):
+            q, (slope, bend) = scipy.special.expit(z), self._derivatives(z)
+            imbalance, rate = (q - p) / slope, (q * (1 - q) - (q - p) * bend / slope) / slope
+            weight = c * slope / rate
+            t = (offset - (c * self.value(q) - weight * imbalance).sum(axis=0)) / (weight * pull).sum(axis=0)
+            step = (t * pull - imbalance) / rate
+            z = z + step.clip(-1, 1)
+            settled = np.abs(step).max(axis=0) < 1e-8
+            if settled.all():
+                break
+        return np.where(settled, scipy.special.expit(z), np.nan)
+
     def _by_multiplier(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
+        """Bracket each arm within a bracket for the multiplier, which also reaches the edges 0 and 1."""
+
         def imbalance(z: Array, p: Array, tau: Array) -> Array:
             return (scipy.special.expit(z) - p) / self._slope(z) - tau
 
@@ -112,8 +135,12 @@ class CustomLink(Link):
             brentq(lambda z: self.value(scipy.special.expit(z)) - value, -_Z_MAX, _Z_MAX, xtol=1e-14)
         )
 
-    def _by_search(self, n: Array, p: Array, c: Array, offset: float) -> Array:
-        """Fit one trial whose likelihood may have several maxima: scan a grid, then polish the best."""
+    def _by_search(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
+        """For likelihoods with several maxima, or linear in h as for h = log at p = 1."""
+        return np.array([self._search_one(*row) for row in zip(n.T, p.T, c.T, offset, strict=True)]).T
+
+    def _search_one(self, n: Array, p: Array, c: Array, offset: float) -> Array:
+        """Scan a grid, then polish the best point."""
         from scipy.optimize import minimize
 
         tied = int(np.abs(c).argmax())
@@ -124,6 +151,7 @@ class CustomLink(Link):
         def point(angles: Array, inverse: Callable[[Any], Any]) -> Array:
             q = np.empty((*angles.shape[:-1], 3))
             q[..., free] = (np.sin(angles) ** 2).clip(table[0], table[-1])
+            q[..., c == 0] = p[c == 0].clip(table[0], table[-1])
             q[..., tied] = inverse((offset - self.value(q[..., free]) @ c[free]) / c[tied])
             return q
 
