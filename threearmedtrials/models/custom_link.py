@@ -137,13 +137,17 @@ class CustomLink(Link):
 
     def _by_search(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
         """For likelihoods with several maxima, or linear in h as for h = log at p = 1."""
-        return np.array([self._search_one(*row) for row in zip(n.T, p.T, c.T, offset, strict=True)]).T
+        fits = []
+        for trial in zip(n.T, p.T, c.T, offset, strict=True):
+            # An arm that follows from the constraint cannot settle on an edge, so a pair tries both arms.
+            largest = np.flatnonzero(np.abs(trial[2]) == np.abs(trial[2]).max())
+            fits.append(min((self._search_one(*trial, tied) for tied in largest), key=lambda fit: fit[0])[1])
+        return np.array(fits).T
 
-    def _search_one(self, n: Array, p: Array, c: Array, offset: float) -> Array:
-        """Scan a grid, then polish the best point."""
+    def _search_one(self, n: Array, p: Array, c: Array, offset: float, tied: int) -> tuple[float, Array]:
+        """Scan a grid over the arms other than `tied`, polish the best point, and return its deviance too."""
         from scipy.optimize import minimize
 
-        tied = int(np.abs(c).argmax())
         free = [k for k in range(3) if k != tied]
         table = scipy.special.expit(np.linspace(-_Z_MAX, _Z_MAX, 2001))
         values = self.value(table)
@@ -170,4 +174,4 @@ class CustomLink(Link):
             options={"initial_simplex": simplex, "xatol": 1e-10, "fatol": 1e-11, "maxfev": 2000},
         )
         # An offset beyond the range of h is approached as the arms go to 0 and 1.
-        return point(best.x, self.inverse) if best.fun < 1e300 else (c > 0).astype(float)
+        return best.fun, point(best.x, self.inverse) if best.fun < 1e300 else (c > 0).astype(float)
