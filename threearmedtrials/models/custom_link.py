@@ -140,7 +140,7 @@ class CustomLink(Link):
         fits = []
         for trial in zip(n.T, p.T, c.T, offset, strict=True):
             # An arm that follows from the constraint cannot settle on an edge, so a pair tries both arms.
-            largest = np.flatnonzero(np.abs(trial[2]) == np.abs(trial[2]).max())
+            largest = np.flatnonzero(np.abs(trial[2]) == np.abs(trial[2]).max()).tolist()
             fits.append(min((self._search_one(*trial, tied) for tied in largest), key=lambda fit: fit[0])[1])
         return np.array(fits).T
 
