@@ -47,11 +47,11 @@ def test_python_examples_that_need_r(page):
 
 def test_shell_examples(capsys):
     Path("trial.csv").write_text(*blocks("command-line.md", "csv"))
-    sessions = "".join(block for page in PAGES for block in blocks(page, "console")).split("$ threearmedtrials ")[1:]
-    sessions.append(re.search(r"bin/threearmedtrials (.*)", PAGES["README.md"])[1] + "\n...p-value = 0.01707...")
-    assert len(sessions) > 5
-    for session in sessions:
-        command, expected = session.split("\n", 1)
+    examples = "".join(block for page in PAGES for block in blocks(page, "console")).split("$ threearmedtrials ")[1:]
+    examples.append(re.search(r"bin/threearmedtrials (.*)", PAGES["README.md"])[1] + "\n...p-value = 0.01707...")
+    assert len(examples) > 5
+    for example in examples:
+        command, expected = example.split("\n", 1)
         assert main(shlex.split(command)) == 0
         out, err = capsys.readouterr()
         assert doctest.OutputChecker().check_output(expected, out, FLAGS) and not err, out

@@ -34,6 +34,8 @@ def _marks(cell: object) -> str:
     """Return the decimal marks under which a cell is a number: "", ".", "," or both."""
     if not isinstance(cell, str):
         return ".," if isinstance(cell, int | float) else ""
+    if cell[:1].isalpha():
+        return ""
     return "." * bool(_PATTERNS["."].fullmatch(cell)) + "," * bool(_PATTERNS[","].fullmatch(cell))
 
 
@@ -52,14 +54,14 @@ class _Cells:
         self.marks = [_marks(cell) for cell in self.values]
         words = [k for k, cell in enumerate(self.values) if cell is not None and not self.marks[k]]
         self.words = {k for k in words if str(self.values[k]).lower() not in _MISSING_NUMBER}
-        numbers = [cell for cell, marks in zip(self.values, self.marks, strict=True) if marks]
+        numbers = {cell: marks for cell, marks in zip(self.values, self.marks, strict=True) if marks}
         marked = [cell for cell in numbers if isinstance(cell, str) and ("." in cell or "," in cell)]
         identifiers = not marked and any(isinstance(cell, str) and _IDENTIFIER.fullmatch(cell) for cell in numbers)
         mostly_numbers = len(numbers) > 2 * len(self.words) or not words
         self.numeric = not identifiers and (mostly_numbers or bool(marked))
         #: The marks that some cell can only be read with.
         self.proof = {marks for marks in self.marks if len(marks) == 1} if self.numeric else set()
-        self.ambiguous = [cell for cell in marked if len(_marks(cell)) == 2] if self.numeric else []
+        self.ambiguous = [cell for cell in marked if len(numbers[cell]) == 2] if self.numeric else []
         self.all_marked = len(marked) == len(numbers)
 
     def where(self, cell: object) -> str:
