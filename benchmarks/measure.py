@@ -47,7 +47,10 @@ def seconds_in_r(work: Workload) -> float:
 
 
 def best_times(work: Workload, *, with_r: bool) -> tuple[float, float]:
-    """Time the two sides in turn, so that both meet the same load, and keep each one's best of three medians."""
+    """Time the two sides in turn, so that both meet the same load, and keep each one's best of three medians.
+
+    An R call of over ten seconds is timed once.
+    """
     call = work.simulation or partial(FUNCTIONS[work.function], **work.arguments)
     ours = theirs = math.inf
     for _ in range(3):
