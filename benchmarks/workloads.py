@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from threearmedtrials import simulate_RET
+from threearmedtrials.inputs.trial import R_NAMES
+from threearmedtrials.models.arrays import ARMS
 
 
 class Workload(NamedTuple):
@@ -21,11 +23,11 @@ class Workload(NamedTuple):
 
 
 def _data(*arms: Any, **options: Any) -> dict[str, Any]:
-    return {**dict(zip(("xExp", "xRef", "xPla"), arms, strict=True)), "Delta": 0.8, **options}
+    return {**dict(zip(R_NAMES, arms, strict=True)), "Delta": 0.8, **options}
 
 
 def _arms(*arms: Any) -> dict[str, Any]:
-    return {**dict(zip(("experiment", "reference", "placebo"), arms, strict=True)), "Delta": 0.8}
+    return {**dict(zip(ARMS, arms, strict=True)), "Delta": 0.8}
 
 
 def workloads() -> list[Workload]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import norm
 
 from threearmedtrials import RSeed
+from threearmedtrials.inputs.trial import R_NAMES
 from threearmedtrials.models.arrays import ARMS
 
 from . import oracle
@@ -49,7 +50,7 @@ def _margin_one(d: Dispute) -> str | None:
 
 
 def _no_events(d: Dispute) -> str | None:
-    return _solved_where_r_stops(d, any(not any(d.case.args.get(arm, [1])) for arm in ("xExp", "xRef", "xPla")))
+    return _solved_where_r_stops(d, any(not any(d.case.args.get(arm, [1])) for arm in R_NAMES))
 
 
 def _gives_up(d: Dispute) -> str | None:
@@ -59,7 +60,7 @@ def _gives_up(d: Dispute) -> str | None:
 def _doubled_size(d: Dispute) -> str | None:
     if d.case.model != "exponential" or d.fields != {"sample_size"}:
         return None
-    patients = sum(len(d.case.args[arm]) for arm in ("xExp", "xRef", "xPla"))
+    patients = sum(len(d.case.args[arm]) for arm in R_NAMES)
     holds = d.ours["sample_size"] == [patients] and d.answer["values"]["sample_size"] == [2 * patients]
     return f"The data have {patients} rows, and R reports {2 * patients}." if holds else None
 
@@ -108,7 +109,7 @@ def _permutations(d: Dispute, faulty_sizes: bool) -> str | None:
     if d.case.model != "nonparametric" or d.fields != {"p_value"}:
         return None
     args = d.case.args
-    samples = [[x for x in args[arm] if x is not None] for arm in ("xExp", "xRef", "xPla")]
+    samples = [[x for x in args[arm] if x is not None] for arm in R_NAMES]
     sizes, count = [len(sample) for sample in samples], args["n_perm"]
     if faulty_sizes != (d.version == "1.0-4" and len(set(sizes)) > 1):
         return None

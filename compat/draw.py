@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from threearmedtrials.inputs.trial import R_NAMES
+from threearmedtrials.models.arrays import ARMS
+
 from .cases import SCALES, Case, Record
 
 _LINKS = ("identity", "logit", "probit", "neg_identity", "neg_logit", "neg_probit")
@@ -57,12 +60,12 @@ def _calls(rng: np.random.Generator) -> Iterator[tuple[str, Record]]:
         name, delta = options.get("distribution"), float(rng.choice([0.5, 0.7, 0.8, 1.0, 1.2]))
         arms = _parameters(options, delta, rng)
         samples = [_sample(name, arm, int(rng.integers(15, 60)), rng) for arm in arms]
-        data = {**dict(zip(("xExp", "xRef", "xPla"), samples, strict=True)), "Delta": delta, **options}
+        data = {**dict(zip(R_NAMES, samples, strict=True)), "Delta": delta, **options}
         yield "test_RET", data
         if name in ("poisson", "negbin"):
             yield "test_RET", data | {"xExp": [0] * 20}
 
-        plan = {**dict(zip(("experiment", "reference", "placebo"), arms, strict=True)), "Delta": delta, **options}
+        plan = {**dict(zip(ARMS, arms, strict=True)), "Delta": delta, **options}
         if name is not None and options.get("var_estimation") != "RML":
             yield "opt_alloc_RET", {key: x for key, x in plan.items() if key not in ("var_estimation", "var_equal")}
         known = {"sig_level": rng.choice([0.025, 0.05]), "power": rng.choice([0.8, 0.9]), "n": rng.integers(40, 250)}
@@ -77,7 +80,7 @@ def _calls(rng: np.random.Generator) -> Iterator[tuple[str, Record]]:
         for sample in samples:
             sample[:2] = 1.1, 1.4
         options = {"distribution": "nonparametric", "n_perm": 1000, "r_seed": int(rng.integers(10**6))}
-        yield "test_RET", {**dict(zip(("xExp", "xRef", "xPla"), samples, strict=True)), "Delta": 0.7, **options}
+        yield "test_RET", {**dict(zip(R_NAMES, samples, strict=True)), "Delta": 0.7, **options}
 
 
 def draw_cases(seed: int, rounds: int = 1) -> list[Case]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from threearmedtrials.inputs.options import read_setting
+from threearmedtrials.inputs.trial import R_NAMES
 from threearmedtrials.models.arrays import ARMS
 from threearmedtrials.rbridge.compare import within
 
@@ -43,7 +44,7 @@ class FittedCase:
     def likelihood(self, sizes: Vector | None = None) -> Likelihood:
         """The data's likelihood, or the expected one at these group sizes."""
         if sizes is None:
-            return Likelihood.of_samples(self.case.model, [self.args[x] for x in ("xExp", "xRef", "xPla")], self.scale)
+            return Likelihood.of_samples(self.case.model, [self.args[x] for x in R_NAMES], self.scale)
         return Likelihood.expected(self.case.model, self.truth, sizes, self.scale)
 
     def stages(self, answer: Record) -> list[Likelihood]:

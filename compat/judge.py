@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from threearmedtrials import HTest, PowerHTest
-from threearmedtrials.rbridge.compare import SEEDED_P_VALUE, TOLERANCES, quantities, within
+from threearmedtrials.rbridge.compare import SEEDED_P_VALUE, TOLERANCES, quantities
 
 from .cases import Case, Record
 from .differences import KNOWN, Dispute
+from .fits import reproduces
 
 AGREES, FAILS = "agrees", "fails"
 
@@ -63,7 +64,7 @@ def judge(case: Case, answer: Record, version: str) -> Judgement:
         tolerances = TOLERANCES | ({"p_value": SEEDED_P_VALUE} if "r_seed" in case.args else {})
         fields = set(ours.keys() ^ theirs.keys())
         for key in ours.keys() & theirs.keys():
-            if not all(within(x, y, tolerances[key].size) for x, y in zip(ours[key], theirs[key], strict=True)):
+            if not reproduces({key: ours[key]}, theirs, tolerances[key].size):
                 fields.add(key)
         if not _prints_alike(case, result, answer):
             return Judgement(case, FAILS, f"The printed text differs:{result}{answer['printed']}", ours, theirs)

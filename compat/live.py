@@ -1,6 +1,8 @@
 """Asking the installed R package."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from threearmedtrials.rbridge.compare import bind, r_quantities
 from threearmedtrials.rbridge.session import call_r, r_function, versions
@@ -25,7 +27,7 @@ function() {
 
 
 @cache
-def _collect_fits() -> object:
+def _collect_fits() -> Callable[[], Any]:
     versions()
     return r_function(_WATCH)()
 
@@ -33,7 +35,6 @@ def _collect_fits() -> object:
 def ask_r(case: Case) -> Record:
     """Return R's numbers, printed text and optimiser results for a case, or its error."""
     collect = _collect_fits()
-    assert callable(collect)
     collect()
     call = translate(case.fn, bind(case.fn, **case.keywords))
     answer = call_r(case.fn, call.arguments, call.seed)

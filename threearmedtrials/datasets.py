@@ -37,14 +37,13 @@ def _load(name: str, source: str | None, long: bool) -> pd.DataFrame:
         raise ValueError(f"{name} is not bundled. source='r' reads it from the installed R package.")
     else:
         frame, origin = pd.read_csv(_folder() / f"{name}.csv"), _BUNDLED[name]
-        if frame.isna().to_numpy().any():  # one dtype for all arms, as in R
-            frame = frame.astype(float)
         if source is None and origin == _SIMULATED:
             warn(
                 f"The bundled {name} data are simulated to the totals of the R package's dataset, and their rows "
                 "differ from R's. Means and Poisson tests equal R's; normal, negbin and permutation results do "
                 "not. Pass source='bundled' to accept these rows, or source='r' to read R's own."
             )
+    frame = frame.astype("float64" if frame.isna().to_numpy().any() else "int64")  # one dtype for all arms
     if long:
         frame = frame.melt(var_name="arm", value_name="outcome").dropna().reset_index(drop=True)
     frame.attrs["source"] = origin

@@ -56,8 +56,6 @@ class PermutationEvidence:
         return Verdict(np.reshape(statistic, shape), np.reshape(p_value, shape), None)
 
     def prepared(self) -> Self:
-        if self.stored is not None:
-            return self
         count = self.permutations.n_perm
         mean, variance = np.empty((count, 3), order="F"), np.empty((count, 3), order="F")
         done = 0

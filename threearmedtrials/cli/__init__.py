@@ -1,6 +1,5 @@
 """The command line: parse, call the library, print."""
 
-import json
 import os
 import sys
 import warnings
@@ -15,10 +14,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return the exit status: 0, or 2 after one message on standard error."""
     try:
         options = vars(build_parser().parse_args(argv))
-        as_json = options.pop("json", False)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ThreeArmWarning)
-            text, record = run(options)
+            text = run(options)
     except (ValueError, TypeError, OSError, ImportError, ArithmeticError, MemoryError) as error:
         print(
             f"threearmedtrials: error: {' '.join(str(error).splitlines()) or 'out of memory'}",
@@ -31,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         print(f"threearmedtrials: warning: {message}", file=sys.stderr)
     encoding = sys.stdout.encoding or "utf-8"
-    output = json.dumps(record, indent=2) if as_json else text.encode(encoding, "backslashreplace").decode(encoding)
+    output = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
         print(output, flush=True)
     except BrokenPipeError:  # the reader, such as head, has seen enough

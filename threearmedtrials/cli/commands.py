@@ -1,5 +1,6 @@
 """What each command asks of the library."""
 
+import json
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -27,10 +28,10 @@ _FILE_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "header_row", "val
 
 
 class Output(NamedTuple):
-    """A result as text and as JSON data, and how to draw it."""
+    """A result as text, and how to get its JSON data and its plot if they are asked for."""
 
     text: str
-    record: dict[str, Any]
+    record: Callable[[], dict[Any, Any]]
     draw: Callable[..., object] | None = None
 
 
@@ -67,46 +68,50 @@ def _test(options: Options) -> Output:
         options["rng"] = RSeed(options.pop("r_seed"))
     result = test_RET(frame, **options)
     if not summary:
-        return Output(str(result), result.to_dict(), result.plot)
+        return Output(str(result), result.to_dict, result.plot)
     level = 0.025 if level is None else level
     text, confidence = result.summary(level), 1 - 2 * level
-    with warnings.catch_warnings(action="ignore", category=ThreeArmWarning):  # the summary has said it
-        added = {"retention": result.retention, "conf_int": list(result.conf_int(confidence)), "summary": str(text)}
-    return Output(text, result.to_dict() | plain(added), lambda ax: result.plot(confidence, ax=ax))
+
+    def record() -> dict[str, Any]:
+        with warnings.catch_warnings(action="ignore", category=ThreeArmWarning):  # the summary has said it
+            added = {"retention": result.retention, "conf_int": list(result.conf_int(confidence)), "summary": str(text)}
+        return result.to_dict() | plain(added)
+
+    return Output(text, record, lambda ax: result.plot(confidence, ax=ax))
 
 
 def _power(options: Options) -> Output:
     dropout = options.pop("dropout", None)
     result = power_RET(**options)
     if dropout is None:
-        return Output(str(result), result.to_dict(), result.plot)
+        return Output(str(result), result.to_dict, result.plot)
     enrol = result.enrolment(dropout)
     text = f"{result}\nTo enrol with {100 * dropout:g}% dropout: {listing(enrol)} ({enrol.sum()} in all)"
-    return Output(text, result.to_dict() | {"enrolment": enrol.to_dict()}, result.plot)
+    return Output(text, lambda: result.to_dict() | {"enrolment": enrol.to_dict()}, result.plot)
 
 
 def _alloc(options: Options) -> Output:
     if options.keys() == {"ratio_ref", "ratio_pla", "Delta"}:
         design = maximin_alloc_RET(**options)
-        return Output(str(design), design.to_dict(), design.plot)
+        return Output(str(design), design.to_dict, design.plot)
     if options.keys() & {"ratio_ref", "ratio_pla"} or not options.keys() >= set(ARMS):
         raise ValueError(
             "Give --experiment, --reference and --placebo with a model, or only --ratio-ref, --ratio-pla and --delta."
         )
     shares = opt_alloc_RET(**options)
     lines = (f"{arm:>10} = {share}" for arm, share in zip(ARMS, format_numbers(shares.tolist()), strict=True))
-    return Output("\n".join(lines), dict(zip(ARMS, shares.tolist(), strict=True)))
+    return Output("\n".join(lines), shares.to_dict)
 
 
 def _simulate(options: Options) -> Output:
     result = simulate_RET(distribution=options.pop("distribution", None), **options)
-    return Output(str(result), result.to_dict())
+    return Output(str(result), result.to_dict)
 
 
-def run(options: Options) -> tuple[str, dict[str, Any]]:
-    """Carry out the parsed command, save its plot if asked, and return its text and JSON data."""
+def run(options: Options) -> str:
+    """Carry out the parsed command, save its plot if asked, and return what to print."""
     command = {"test": _test, "power": _power, "alloc": _alloc, "simulate": _simulate}[options.pop("command")]
-    path = options.pop("plot", None)
+    path, as_json = options.pop("plot", None), options.pop("json", False)
     if path is not None:
         choice(
             "The extension of --plot",
@@ -121,4 +126,4 @@ def run(options: Options) -> tuple[str, dict[str, Any]]:
         figure = import_extra("matplotlib.figure", "plot", "--plot").Figure((7.6, 4.8), layout="constrained")
         draw(ax=figure.subplots())
         figure.savefig(path, dpi=150)
-    return text, record
+    return json.dumps(record(), indent=2) if as_json else text

@@ -46,7 +46,7 @@ def check_columns(frame: pd.DataFrame) -> None:
 
 def find_column(frame: pd.DataFrame, name: object, argument: str) -> Hashable:
     """Return the column called `name`, or else the only one that differs from it in case or padding."""
-    if not isinstance(name, Hashable) or isinstance(name, pd.Series):
+    if not isinstance(name, Hashable):
         raise TypeError(f"{argument} must be the name of a column; found a {type(name).__name__}.")
     if name in frame.columns:
         return name
@@ -132,11 +132,12 @@ def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str) -> pd.
     """Keep the rows whose column spells `value`, in any case or padding. Empty text selects missing values."""
     column = find_column(frame, name, argument)
     codes, distinct = pd.factorize(frame[column])
+    text = loose(value)
     try:
-        spellings = {loose(value), loose(float(value))}
+        spellings = {text, loose(float(value))}
     except ValueError:
-        spellings = {loose(value)}
-    matches = [loose(x) in (spellings if isinstance(x, Real) else {loose(value)}) for x in distinct]
+        spellings = {text}
+    matches = [loose(x) in spellings if isinstance(x, Real) else loose(x) == text for x in distinct]
     keep = np.array([*matches, not value.strip()])[codes]
     if not keep.any():
         raise ValueError(f"No row has {show(value)} in column {show(column)}. It holds {listing(distinct)}.")

@@ -15,7 +15,7 @@ from .covariates import Adjustment, check_adjustable, read_adjustment
 from .labels import arm_positions, as_text, assign_arms, check_columns, find_column, loose
 from .repeats import warn_of_repeats
 
-_R_NAMES = ("xExp", "xRef", "xPla")
+R_NAMES = ("xExp", "xRef", "xPla")
 OUTCOME_READERS: dict[str, Callable[[Column], Array]] = {
     "real": Column.numbers,
     "binary": Column.binary,
@@ -87,8 +87,8 @@ def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Tri
         raise ValueError(f"{layout.given()[0]} applies to a DataFrame, but three separate arms were given.")
     else:
         names = [getattr(arm, "name", None) for arm in data]
-        labels = _R_NAMES if None in names or len(set(names)) < 3 else tuple(map(as_text, names))
-        trial = _from_arms(data, _R_NAMES, labels, model)
+        labels = R_NAMES if None in names or len(set(names)) < 3 else tuple(map(as_text, names))
+        trial = _from_arms(data, R_NAMES, labels, model)
     for arm, values in enumerate(trial.arms):
         if values.shape[-1] < 2:
             raise ValueError(

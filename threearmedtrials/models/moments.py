@@ -22,6 +22,12 @@ def mean_and_variance(x: Array) -> tuple[Array, Array]:
     return x[..., 0] + mean, shifted.sum(axis=-1) / (n - 1)
 
 
+def arm_moments(arms: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the means and the variances (..., 3) of three samples."""
+    means, variances = zip(*map(mean_and_variance, arms), strict=True)
+    return per_arm(means), per_arm(variances)
+
+
 @dataclass(frozen=True)
 class Moments(Model):
     """The model used when no distribution is named."""
@@ -36,9 +42,8 @@ class Moments(Model):
     regression: ClassVar[str | None] = "linear"
 
     def summarise(self, arms: Sequence[Array]) -> Stats:
-        means, variances = zip(*map(mean_and_variance, arms), strict=True)
         n = np.array([arm.shape[-1] for arm in arms], dtype=float)
-        return Stats(n, per_arm(means), per_arm(variances))
+        return Stats(n, *arm_moments(arms))
 
     def from_summary(self, n: Array, *columns: Array) -> Stats:
         mean, sd = columns

@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from .arrays import EPS, Array, Index, combine, total
-from .base import per_arm
-from .moments import mean_and_variance
+from .moments import arm_moments
 from .rseed import RSeed
 from .shuffling import regrouped_moments
 from .wald import Verdict, studentise
@@ -79,7 +78,7 @@ class PermutationTest:
         """
         first, second = self.sizes.cumsum()[:2]
         arms = self.pooled[:first], self.pooled[first:second], self.pooled[second:]
-        mean, variance = map(per_arm, zip(*map(mean_and_variance, arms), strict=True))
+        mean, variance = arm_moments(arms)
         weights, size = contrast**2 / self.sizes, np.abs(contrast)
         with np.errstate(all="ignore"):
             spread = total(weights * variance)

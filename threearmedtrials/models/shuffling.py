@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .arrays import Array, Index, Mask
-from .moments import mean_and_variance
+from .moments import arm_moments, mean_and_variance
 from .rseed import RSeed
 
 _CELLS = 2**17
@@ -27,9 +27,7 @@ def regrouped_moments(pooled: Array, sizes: Index, n_perm: int, seed: int | RSee
 
 def _like_r(pooled: Array, sizes: Index, chunk: int, seed: RSeed) -> Iterator[tuple[Array, Array]]:
     for order in seed.permutations(len(pooled), chunk):
-        arms = np.split(pooled[order], sizes.cumsum()[:2], axis=1)
-        mean, variance = np.array([mean_and_variance(arm) for arm in arms]).transpose(1, 2, 0)
-        yield mean, variance
+        yield arm_moments(np.split(pooled[order], sizes.cumsum()[:2], axis=1))
 
 
 def random_groups(size: int, first: int, last: int, rows: int, rng: np.random.Generator) -> tuple[Mask, Mask]:

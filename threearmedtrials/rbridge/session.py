@@ -74,6 +74,7 @@ def r_function(source: str) -> Any:
     return interface().evalr(source)
 
 
+@cache
 def versions() -> dict[str, str]:
     """Return the versions of R, rpy2 and the R package, which must be installed."""
     found = r_function(
@@ -137,4 +138,4 @@ def read_r_dataset(name: str) -> tuple[pd.DataFrame, str]:
     origin = f"r: the original from the R package ThreeArmedTrials {versions()['ThreeArmedTrials']}"
     read = r_function('function(name) lapply(getExportedValue("ThreeArmedTrials", name), as.double)')
     frame = pd.DataFrame({key: np.array(list(column), dtype=float) for key, column in from_r(read(to_r(name))).items()})
-    return (frame if frame.isna().to_numpy().any() else frame.astype("int64")), origin
+    return frame, origin

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import ThreeArmWarning
 from ..inputs.options import read_setting
 from ..inputs.parameters import read_allocation, read_parameters, split_arms
-from ..inputs.trial import Layout, read_trial_data
+from ..inputs.trial import R_NAMES, Layout, read_trial_data
 from ..models.arrays import ARMS
 from ..models.binary import Binary
 from ..models.custom_link import CustomLink
@@ -47,8 +47,8 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
         model, direction = read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
         if name == "test_RET":
             layout = Layout(*(given.get(field) for field in Layout._fields))
-            trial = read_trial_data([given.get(arm) for arm in ("xExp", "xRef", "xPla")], layout, model)
-            arms = dict(zip(("xExp", "xRef", "xPla"), (arm.T for arm in trial.arms), strict=True))
+            trial = read_trial_data([given.get(arm) for arm in R_NAMES], layout, model)
+            arms = dict(zip(R_NAMES, (arm.T for arm in trial.arms), strict=True))
         else:
             params = read_parameters(split_arms(*(given.get(arm) for arm in ARMS)), model)
             arms = dict(zip(ARMS, np.array(params).T, strict=True))

@@ -71,11 +71,10 @@ class _Cells:
     def decimal_mark(self, chosen: str | None, elsewhere: set[str], delimiter: str | None) -> str:
         """Settle the mark by the option, the column, the other columns, or the delimiter, in that order."""
         mark = chosen or max(sorted(self.proof), key=self.marks.count, default=".")
-        for other in self.proof - {mark}:
-            if not self.words:
-                cell = self.values[self.marks.index(other)]
-                clash = f"decimal={chosen!r}" if chosen else "the column's other numbers"
-                raise ValueError(f"The decimal mark of {self.where(cell)} contradicts {clash}.")
+        if (others := self.proof - {mark}) and not self.words:
+            cell = self.values[self.marks.index(others.pop())]
+            clash = f"decimal={chosen!r}" if chosen else "the column's other numbers"
+            raise ValueError(f"The decimal mark of {self.where(cell)} contradicts {clash}.")
         if chosen or len(self.proof) == 1 or not self.ambiguous:
             return mark
         used = {mark for cell in self.ambiguous for mark in ".," if mark in cell}

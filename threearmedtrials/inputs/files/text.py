@@ -132,7 +132,7 @@ def read_text(
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     if not text.strip():
         return pd.DataFrame()
-    delimiter = {None: None, "\\t": "\t", "tab": "\t"}.get(delimiter, delimiter) or _find_delimiter(text)
+    delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter or _find_delimiter(text)
     if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
         raise ValueError(f"delimiter must be one character, such as ';'; found {show(delimiter)}.")
     rows = _rows(text, delimiter)
