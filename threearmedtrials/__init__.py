@@ -4,7 +4,7 @@ from . import datasets
 from ._errors import ThreeArmWarning
 from ._version import __version__
 from .analysis.ret import test_RET, test_RET_from_stats
-from .inputs.files.reader import read_trial
+from .files.reader import read_trial
 from .models.rseed import RSeed
 from .planning.exact import exact_power_RET
 from .planning.maximin import alloc_efficiency_RET, maximin_alloc_RET

@@ -11,7 +11,7 @@ import pandas as pd
 from .. import datasets
 from .._errors import ThreeArmWarning, import_extra, listing
 from ..analysis.ret import test_RET
-from ..inputs.files.reader import read_numbered
+from ..files.reader import read_numbered
 from ..inputs.labels import find_column, rows_where
 from ..inputs.scalars import choice
 from ..models.arrays import ARMS

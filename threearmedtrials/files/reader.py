@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import listing, show
-from ..labels import check_columns
-from ..limits import MAX_FILE_BYTES
-from .excel import read_excel
+from .._errors import listing, show
+from ..inputs.labels import check_columns
+from ..inputs.limits import MAX_FILE_BYTES
 from .rfiles import read_r_file
 from .statistical import read_statistical
 from .text import read_text
+from .workbook import read_excel
 
 _TEXT = (read_text, ("encoding", "delimiter", "decimal", "header_row"))
 _EXCEL = (read_excel, ("sheet", "decimal", "header_row"))

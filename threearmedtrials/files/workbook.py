@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import import_extra
+from .._errors import import_extra
+from .common import check_unpacked_size, library_errors, pick_table
 from .grid import Row, frame_from_rows
-from .shared import check_unpacked_size, library_errors, pick_table
 
 _KIND = "an xlsx workbook"
 

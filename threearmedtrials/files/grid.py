@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import show, warn
-from ..labels import as_text, loose
-from ..scalars import whole_number
+from .._errors import show, warn
+from ..inputs.labels import as_text, loose
+from ..inputs.scalars import whole_number
 from .cells import MISSING, is_number, typed_columns
 
 #: A line number and its cells: unpadded text, "" for an empty cell, or a worksheet's typed value.

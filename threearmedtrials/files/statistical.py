@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import import_extra, warn
-from ..columns import YES_NO
-from ..labels import loose
-from ..scalars import flag
-from .shared import check_encoding, library_errors, tidy
+from .._errors import import_extra, warn
+from ..inputs.columns import YES_NO
+from ..inputs.labels import loose
+from ..inputs.scalars import flag
+from .common import check_encoding, library_errors, tidy
 
 _FORMATS = {
     ".xpt": ("read_xport", "a SAS transport file"),

@@ -11,7 +11,7 @@ import rdata
 import threearmedtrials as tat
 from tests.support import LONG, long_frame, samples
 from threearmedtrials import read_trial
-from threearmedtrials.inputs.files import reader, shared
+from threearmedtrials.files import common, reader
 
 CLEAN = pd.DataFrame({"arm": ["Neu", "None", "Placébo"] * 3, "y": [1.5, 2.25, np.nan, 0.125, 1234.5, 3, -1, 2.345, 7]})
 TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
@@ -123,7 +123,7 @@ def test_paths_options_and_limits(save, monkeypatch):
     with pytest.raises(ValueError, match="sheet does not apply"):
         read_trial(save(TEXT), sheet=0)
     assert_clean(read_trial(save("1,2\n3,4\n" + TEXT), header_row=3, delimiter=","))
-    monkeypatch.setattr(shared, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(common, "MAX_FILE_BYTES", 1000)
     with pytest.raises(ValueError, match="unpacked"):
         read_trial(save(gzip.compress(bytes(5000)), "trial.rds"))
     monkeypatch.setattr(reader, "MAX_FILE_BYTES", 10)

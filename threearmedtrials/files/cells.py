@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import show
-from ..scalars import choice
+from .._errors import show
+from ..inputs.scalars import choice
 
 MISSING = frozenset({"", "NA", "."})
 # These could be labels, so they are missing among numbers only.

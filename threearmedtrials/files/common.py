@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from ..._errors import listing, show
-from ..labels import loose
-from ..limits import MAX_FILE_BYTES
+from .._errors import listing, show
+from ..inputs.labels import loose
+from ..inputs.limits import MAX_FILE_BYTES
 
 
 @contextmanager

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import import_extra
-from ..limits import MAX_FILE_BYTES
-from .shared import check_encoding, check_unpacked_size, library_errors, pick_table, tidy
+from .._errors import import_extra
+from ..inputs.limits import MAX_FILE_BYTES
+from .common import check_encoding, check_unpacked_size, library_errors, pick_table, tidy
 
 _KIND = "an R data file"
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}

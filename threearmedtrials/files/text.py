@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..._errors import show, warn
+from .._errors import show, warn
+from .common import check_encoding
 from .grid import Row, frame_from_rows
-from .shared import check_encoding
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
