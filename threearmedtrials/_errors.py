@@ -28,6 +28,11 @@ def show(value: object) -> str:
     return text if len(text) <= 70 else text[:67] + "..."
 
 
+def exact(value: float) -> str:
+    """Spell a number briefly, but never so that it rounds onto a limit."""
+    return f"{value:g}" if float(f"{value:g}") == value else repr(float(value)).removesuffix(".0")
+
+
 def listing(values: Iterable[object], most: int = 30) -> str:
     """Quote several values, up to `most` of them."""
     items = list(values)

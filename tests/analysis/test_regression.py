@@ -82,7 +82,7 @@ def test_incomplete_rows_are_dropped_counted_and_warned_of():
         ("welch", {"x": lambda f: f["arm"]}, {}, "collinear"),
         ("welch", {"x": 3}, {}, "constant"),
         ("welch", {"x": lambda f: f["y"]}, {}, "exactly"),
-        ("welch", {"x": lambda f: f.index.astype(str)}, {}, "too few"),
+        ("welch", {"x": lambda f: f.index.astype(str)}, {"categorical": "x"}, "too few"),
         ("welch", {"x": lambda f: f["base"].astype(object).where(f.index != 9, "<1")}, {}, "'<1' in row 9"),
         ("welch", {"x": np.inf}, {}, "finite"),
         ("welch", {}, {"covariates": ["y"]}, "is the outcome"),

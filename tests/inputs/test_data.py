@@ -110,7 +110,7 @@ def test_masked_values_are_missing():
 
 
 def test_other_groups_are_counted_and_not_checked():
-    extra = pd.DataFrame({"arm": ["screening", None], "y": ["n.d.", 7]})
+    extra = pd.DataFrame({"arm": ["screening", None], "y": ["n.d.", None]})
     result = tat.test_RET(pd.concat([extra, FRAME]), **LONG, **BINARY)
     assert (result.statistic, result.n_other_groups) == (EXPECTED, 2)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..inputs.covariates import Adjustment
+from ..inputs.adjustment import Adjustment
 from ..inputs.trial import Trial
 from ..models import Model
 from ..models.arrays import Array

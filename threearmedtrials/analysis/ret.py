@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from .._errors import warn
+from ..inputs.frames import Frame
 from ..inputs.labels import Arms
 from ..inputs.links import LinkArgument
 from ..inputs.options import Seed, Setting, read_seed, read_setting
@@ -44,6 +44,7 @@ def test_RET(
     censored: Hashable = None,
     covariates: Sequence[Hashable] | None = None,
     exposure: Hashable = None,
+    categorical: Sequence[Hashable] | None = None,
 ) -> HTest:
     """Test whether the experiment retains more than the share `Delta` of the reference's effect over placebo.
 
@@ -76,6 +77,8 @@ def test_RET(
         For times in a long frame: a column with 1 for an event, or one with 0 for an event (ADaM's CNSR).
     covariates, exposure
         Columns of a long frame to adjust for, and for counts the column with each patient's follow-up.
+    categorical
+        The covariates whose numbers are codes, such as a site's. Text and `category` columns always are.
 
     Examples
     --------
@@ -97,7 +100,7 @@ def test_RET(
         rng=rng,
     )
     model = setting.model
-    layout = Layout(outcome, group, arms, event, censored, covariates, exposure)
+    layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical)
     trial = read_trial_data((xExp, xRef, xPla), layout, model)
     delta, method = margin(Delta), model.test_title
     evidence: Evidence
@@ -109,11 +112,12 @@ def test_RET(
         evidence = PermutationEvidence(model.summarise(trial.arms), permutations)
     else:
         evidence = WaldEvidence(model, model.summarise(trial.arms))
-    return _conclude(evidence, setting, delta, trial.source, method)
+    result = _conclude(evidence, setting, delta, trial.source, method)
+    return result if trial.adjustment is None else replace(result, covariates=trial.adjustment.entered)
 
 
 def test_RET_from_stats(
-    stats: pd.DataFrame,
+    stats: Frame,
     Delta: float,
     *,
     distribution: str | None,
@@ -136,6 +140,7 @@ def test_RET_from_stats(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> stats = pd.DataFrame({"n": 32, "events": [485, 522, 658]}, index=["exp", "ref", "pla"])
     >>> round(test_RET_from_stats(stats, 0.8, distribution="poisson", var_estimation="RML").statistic, 4)
     -2.1827

@@ -12,8 +12,10 @@ from .. import datasets
 from .._errors import ThreeArmWarning, import_extra, listing
 from ..analysis.ret import test_RET
 from ..files.reader import read_numbered
-from ..inputs.labels import find_column, rows_where
+from ..inputs.columns import Column
+from ..inputs.labels import find_column
 from ..inputs.scalars import choice
+from ..inputs.selection import rows_where
 from ..models.arrays import ARMS
 from ..models.rseed import RSeed
 from ..planning.maximin import maximin_alloc_RET
@@ -24,7 +26,10 @@ from ..results.views import plain
 
 Options = dict[str, Any]
 
-_FILE_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "header_row", "value_labels")
+_FILE_OPTIONS = (
+    *("format", "sheet", "encoding", "delimiter", "decimal"),
+    *("header_row", "skip_rows", "keep_rows", "missing", "value_labels"),
+)
 
 
 class Output(NamedTuple):
@@ -53,8 +58,13 @@ def _read_data(options: Options) -> pd.DataFrame:
         if not equals:
             raise ValueError(f"--where takes COLUMN=VALUE; found {condition!r}.")
         frame = rows_where(frame, column, value, "--where")
-    codes = [find_column(frame, name, "--categorical") for name in options.pop("categorical", [])]
-    return frame.astype(dict.fromkeys(codes, "category"))
+    for name in options.pop("numeric", []):
+        column = find_column(frame, name, "--numeric")
+        frame = frame.assign(**{str(column): Column.of(f"Column {column!r}", frame[column]).numbers()})
+    if options.get("categorical"):  # it may name columns that this run does not use
+        for name in options.pop("categorical"):
+            frame = frame.astype({find_column(frame, name, "--categorical"): "category"})
+    return frame
 
 
 def _test(options: Options) -> Output:

@@ -1,7 +1,7 @@
 """One column of patients' values becomes a checked float array, with NaN for missing."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -10,9 +10,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._errors import show
-from ..models.arrays import Array, Mask
+from .._errors import listing, show, warn
+from ..models.arrays import Array, Index, Mask
 from ..models.base import MAX_MAGNITUDE
+from .declared import VALUE_LABELS, Unreadable
+from .frames import as_pandas
 from .labels import SAS_ZERO, loose
 from .limits import MAX_COUNT
 
@@ -33,6 +35,7 @@ class Column:
         """Wrap a Series, an array or a sequence."""
         if type(data) is np.ndarray and data.ndim == 1:
             return cls(name, data)
+        data = as_pandas(data)
         if isinstance(data, pd.Series):
             dtype = data.dtype
             if dtype.kind in "mM":
@@ -79,14 +82,49 @@ class Column:
         result[result == SAS_ZERO] = 0.0
         return result
 
-    def _parse(self, yes_no: bool) -> Array:
+    def refuse_unreadable(self, codes: Index, distinct: Iterable[object]) -> None:
+        """Raise for the first value that its file's reader could not read, given the factorized column."""
+        for code, value in enumerate(distinct):
+            if isinstance(value, Unreadable):
+                self.require(codes == code, value.problem)
+
+    def factorize(self) -> tuple[Index, list[Any]]:
+        """Return each row's position among the distinct values, or -1 if it is missing, and those values."""
         try:
-            codes, distinct = pd.factorize(self.values.astype(object))
+            codes, distinct = pd.factorize(
+                self.values.astype(object) if self.values.dtype.kind in "UST" else self.values
+            )
         except TypeError:
-            raise ValueError(f"{self.name} must hold one number per patient; found nested values.") from None
-        parsed = [_parse_one(value, yes_no) for value in distinct] + [np.nan]  # code -1 is missing
+            raise ValueError(f"{self.name} must hold one value per patient; found nested values.") from None
+        self.refuse_unreadable(codes, distinct)
+        return codes, list(distinct)
+
+    def only_yes_and_blank(self) -> ValueError:
+        """Word the error for a flag that never says no."""
+        return ValueError(
+            f"{self.name} holds only yes and blanks. A blank counts as missing, but in such a flag it may mean no. "
+            "If it does, fill the blanks with 'N'."
+        )
+
+    def _codes_of(self, labels: list[Any]) -> list[float | None] | None:
+        """Return the numbers behind value labels, if the file's reader kept them."""
+        known = {} if self.labelled is None else self.labelled.attrs.get(VALUE_LABELS, {}).get(self.labelled.name, {})
+        if not all(isinstance(known.get(label), Real) for label in labels):
+            return None
+        scores = listing(f"{code:g} = {label}" for label, code in known.items() if label in labels)
+        warn(f"{self.name} has value labels, and their codes are used as numbers: {scores}.")
+        return [known[label] for label in labels]
+
+    def _parse(self, yes_no: bool) -> Array:
+        codes, distinct = self.factorize()
+        parsed = [_parse_one(value, yes_no) for value in distinct]
+        if None in parsed:
+            parsed = self._codes_of(distinct) or parsed
+        parsed.append(np.nan)  # code -1 is missing
         expected = "Use 0/1, True/False, Y/N or yes/no" if yes_no else "That is not a number"
-        self.require(np.array([x is None for x in parsed])[codes], f"{expected}; mark a missing value as NaN.")
+        is_category = self.labelled is not None and isinstance(self.labelled.dtype, pd.CategoricalDtype)
+        hint = " If these are value labels, read the file with value_labels=False." * is_category
+        self.require(np.array([x is None for x in parsed])[codes], f"{expected}; leave a missing value blank.{hint}")
         return np.array(parsed, dtype=float)[codes]
 
     def binary(self, rule: str = "A binary outcome must be 0 or 1 (or True/False, Y/N, yes/no).") -> Array:
@@ -118,6 +156,17 @@ class Column:
         """As `events`, from ADaM's coding: 0 is an event, and each positive code a reason for censoring."""
         codes = self.counts("A censoring code must be 0 (event) or a positive whole number.", yes_no=True)
         return 1 - np.minimum(codes, 1.0)
+
+
+def check_flag(columns: Sequence[Column], flags: Sequence[Array]) -> None:
+    """Object to a flag that is yes or blank for all patients: an error if it is text, and else a warning."""
+    if any(np.count_nonzero(flag == 0) for flag in flags) or not any(np.isnan(flag).any() for flag in flags):
+        return
+    if any(np.count_nonzero(flag == 1) for flag in flags):
+        problem = columns[0].only_yes_and_blank()
+        if any(isinstance(value, str | bytes) for value in columns[0].values[flags[0] == 1][:1]):
+            raise problem
+        warn(str(problem).replace("'N'", "0"))
 
 
 def as_array(name: str, data: object) -> Any:

@@ -1,146 +1,179 @@
-"""Covariate and exposure columns become a design matrix. No formula is built, so no name is evaluated."""
+"""A covariate column becomes numbers for a slope, or levels."""
 
+import re
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._errors import listing, show, warn
-from ..models import MODELS, Model
-from ..models.arrays import Array, Index, Mask
-from .columns import NUMBER, Column
-from .labels import as_text, find_column
+from ..models.arrays import Array, Index
+from .columns import NUMBER, YES_NO, Column
+from .labels import as_text, find_column, loose
 from .limits import MAX_DESIGN_COLUMNS
-from .options import not_offered
+from .spelling import is_near_miss
+
+_NAME_OF_CODES = re.compile(
+    r"(?<![a-z])(site|cent(er|re|ro)|[cz]entrum|clinic|klinik|hospital|region|country|strat(um|a)|race|ethnic|inv)"
+    r"(id|no|nr|num|number|code|cd|n|gr)?(?![a-z])|(?<![a-z])(id|code)(?![a-z])|(study|pooled|trial)site"
+)
 
 
-@dataclass(frozen=True)
-class Adjustment:
-    """What a regression needs beside the outcomes. Rows are in arm order."""
+class Covariate(NamedTuple):
+    """A column's numbers, or the codes of its levels, with NaN for missing."""
 
-    #: Three arm indicators, then the covariates, centred and scaled.
-    design: Array
-    #: What each covariate column of `design` stands for.
-    terms: tuple[str, ...]
-    exposure: Array | None
-    #: The adjustment in words.
-    description: str
+    name: Hashable
+    values: Array
+    #: None for a slope.
+    levels: list[str] | None
 
+    def take(self, rows: Any) -> "Covariate":
+        """Pick rows. Levels that none of them has are dropped."""
+        values = self.values[rows]
+        if self.levels is None:
+            return Covariate(self.name, values, None)
+        present, codes = np.unique(values, return_inverse=True)
+        return Covariate(self.name, codes.astype(float), [self.levels[int(code)] for code in present])
 
-def check_adjustable(model: Model, given: Sequence[str]) -> None:
-    """Refuse the combinations that are not offered."""
-    if "exposure" in given and model.outcome != "count":
-        raise ValueError(not_offered("exposure", model, [m.name for m in MODELS.values() if m.outcome == "count"]))
-    if "covariates" in given and model.regression is None:
-        raise ValueError(not_offered("covariates", model, [m.name for m in MODELS.values() if m.regression]))
-    if model.restricted and ("covariates" in given or "exposure" in given):
-        raise ValueError(
-            "var_estimation='RML' is not offered with covariates or exposure, which use a robust covariance. "
-            "Leave var_estimation out."
-        )
+    @property
+    def description(self) -> str:
+        """How the covariate enters the model."""
+        return f"{as_text(self.name)} as {'a slope' if self.levels is None else f'{len(self.levels)} levels'}"
 
 
-def read_adjustment(
-    frame: pd.DataFrame, arm: Index, covariates: object, roles: Mapping[str, Hashable]
-) -> tuple[Adjustment | None, Mask]:
-    """Return the adjustment for the complete rows of `frame`, and which rows those are."""
-    names = _covariate_names(frame, covariates, roles)
-    values, levels = {}, {}
-    for name in names:
-        values[name], levels[name] = _read_covariate(name, frame[name])
-    if "exposure" in roles:
-        column = Column.of(f"The exposure column {show(roles['exposure'])}", frame[roles["exposure"]])
-        values[roles["exposure"]] = column.numbers()
-        column.require(values[roles["exposure"]] <= 0, "Exposure must be positive.")
-
-    complete = np.ones(len(frame), dtype=bool)
-    if not values:
-        return None, complete
-    gaps = [name for name, x in values.items() if np.isnan(x).any()]
-    for name in gaps:
-        complete &= ~np.isnan(values[name])
-    if not complete.any():
-        raise ValueError(f"No patient is left once rows with missing values in {listing(gaps)} are dropped.")
-    if gaps:
-        warn(f"{np.count_nonzero(~complete)} row(s) with missing values in {listing(gaps)} are dropped.")
-
-    rows = np.flatnonzero(complete)[np.argsort(arm[complete], kind="stable")]
-    design, terms = _design(arm[rows], {name: values[name][rows] for name in names}, levels)
-    words = [f"adjusted for {', '.join(map(as_text, names))}"] if names else []
-    exposure = None
-    if "exposure" in roles:
-        exposure = values[roles["exposure"]][rows]
-        words.append(f"per unit of {as_text(roles['exposure'])}")
-    return Adjustment(design, terms, exposure, ", ".join(words)), complete
-
-
-def _covariate_names(frame: pd.DataFrame, covariates: object, roles: Mapping[str, Hashable]) -> list[Hashable]:
-    if covariates is None:
+def column_list(frame: pd.DataFrame, given: object, argument: str) -> list[Hashable]:
+    """Return the columns that an argument names: none, one or several."""
+    if given is None:
         return []
-    if isinstance(covariates, pd.DataFrame | pd.Series):
-        raise TypeError("covariates must list column names, such as ['BASE', 'SITE'], not hold the values.")
-    wanted = covariates if isinstance(covariates, Iterable) and not isinstance(covariates, str) else [covariates]
-    names = [find_column(frame, name, "covariates") for name in wanted]
-    for role, name in roles.items():
-        if name in names:
-            raise ValueError(f"Column {show(name)} is the {role}, so it cannot be a covariate too.")
+    if isinstance(given, pd.DataFrame | pd.Series):
+        raise TypeError(f"{argument} must list column names, such as ['BASE', 'SITE'], not hold the values.")
+    wanted = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    names = [find_column(frame, name, argument) for name in wanted]
     if len(set(names)) < len(names):
-        raise ValueError(f"covariates repeats a column: {listing(names)}.")
+        raise ValueError(f"{argument} repeats a column: {listing(names)}.")
     return names
 
 
-def _read_covariate(name: Hashable, series: "pd.Series[Any]") -> tuple[Array, list[str] | None]:
-    """Return numbers, or level codes with the levels' names."""
+def read_covariates(
+    frame: pd.DataFrame, names: Sequence[Hashable], categorical: object, roles: Mapping[str, Hashable]
+) -> list[Covariate]:
+    """Read the named columns. An empty `categorical` confirms that no numbers are codes."""
+    for role, name in roles.items():
+        if name in names:
+            raise ValueError(f"Column {show(name)} is the {role}, so it cannot be a covariate too.")
+    codes = column_list(frame, categorical, "categorical")
+    if others := [name for name in codes if name not in names]:
+        raise ValueError(f"categorical names {listing(others)}, which covariates does not. List it in both.")
+    covariates = [_read(frame[name], declared=name in codes) for name in names]
+    for covariate in covariates if codes or categorical is None else ():
+        if covariate.levels is None:
+            _warn_of_codes_as_slope(covariate, frame.columns)
+    return covariates
+
+
+def _read(series: "pd.Series[Any]", *, declared: bool) -> Covariate:
+    name = series.name
     column = Column.of(f"The covariate {show(name)}", series)
-    declared = isinstance(series.dtype, pd.CategoricalDtype)
-    if column.values.dtype.kind != "O":
-        return column.numbers(), None
-    codes, distinct = pd.factorize(column.values)
+    declared = declared or isinstance(series.dtype, pd.CategoricalDtype)
+    if column.values.dtype.kind != "O" and not declared:
+        return Covariate(name, column.numbers(), None)
+    codes, distinct = column.factorize()
     if not declared and not any(isinstance(value, str | bytes) for value in distinct):
-        return column.numbers(), None
+        return Covariate(name, column.numbers(), None)
     texts = [as_text(value) for value in distinct]
-    numeric = [text for text in texts if NUMBER.fullmatch(text)]
-    mixed = len(numeric) < len(set(texts) - {""})
-    looks_measured = any("." in text for text in numeric) or (mixed and len(numeric) >= 10)
-    if not declared and looks_measured and 2 * len(numeric) > len(texts):
-        rule = "Make the column numeric, or mark it as categorical with astype('category')."
-        odd = np.array([bool(text) and not NUMBER.fullmatch(text) for text in texts] + [False])
-        column.require(odd[codes], f"The other values are numbers. {rule}")
-        raise ValueError(f"{column.name} holds numbers as text, such as {show(numeric[0])}. {rule}")
-    levels = sorted(set(texts) - {""})
+    if not declared:
+        _check_digits(name, column, codes, texts)
+    _refuse_flag_without_no(column, codes, texts)
+    spelling = _one_spelling(name, texts)
+    levels = sorted(set(spelling.values()) - {""})
     position = {level: float(k) for k, level in enumerate(levels)}
-    return np.array([position.get(text, np.nan) for text in texts] + [np.nan])[codes], levels
+    values = np.array([*(position.get(spelling[text], np.nan) for text in texts), np.nan])[codes]
+    if not declared:
+        _warn_of_misspelled_levels(name, levels, np.bincount(values[values >= 0].astype(int), minlength=len(levels)))
+    return Covariate(name, values, levels)
 
 
-def _design(
-    arm: Index, values: Mapping[Hashable, Array], levels: Mapping[Hashable, list[str] | None]
-) -> tuple[Array, tuple[str, ...]]:
-    columns = [arm == k for k in range(3)]
-    terms: list[str] = []
-    for name, x in values.items():
-        if x.min() == x.max():
-            raise ValueError(f"The covariate {show(name)} is constant, so it is collinear with the arms. Drop it.")
-        names = levels[name]
-        present = [] if names is None else np.unique(x)[1:].astype(int).tolist()
-        if len(terms) + max(len(present), 1) > MAX_DESIGN_COLUMNS:
-            raise ValueError(
-                f"With {show(name)} the covariates need more columns than the limit of {MAX_DESIGN_COLUMNS}. "
-                "Merge rare levels."
+def _warn_of_misspelled_levels(name: Hashable, levels: Sequence[str], sizes: Index) -> None:
+    """A slip of the pen makes a level of one or two patients, who then count for next to nothing."""
+    if len(levels) > MAX_DESIGN_COLUMNS:
+        return
+    for rare in np.flatnonzero(sizes <= 2).tolist():
+        common = (levels[k] for k in np.flatnonzero(sizes > 2 * sizes[rare]).tolist())
+        if meant := next((level for level in common if is_near_miss(levels[rare], level, rare=True)), None):
+            warn(
+                f"In the covariate {show(name)}, {show(levels[rare])} is a level of its own with {sizes[rare]} "
+                f"row(s). If it means {show(meant)}, correct it; categorical=[{name!r}] confirms the levels."
             )
-        columns += [x] if names is None else [x == level for level in present]
-        terms += [show(name)] if names is None else [f"{show(name)} = {show(names[k])}" for k in present]
-    if len(arm) <= len(columns):
-        raise ValueError(f"{len(arm)} patients are too few for {len(columns)} coefficients. Use fewer covariates.")
-    design = np.array(columns, dtype=float).T
-    design[:, 3:] -= design[:, 3:].mean(axis=0)
-    design[:, 3:] /= design[:, 3:].std(axis=0)
-    # A diagonal entry of R is the length of the part of a column that the earlier ones leave unexplained.
-    unexplained = np.abs(np.diag(np.linalg.qr(design, mode="r"))[3:]) / np.sqrt(len(arm))
-    if (unexplained < 1e-7).any():
-        raise ValueError(
-            f"The covariate {terms[int((unexplained < 1e-7).argmax())]} is collinear with the arms and the "
-            "covariates before it. Drop it."
+
+
+def _one_spelling(name: Hashable, texts: Sequence[str]) -> dict[str, str]:
+    """Merge the levels that differ only in letter case, as the labels of arms are merged."""
+    spellings = defaultdict(list)
+    for text in dict.fromkeys(texts):
+        spellings[text.casefold()].append(text)
+    if merged := [group for group in spellings.values() if len(group) > 1]:
+        warn(
+            f"In the covariate {show(name)}, {' and '.join(map(listing, merged[:3]))} differ only in letter case and "
+            "are taken as one level. If they are different levels, rename them."
         )
-    return design, tuple(terms)
+    return {text: spellings[text.casefold()][0] for text in texts}
+
+
+def _refuse_flag_without_no(column: Column, codes: Index, texts: Sequence[str]) -> None:
+    said = {YES_NO.get(text.casefold()) for text in texts if text}
+    if said == {1.0} and ("" in texts or (codes < 0).any()):
+        raise column.only_yes_and_blank()
+
+
+def _check_digits(name: Hashable, column: Column, codes: Index, texts: Sequence[str]) -> None:
+    """Refuse numbers that a stray word has made text, and warn of digits that seem to be a measurement."""
+    rows = Counter[str]()
+    for text, count in zip(texts, np.bincount(codes + 1, minlength=len(texts) + 1)[1:], strict=True):
+        rows[text] += int(count)
+    numbers = [text for text in rows if NUMBER.fullmatch(text)]
+    words = rows.keys() - {"", *numbers}
+    mostly_numbers = len(numbers) > len(words) or sum(rows[x] for x in numbers) > sum(rows[x] for x in words)
+    if not mostly_numbers:
+        return
+    way_out = f"or pass categorical=[{name!r}] if they are levels."
+    has_decimals = any("." in text for text in numbers)
+    # "0", "1", "2+" are classes, and sites "1", "2", "3a" are codes.
+    classes = len(numbers) <= 2 or _is_named_like_codes(name)
+    if words and (has_decimals or not classes or not all(re.match(r"\d|[>≥]", word) for word in words)):
+        stray = np.array([*(text in words for text in texts), False])[codes]
+        column.require(stray, f"The other values are numbers. Correct it, mark it as missing, {way_out}")
+    if has_decimals:
+        raise ValueError(f"{column.name} holds numbers as text, such as {show(numbers[0])}. Convert them, {way_out}")
+    values = np.array(numbers, dtype=float)
+    if len(numbers) > 2 and not words and not (_is_named_like_codes(name) or _are_like_codes(values, len(codes))):
+        warn(
+            f"{column.name} holds digits as text, such as {show(min(numbers))}, so it is fitted as {len(numbers)} "
+            f"levels. For a slope convert it with pd.to_numeric; categorical=[{name!r}] confirms the levels."
+        )
+
+
+def _is_named_like_codes(name: Hashable) -> bool:
+    return bool(_NAME_OF_CODES.search(loose(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", as_text(name)))))
+
+
+def _are_like_codes(distinct: Array, rows: int) -> bool:
+    """Whether few numbers count on from round hundreds, as 701 to 718 or 101, 102, 201 do."""
+    serial = distinct % 100
+    is_serial = distinct.min() > 100 and 1 <= serial.min() <= 5 and serial.max() <= 30
+    return bool(is_serial and 3 * len(distinct) <= rows)
+
+
+def _warn_of_codes_as_slope(covariate: Covariate, columns: Iterable[Hashable]) -> None:
+    name, values = covariate.name, covariate.values[~np.isnan(covariate.values)]
+    if (values % 1).any():
+        return
+    distinct = np.unique(values)
+    numbers_another = loose(name).endswith("n") and loose(name)[:-1] in map(loose, columns)  # ADaM's RACEN and RACE
+    # With two values a slope and levels are the same model.
+    if len(distinct) > 2 and (_is_named_like_codes(name) or numbers_another or _are_like_codes(distinct, len(values))):
+        warn(
+            f"The covariate {show(name)} is fitted as a slope, but its values ({listing(map(int, distinct), 4)}) look "
+            f"like codes. Pass categorical=[{name!r}] to fit levels, or categorical=[] to confirm the slope."
+        )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import listing
+from .._errors import exact, listing
 from ..models import Model
 from ..models.arrays import EPS, Array
 from ..models.base import Params
@@ -40,7 +40,8 @@ def check_one_unknown(n: object, power: object, sig_level: object) -> None:
     unknown = [name for name, x in (("n", n), ("power", power), ("sig_level", sig_level)) if x is None]
     if len(unknown) != 1:
         raise ValueError(
-            f"Exactly one of n, power and sig_level must be left out, to be solved for; left out: {listing(unknown)}."
+            "Exactly one of n, power and sig_level must be left out, to be solved for; "
+            f"found {3 - len(unknown)} of the three."
         )
 
 
@@ -48,9 +49,9 @@ def read_total(n: object) -> float:
     """Return a total sample size."""
     result = number("n", n)
     if result <= 6:
-        raise ValueError(f"n is the total of all three arms and must be greater than 6; found {result:g}.")
+        raise ValueError(f"n is the total of all three arms and must be greater than 6; found {exact(result)}.")
     if result > MAX_N:
-        raise ValueError(f"n is {result:g}, above the limit of {MAX_N:,}.")
+        raise ValueError(f"n is {exact(result)}, above the limit of {MAX_N:,}.")
     return result
 
 
@@ -75,7 +76,9 @@ def read_question(
         np.nan if sig_level is None else probability("sig_level", sig_level),
     )
     if question.power <= question.sig_level:
-        raise ValueError(f"power ({question.power:g}) must be greater than sig_level ({question.sig_level:g}).")
+        raise ValueError(
+            f"power ({exact(question.power)}) must be greater than sig_level ({exact(question.sig_level)})."
+        )
     for parameter, values in zip(setting.model.parameters, question.params, strict=True):
         if len(parameter.labels) == 1 and not values[0] == values[1] == values[2]:
             raise ValueError(f"The {parameter.name} must be equal in all arms; found {listing(values)}.")

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from datetime import datetime, time
 from numbers import Real
 
 import numpy as np
@@ -26,6 +27,8 @@ def as_text(label: object) -> str:
             label = raw.decode()
         except UnicodeDecodeError:
             label = raw.decode("latin-1")
+    elif isinstance(label, datetime) and pd.notna(label) and label.time() == time():
+        label = label.date()
     elif isinstance(label, Real) and not isinstance(label, bool):
         value = 0.0 if label == SAS_ZERO else float(label)
         label = int(value) if value.is_integer() and abs(value) < 2**53 else label
@@ -48,15 +51,16 @@ def find_column(frame: pd.DataFrame, name: object, argument: str) -> Hashable:
     """Return the column called `name`, or else the only one that differs from it in case or padding."""
     if not isinstance(name, Hashable):
         raise TypeError(f"{argument} must be the name of a column; found a {type(name).__name__}.")
-    if name in frame.columns:
-        return name
-    near = [column for column in frame.columns if loose(column) == loose(name)]
+    near = [name] if name in frame.columns else [x for x in frame.columns.unique() if loose(x) == loose(name)]
     if len(near) != 1:
         raise ValueError(f"{argument}={show(name)} is not a column. The columns are {listing(frame.columns, 60)}.")
+    if not frame.columns.is_unique:
+        check_columns(frame[near])
     return near[0]
 
 
-def _requested(arms: object) -> list[object]:
+def requested_arms(arms: object) -> list[object]:
+    """Return the three labels of the argument `arms`."""
     if isinstance(arms, Mapping):
         return in_arm_order(arms, "arms")
     if isinstance(arms, str | bytes | set | frozenset) or not isinstance(arms, Iterable):
@@ -76,7 +80,7 @@ def assign_arms(present: Sequence[object], arms: object, where: str, *, merge: b
         codes = [_ALIASES.get(loose(label), -1) for label in present]
         wanted: Sequence[object] = ARMS
     else:
-        wanted = _requested(arms)
+        wanted = requested_arms(arms)
         exact, folded = [as_text(arm) for arm in wanted], [loose(arm) for arm in wanted]
         if len(set(exact)) < 3:
             raise ValueError(f"arms repeats a label: {listing(wanted)}. The three arms must differ.")
@@ -126,19 +130,3 @@ def rows_by_arm(frame: pd.DataFrame, arms: object, name: str) -> pd.DataFrame:
         if loose(column) == "arm":
             frame = frame.set_index(column)
     return frame.iloc[arm_positions(list(frame.index), arms, f"the row labels of {name}")]
-
-
-def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str) -> pd.DataFrame:
-    """Keep the rows whose column spells `value`, in any case or padding. Empty text selects missing values."""
-    column = find_column(frame, name, argument)
-    codes, distinct = pd.factorize(frame[column])
-    text = loose(value)
-    try:
-        spellings = {text, loose(float(value))}
-    except ValueError:
-        spellings = {text}
-    matches = [loose(x) in spellings if isinstance(x, Real) else loose(x) == text for x in distinct]
-    keep = np.array([*matches, not value.strip()])[codes]
-    if not keep.any():
-        raise ValueError(f"No row has {show(value)} in column {show(column)}. It holds {listing(distinct)}.")
-    return frame[keep]

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence, Sized
 import numpy as np
 import pandas as pd
 
-from .._errors import listing, show
+from .._errors import exact, listing, show
 from ..models import Model
 from ..models.arrays import ARMS, Array, Index
 from ..models.base import MAX_MAGNITUDE, Parameter, Params
+from .frames import as_pandas
 from .labels import in_arm_order, loose, rows_by_arm
 from .limits import MAX_SIMULATED_ARM
 from .scalars import number, whole_number
@@ -18,6 +19,7 @@ def split_arms(experiment: object, reference: object, placebo: object) -> list[o
     """Return each arm's parameters from three arguments, or from one table in the first."""
     if reference is not None and placebo is not None:
         return [experiment, reference, placebo]
+    experiment = as_pandas(experiment)
     if isinstance(experiment, pd.DataFrame | pd.Series | Mapping):
         if reference is not None or placebo is not None:
             raise TypeError("After a frame of parameters, pass the other arguments by name, as in Delta=0.8.")
@@ -73,11 +75,11 @@ def _in_range(arm: str, parameter: Parameter, value: object) -> float:
     if low < x < high or (x == high and closed != "neither") or (x == low and closed == "both"):
         return x
     if x > high > 1:
-        raise ValueError(f"The {name} of {arm} is {x:g}, above the limit of {high:g}.")
+        raise ValueError(f"The {name} of {arm} is {exact(x)}, above the limit of {high:g}.")
     rule = f"{'at least' if closed == 'both' else 'greater than'} {low:g}"
     if high == 1:
         rule = f"a probability in (0, 1{')' if closed == 'neither' else ']'}"
-    raise ValueError(f"The {name} of {arm} must be {rule}; found {x:g}.")
+    raise ValueError(f"The {name} of {arm} must be {rule}; found {exact(x)}.")
 
 
 def read_parameters(arms: Sequence[object], model: Model) -> Params:
@@ -97,7 +99,7 @@ def read_allocation(allocation: object, *, allow_zero: bool = False) -> Array:
     if min(weights) < 0 or max(weights) == 0 or (min(weights) == 0 and not allow_zero):
         raise ValueError(f"allocation must be three positive weights; found {listing(weights)}.")
     if max(weights) > MAX_MAGNITUDE:
-        raise ValueError(f"allocation has the weight {max(weights):g}, above the limit of {MAX_MAGNITUDE:g}.")
+        raise ValueError(f"allocation has the weight {exact(max(weights))}, above the limit of {MAX_MAGNITUDE:g}.")
     # Shares that already sum to 1 are kept to the bit, since halves of a patient round by them.
     return np.array(weights) / (1.0 if abs(sum(weights) - 1) < 1e-12 else sum(weights))
 

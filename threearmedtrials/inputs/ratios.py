@@ -9,6 +9,7 @@ import pandas as pd
 from .._errors import listing, show
 from ..models.arrays import Array
 from ..models.base import MAX_MAGNITUDE
+from .frames import as_pandas
 from .limits import MAX_VARIANCE_RATIO
 from .scalars import number
 
@@ -43,6 +44,7 @@ def read_interval(name: str, values: object) -> tuple[float, float]:
 
 def read_per_arm(name: str, values: object) -> "pd.Series[float]":
     """Return one finite number for each of two or more arms, keeping any labels."""
+    values = as_pandas(values)
     if isinstance(values, str | bytes | set | pd.DataFrame) or not isinstance(values, Iterable):
         raise TypeError(f"{name} must be a list, dict or Series with one number per arm; found {show(values)}.")
     pairs = list(values.items() if isinstance(values, Mapping | pd.Series) else enumerate(values))

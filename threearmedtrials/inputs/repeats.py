@@ -8,15 +8,16 @@ from .._errors import listing, show, warn
 from ..models.arrays import Index, Mask
 from .labels import loose
 
-_PATIENT = ("usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "patid", "id")
+PATIENT_COLUMNS = ("usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "patid", "id")
 _ENDPOINT = ("paramcd", "param", "avisit", "avisitn")
 _OCCASION = (*_ENDPOINT, "visit", "visitnum", "atpt", "aperiod", "dtype", "endpoint", "week")
 
 
 def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence[Hashable]) -> None:
     """Warn if the `used` rows repeat patients, and name the columns that tell the repeats apart."""
-    columns = {loose(name): name for name in frame.columns if name not in roles}
-    key = next((key for key in _PATIENT if key in columns), None)
+    usable = frame.columns[~frame.columns.duplicated(keep=False)]
+    columns = {loose(name): name for name in usable if name not in roles}
+    key = next((key for key in PATIENT_COLUMNS if key in columns), None)
     if key is None:
         mixed = [columns[k] for k in _ENDPOINT if k in columns and frame[columns[k]][used].nunique() > 1]
         if mixed:

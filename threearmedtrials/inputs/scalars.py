@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from .._errors import listing, show
+from .._errors import exact, listing, show
 from .limits import MAX_DELTA
 
 
@@ -55,7 +55,7 @@ def margin(value: object) -> float:
             f"Delta must be positive (below 1 for non-inferiority, from 1 for superiority); found {result:g}."
         )
     if result > MAX_DELTA:
-        raise ValueError(f"Delta is {result:g}, above the limit of {MAX_DELTA:,.0f}.")
+        raise ValueError(f"Delta is {exact(result)}, above the limit of {MAX_DELTA:,.0f}.")
     return result
 
 

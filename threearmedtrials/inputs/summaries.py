@@ -7,6 +7,7 @@ from .._errors import listing, show
 from ..models import MODELS, Model
 from ..models.base import Stats
 from .columns import Column
+from .frames import as_pandas
 from .labels import as_text, loose, rows_by_arm
 from .limits import MAX_N
 from .trial import Source, joined
@@ -19,6 +20,7 @@ def read_summaries(stats: object, arms: object, model: Model) -> tuple[Stats, So
         raise ValueError(
             f"distribution={model.name!r} needs every patient's outcome; use test_RET. Summaries work for {offered}."
         )
+    stats = as_pandas(stats)
     if not isinstance(stats, pd.DataFrame):
         raise TypeError(f"stats must be a DataFrame indexed by arm; found a {type(stats).__name__}.")
     rows = rows_by_arm(stats, arms, "stats")

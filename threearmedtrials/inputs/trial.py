@@ -9,10 +9,12 @@ import pandas as pd
 
 from .._errors import listing, show, warn
 from ..models import Model
-from ..models.arrays import ARMS, Array, Index
-from .columns import Column, as_array
-from .covariates import Adjustment, check_adjustable, read_adjustment
-from .labels import arm_positions, as_text, assign_arms, check_columns, find_column, loose
+from ..models.arrays import ARMS, Array
+from .adjustment import Adjustment, check_adjustable, read_adjustment
+from .columns import Column, as_array, check_flag
+from .frames import as_pandas
+from .groups import arm_of_each_row, warn_of_lost_rows
+from .labels import arm_positions, as_text, find_column, loose
 from .repeats import warn_of_repeats
 
 R_NAMES = ("xExp", "xRef", "xPla")
@@ -34,6 +36,7 @@ class Layout(NamedTuple):
     censored: Hashable = None
     covariates: object = None
     exposure: Hashable = None
+    categorical: object = None
 
     def given(self) -> list[str]:
         """Name the keywords that were passed."""
@@ -71,11 +74,10 @@ def joined(labels: Sequence[str]) -> str:
 
 def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Trial:
     """Read the first three arguments of `test_RET`."""
-    first, second, third = data
+    first, second, third = data = [as_pandas(arm) for arm in data]
     if isinstance(first, pd.DataFrame) and third is None and (second is None or np.isscalar(second)):
         if second is not None:
             raise TypeError(f"After a frame, pass Delta by name: test_RET(frame, Delta={show(second)}, ...).")
-        check_columns(first)
         is_wide = layout.given() in ([], ["arms"])
         trial = _from_wide(first, layout.arms, model) if is_wide else _from_long(first, layout, model)
     elif second is None or third is None:
@@ -99,18 +101,21 @@ def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Tri
 
 
 def _from_arms(data: Sequence[object], names: Sequence[str], labels: tuple[str, ...], model: Model) -> Trial:
-    arms, missing = [], []
-    for name, arm in zip(names, data, strict=True):
-        if model.outcome == "survival":
-            time, event = _time_and_event(name, arm)
-            values = np.array([time.times(), event.events()])
-            absent = np.isnan(values).any(axis=0)
-        else:
-            values = OUTCOME_READERS[model.outcome](Column.of(name, arm))
-            absent = np.isnan(values)
-        missing.append(int(np.count_nonzero(absent)))
-        arms.append(values[..., ~absent] if missing[-1] else values)
-    return Trial(arms, Source(labels, joined(labels), tuple(missing)))
+    pairs = list(zip(names, data, strict=True))
+    if model.outcome == "survival":
+        times, columns = zip(*(_time_and_event(name, arm) for name, arm in pairs), strict=True)
+        flags = [column.events() for column in columns]
+        values = [np.array([time.times(), flag]) for time, flag in zip(times, flags, strict=True)]
+    else:
+        columns = tuple(Column.of(name, arm) for name, arm in pairs)
+        values = flags = [OUTCOME_READERS[model.outcome](column) for column in columns]
+    absent = [np.isnan(x) if x.ndim == 1 else np.isnan(x).any(axis=0) for x in values]
+    missing = tuple(int(np.count_nonzero(mask)) for mask in absent)
+    if any(missing):
+        if model.outcome in ("binary", "survival"):
+            check_flag(columns, flags)
+        values = [x[..., ~mask] for x, mask in zip(values, absent, strict=True)]
+    return Trial(values, Source(labels, joined(labels), missing))
 
 
 def _warn_if_censoring(event_column: Hashable) -> None:
@@ -158,9 +163,10 @@ def _from_wide(frame: pd.DataFrame, arms: object, model: Model) -> Trial:
 
 def _from_long(frame: pd.DataFrame, layout: Layout, model: Model) -> Trial:
     names = _long_columns(frame, layout, model)
-    codes, labels = _arm_of_each_row(frame[names["group"]], layout.arms)
+    codes, labels = arm_of_each_row(frame[names["group"]], layout.arms)
     other_groups = int(np.count_nonzero(codes < 0))
     if other_groups:
+        warn_of_lost_rows(frame[names["group"]], codes, frame[names["outcome"]].notna().to_numpy(), labels)
         frame, codes = frame[codes >= 0], codes[codes >= 0]
 
     def column(argument: str) -> Column:
@@ -168,15 +174,19 @@ def _from_long(frame: pd.DataFrame, layout: Layout, model: Model) -> Trial:
 
     values = OUTCOME_READERS[model.outcome](column("outcome"))
     used = ~np.isnan(values)
+    if model.outcome == "binary":
+        check_flag([column("outcome")], [values])
     if model.outcome == "survival":
-        events = column("event").events() if "event" in names else column("censored").events_from_censoring()
+        status = column("event" if "event" in names else "censored")
+        events = status.events() if "event" in names else status.events_from_censoring()
+        check_flag([status], [events if "event" in names else 1 - events])
         values, used = np.array([values, events]), used & ~np.isnan(events)
     missing = tuple(np.bincount(codes[~used], minlength=3).tolist())
     warn_of_repeats(frame, used, codes, list(names.values()))
 
     adjustment, incomplete = None, 0
-    if (layout.covariates is not None or layout.exposure is not None) and used.any():
-        adjustment, complete = read_adjustment(frame[used], codes[used], layout.covariates, names)
+    if {"covariates", "exposure", "categorical"}.intersection(layout.given()) and used.any():
+        adjustment, complete = read_adjustment(frame[used], codes[used], layout.covariates, layout.categorical, names)
         incomplete = int(np.count_nonzero(~complete))
         used[used] = complete
     arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(3)]
@@ -201,24 +211,9 @@ def _long_columns(frame: pd.DataFrame, layout: Layout, model: Model) -> dict[str
     names = {
         argument: find_column(frame, getattr(layout, argument), argument)
         for argument in given
-        if argument not in ("arms", "covariates")
+        if argument not in ("arms", "covariates", "categorical")
     }
     if len(set(names.values())) < len(names):
         raise ValueError(f"One column cannot play two roles; found {names}.")
     _warn_if_censoring(names.get("event"))
     return names
-
-
-def _arm_of_each_row(groups: "pd.Series[float]", arms: object) -> tuple[Index, tuple[str, ...]]:
-    row_codes, distinct = pd.factorize(groups)
-    present = list(distinct)
-    codes = assign_arms(present, arms, f"the labels in column {show(groups.name)}", merge=True)
-    labels = []
-    for arm in range(3):
-        spellings = list(dict.fromkeys(as_text(x) for x, k in zip(present, codes, strict=True) if k == arm))
-        if len(spellings) > 1:
-            warn(
-                f"The labels {listing(spellings)} differ only in letter case and are all taken as the {ARMS[arm]} arm."
-            )
-        labels.append(min(spellings))
-    return np.array([*codes, -1])[row_codes], tuple(labels)

@@ -11,6 +11,7 @@ import scipy
 
 from .. import plots
 from .._errors import warn
+from ..inputs.frames import as_pandas
 from ..inputs.ratios import read_per_arm, read_weights
 from ..inputs.scalars import choice, flag, number
 from ..models.arrays import Array
@@ -145,6 +146,7 @@ def plot_multiarm(means: Any, gammas: Any = (1, 3), higher_is_better: bool = Tru
 
     Takes the arguments of `compare_multiarm`, or the table that it returned.
     """
+    means = as_pandas(means)
     table = means if isinstance(means, pd.DataFrame) else compare_multiarm(means, gammas, higher_is_better)
     if not {"rule", "gamma", "ethics", "power"} <= set(table.columns):
         raise ValueError("means must be one number per arm, or the table from compare_multiarm.")

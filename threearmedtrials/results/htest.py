@@ -58,6 +58,8 @@ class HTest(RList):
         Missing outcomes in each arm. In a wide frame these include the padding of shorter columns.
     n_other_groups, n_missing_covariates
         Rows left out because they belong to no arm, or lack a covariate or the exposure.
+    covariates
+        How each covariate entered: as a slope, or as levels.
     """
 
     statistic: float
@@ -75,6 +77,7 @@ class HTest(RList):
     n_other_groups: int
     n_missing_covariates: int
     _inference: Inference = field(compare=False)
+    covariates: tuple[str, ...] = ()
 
     @property
     def pvalue(self) -> float:

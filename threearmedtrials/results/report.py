@@ -96,6 +96,7 @@ def write_summary(result: HTest, findings: Findings, scale: str) -> Summary:
             f"Each test is one-sided at level {level:g}.",
         ),
         ("Patients", _patients(result)),
+        *([("Covariates", f"{'; '.join(result.covariates)}.")] if result.covariates else []),
         ("Estimates", ", ".join(f"{arm} {mean:.5g}" for arm, mean in zip(ARMS, result.means, strict=True))),
         (
             "1. Assay sensitivity",
