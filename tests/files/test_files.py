@@ -9,22 +9,13 @@ import pytest
 import rdata
 
 import threearmedtrials as tat
-from tests.support import LONG, long_frame, samples
+from tests.support import LONG, OPTIONS, long_frame, samples
 from threearmedtrials import read_trial
-from threearmedtrials.files import common, reader
+from threearmedtrials.files import common, source
 
 CLEAN = pd.DataFrame({"arm": ["Neu", "None", "Placébo"] * 3, "y": [1.5, 2.25, np.nan, 0.125, 1234.5, 3, -1, 2.345, 7]})
 TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
 GERMAN = CLEAN.to_csv(index=False, sep=";", decimal=",")
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="trial.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
 
 
 def assert_clean(frame):
@@ -105,9 +96,10 @@ def test_the_file_can_settle_a_number(save, text, value):
         ("a,y\nx,1\nx,2,5\nx,3\n", "Line 3 has 3 cells"),
         ("a,y\nx,1,5\nx,2,5\nx,3,5\n", "Line 2 has 3 cells"),
         ("a;y\nx;1,5\nx;2.5\nx;3,5\n", "'2.5' in line 3.*contradicts"),
-        ("y,y\n1,2\n3,4\n", "duplicate"),
-        ("id,exp,ref\n1,2,3\n2,4,5\nTotal,6,8\n", "summary row"),
-        (gzip.compress(TEXT.encode()), "not text"),
+        ("id,y,site\n1,2.5,Bern\n2,3,5,Bern\n3,4.5,Oslo\n4,1.5,Oslo\n", "Line 3 has 4 cells"),
+        ("a y z\nx 1 2\nx 3\nx 5 6\n", "Line 3 lacks a value"),
+        (gzip.compress(TEXT.encode())[:-12], "truncated"),
+        (b"\x89PNG\r\n\0\0\xff", "not text"),
     ],
 )
 def test_broken_text(save, content, message):
@@ -123,10 +115,13 @@ def test_paths_options_and_limits(save, monkeypatch):
     with pytest.raises(ValueError, match="sheet does not apply"):
         read_trial(save(TEXT), sheet=0)
     assert_clean(read_trial(save("1,2\n3,4\n" + TEXT), header_row=3, delimiter=","))
-    monkeypatch.setattr(common, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(source, "MAX_FILE_BYTES", 1000)
     with pytest.raises(ValueError, match="unpacked"):
         read_trial(save(gzip.compress(bytes(5000)), "trial.rds"))
-    monkeypatch.setattr(reader, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(common, "MAX_FILE_CELLS", 17)
+    with pytest.raises(ValueError, match="9 rows of 2 columns, above the limit of 17 cells"):
+        read_trial(save(TEXT))
+    monkeypatch.setattr(source, "MAX_FILE_BYTES", 10)
     with pytest.raises(ValueError, match="too large"):
         read_trial(save(TEXT))
 
@@ -190,11 +185,15 @@ def test_workbooks(tmp_path):
     with pytest.raises(ValueError, match="'final', 'final Copy'"):
         read_trial(path)
     assert_clean(read_trial(path, sheet="FINAL"))
-    with pytest.raises(ValueError, match="formula in cell C2"):
-        read_trial(path, sheet=2)
+    for position in (2, "2"):
+        with pytest.raises(ValueError, match="formula in cell C2"):
+            tat.test_RET(read_trial(path, sheet=position), Delta=1, **LONG, arms=CLEAN["arm"][:3], **OPTIONS["welch"])
 
 
-@pytest.mark.parametrize(("module", "name"), [("pyreadstat", "t.xpt"), ("rdata", "t.rds"), ("openpyxl", "t.xlsx")])
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [("pyreadstat", "t.xpt"), ("rdata", "t.rds"), ("python_calamine", "t.xlsx"), ("pyarrow.parquet", "t.parquet")],
+)
 def test_a_missing_extra_says_what_to_install(save, monkeypatch, module, name):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=r"threearmedtrials\[files\]"):

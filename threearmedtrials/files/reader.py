@@ -1,87 +1,146 @@
-"""`read_trial`: picks the reader for a file and checks what it returns."""
+"""`read_trial`: checks the options, picks the reader for a file, and names the file in errors."""
 
 import os
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import islice
+from typing import IO, Any, Literal
 
 import pandas as pd
 
-from .._errors import listing, show
-from ..inputs.labels import check_columns
-from ..inputs.limits import MAX_FILE_BYTES
-from .rfiles import read_r_file
-from .statistical import read_statistical
-from .text import read_text
-from .workbook import read_excel
+from ..inputs.scalars import choice, flag, whole_number
+from .common import Options, check_encoding
+from .formats import find_format
+from .missing import MissingCodes
+from .source import locate, unpack
 
-_TEXT = (read_text, ("encoding", "delimiter", "decimal", "header_row"))
-_EXCEL = (read_excel, ("sheet", "decimal", "header_row"))
-_STATISTICAL = (read_statistical, ("encoding", "value_labels"))
-_R = (read_r_file, ("sheet", "encoding"))
-_READERS: dict[str, tuple[Callable[..., pd.DataFrame], tuple[str, ...]]] = {
-    **dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".dat", ""), _TEXT),
-    **dict.fromkeys((".xlsx", ".xlsm"), _EXCEL),
-    **dict.fromkeys((".xpt", ".sas7bdat", ".sav", ".zsav", ".dta"), _STATISTICAL),
-    **dict.fromkeys((".rds", ".rda", ".rdata"), _R),
+Missing = str | float | Iterable[str | float]
+
+_MAX_NAMED_LINES = 10**6
+
+
+def _line(name: str, value: object) -> int:
+    return whole_number(name, value, 1, 2**31)
+
+
+def _lines(name: str, value: object) -> frozenset[int]:
+    values = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    lines = list(islice(values, _MAX_NAMED_LINES + 1))
+    if len(lines) > _MAX_NAMED_LINES:
+        raise ValueError(f"{name} names more lines than the limit of {_MAX_NAMED_LINES:,}.")
+    return frozenset(_line(name, line) for line in lines)
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "encoding": check_encoding,
+    "decimal": partial(choice, "decimal", choices=(".", ",")),
+    "header_row": partial(_line, "header_row"),
+    "skip_rows": partial(_lines, "skip_rows"),
+    "keep_rows": partial(_lines, "keep_rows"),
+    "value_labels": partial(flag, "value_labels"),
+    "missing": MissingCodes.of,
 }
 
 
 def read_trial(
-    path: str | os.PathLike[str],
+    source: str | os.PathLike[str] | IO[bytes] | IO[str] | None = None,
     *,
+    format: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     header_row: int | None = None,
+    skip_rows: int | Iterable[int] | None = None,
+    keep_rows: int | Iterable[int] | None = None,
+    missing: Missing | Mapping[str, Missing] | None = None,
     value_labels: bool | None = None,
+    path: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx, xpt, sas7bdat, sav, dta, rds or rda file. All but text need the extra `files`.
+    """Read a trial's table from text, a workbook, Dataset-JSON, Parquet, or a SAS, SPSS, Stata or R file.
 
-    The options are needed only where a file is ambiguous, and then the error names the one to give.
+    All but text and Dataset-JSON need the extra `files`. The options are needed only where a file is
+    ambiguous, and then the error names the one to give.
 
     Parameters
     ----------
+    source
+        A path or an open binary file. It may be compressed with gzip, bzip2 or xz.
+    format
+        An extension such as "csv", for a file whose name and first bytes do not tell.
     sheet
-        The worksheet, or the object in an rda file: a name, or a position from 0.
-    encoding, delimiter
-        Those of a text file, such as "cp1252" and ";".
+        The worksheet, R object or SAS member: a name, or a position from 0.
+    encoding
+        That of the file's text, such as "cp1252".
+    delimiter
+        That of a text file, such as ";".
     decimal
-        "." or ",". The other mark is then a thousands separator.
+        The decimal mark. The other mark is then a thousands separator.
     header_row
         The line or row that holds the column names, from 1.
+    skip_rows
+        Lines to leave out, counted as `header_row` is.
+    keep_rows
+        Lines that are patients, whatever they look like.
+    missing
+        The words and numbers that mean a missing value, in place of "NA", "." and the like; or a dict of them
+        for single columns. Blank cells, and values that the file declares missing, always are.
     value_labels
-        False keeps the numeric codes of labelled SPSS and Stata columns.
+        False keeps the codes of labelled SPSS, Stata and R columns.
+    path
+        Another name for `source`.
+
+    Returns
+    -------
+    DataFrame
+        One row for each row of the table. `attrs["skipped"]` lists the filled lines that were left out.
+
+    See Also
+    --------
+    test_RET : Analyses the frame.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_trial(io.BytesIO(b"arm;score\\nNew;1,5\\nOld;-99\\n"), missing=[-99])
+       arm  score
+    0  New    1.5
+    1  Old    NaN
     """
-    options = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "decimal": decimal}
-    frame = read_numbered(path, **options, header_row=header_row, value_labels=value_labels)
-    return frame.reset_index(drop=True)
+    if (source is None) == (path is None):
+        raise TypeError("read_trial needs one file: a path or an open file.")
+    frame = read_numbered(
+        path if source is None else source,
+        format=format,
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        skip_rows=skip_rows,
+        keep_rows=keep_rows,
+        missing=missing,
+        value_labels=value_labels,
+    )
+    frame.index = pd.RangeIndex(len(frame))
+    return frame
 
 
-def read_numbered(path: object, **options: Any) -> pd.DataFrame:
+def read_numbered(file: object, format: object = None, **keywords: Any) -> pd.DataFrame:
     """As `read_trial`, with the rows labelled as the file's own program numbers them."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the name of a file; found {show(path)}.")
-    file = Path(path).expanduser()
-    if not file.exists():
-        raise FileNotFoundError(f"There is no file {str(file)!r}.")
-    if not file.is_file():
-        raise ValueError(f"{file} is not a regular file.")
-    if file.suffix.lower() not in _READERS:
-        raise ValueError(f"{file.name} has an unknown file type. The types are {listing(filter(None, _READERS))}.")
-    reader, accepted = _READERS[file.suffix.lower()]
-    given = {name: value for name, value in options.items() if value is not None}
-    if foreign := given.keys() - accepted:
-        raise ValueError(f"{min(foreign)} does not apply to {file.name}; its options are {listing(accepted)}.")
-    size = file.stat().st_size
-    if size > MAX_FILE_BYTES:
-        raise ValueError(f"{file.name} is too large: {size:,} bytes, above the limit of {MAX_FILE_BYTES:,}.")
+    given = {name: value for name, value in keywords.items() if value is not None}
+    options = Options(**{name: _CHECKS[name](value) if name in _CHECKS else value for name, value in given.items()})
+    if both := options.skip_rows & options.keep_rows:
+        raise ValueError(f"skip_rows and keep_rows both name line {min(both)}.")
+    source = locate(file)
     try:
-        frame = reader(file, **given) if size else pd.DataFrame()
+        source = unpack(source)
+        read, accepted, *_ = find_format(source, format)
+        if foreign := given.keys() - {*accepted, "missing"}:
+            raise ValueError(f"{min(foreign)} does not apply to this format, only {', '.join([*accepted, 'missing'])}.")
+        frame = read(source, options) if source.read(1) else pd.DataFrame()
         if frame.empty:
             raise ValueError("The file is empty: it has no rows of data.")
-        check_columns(frame)
     except ValueError as error:
-        raise ValueError(f"{file.name}: {error}") from error
+        raise ValueError(f"{source.name}: {error}") from error
     return frame

@@ -1,61 +1,127 @@
 """SAS, SPSS and Stata files, through pyreadstat."""
 
+from __future__ import annotations
+
+import io
 import re
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._errors import import_extra, warn
-from ..inputs.columns import YES_NO
-from ..inputs.labels import loose
-from ..inputs.scalars import flag
-from .common import check_encoding, library_errors, tidy
+from .common import Options, library_errors, pick_table
+from .source import Source
+from .typed import DAY, from_seconds, from_text
+from .variables import Variable, frame_from_variables
 
-_FORMATS = {
-    ".xpt": ("read_xport", "a SAS transport file"),
-    ".sas7bdat": ("read_sas7bdat", "a SAS data set"),
-    ".sav": ("read_sav", "an SPSS file"),
-    ".zsav": ("read_sav", "an SPSS file"),
-    ".dta": ("read_dta", "a Stata file"),
+
+class Clock(NamedTuple):
+    """How the numbers under some display formats count time."""
+
+    formats: str
+    seconds_per_unit: float
+    #: The days from the start of the count to 1970; None for a duration.
+    days_to_1970: int | None
+
+
+class Program(NamedTuple):
+    """pyreadstat's function for a format, its name in errors, and its ways to count time."""
+
+    function: str
+    kind: str
+    clocks: tuple[Clock, ...]
+
+
+_SAS = (
+    Clock(r"(DATETIME|DATEAMPM|DTDATE|MDYAMPM|(E|B|IS)8601D[TN])[\d.]*", 1, 3653),
+    Clock(r"(DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|WEEKDAT[EX]|WORDDAT[EX]|(E|B|IS)8601DA)[\d.]*", DAY, 3653),
+    Clock(r"(TIME|TIMEAMPM|HHMM|TOD|(E|B|IS)8601TM)[\d.]*", 1, None),
+)
+_SPSS = (Clock(r"([AEJS]?DATE|DATETIME|YMDHMS)[\d.]*", 1, 141_428), Clock(r"[DM]?TIME[\d.]*", 1, None))
+_STATA = (Clock(r"%-?tcHH:MM(:SS)?", 1e-3, None), Clock(r"%-?t[cC].*", 1e-3, 3653), Clock(r"%-?t?d.*", DAY, 3653))
+_PROGRAMS = {
+    "xpt": Program("read_xport", "a SAS transport file", _SAS),
+    "sas7bdat": Program("read_sas7bdat", "a SAS data set", _SAS),
+    "sav": Program("read_sav", "an SPSS file", _SPSS),
+    "dta": Program("read_dta", "a Stata file", _STATA),
 }
+_ICONV_NAMES = {"mac-roman": "MACINTOSH", "utf-8-sig": "UTF-8", "shift_jis": "SHIFT_JIS"}
+_RECORD = 80
+
+
+def _iconv_name(encoding: str) -> str:
+    """Spell Python's name of an encoding as pyreadstat needs it."""
+    return _ICONV_NAMES.get(encoding) or encoding.upper().replace("_", "-").replace("ISO8859", "ISO-8859")
+
+
+def _one_member(raw: bytes, sheet: object) -> bytes:
+    """Cut a transport file down to the data set that `sheet` asks for."""
+    if raw.startswith(b"**COMPRESSED**"):
+        raise ValueError("The file was written by PROC CPORT, which only SAS reads. Write it with the XPORT engine.")
+    found = [match for match in re.finditer(rb"HEADER RECORD\*{7}MEMB(ER|V8)", raw) if match.start() % _RECORD == 0]
+    if not found:
+        return raw
+    starts = [match.start() for match in found]
+    name_width = 8 if found[0][1] == b"ER" else 32
+    names = [raw[start + 2 * _RECORD + 8 :][:name_width].decode("latin-1").strip() for start in starts]
+    chosen = names.index(pick_table(names, sheet))
+    return raw if len(starts) == 1 else raw[: starts[0]] + raw[starts[chosen] : [*starts, len(raw)][chosen + 1]]
 
 
 def _check_transport(raw: bytes, record_length: int) -> None:
     """A transport file states no row count, so a cut shows only in its layout."""
-    if len(re.findall(rb"HEADER RECORD\*{7}MEMB", raw)) > 1:
-        raise ValueError("The file holds several data sets. Export the one to analyse on its own.")
     start = re.search(rb"HEADER RECORD\*{7}OBS", raw)
-    spare = (len(raw) - start.start() - 80) % record_length if start and record_length else 0
-    if start is None or len(raw) % 80 or spare >= 80 or raw[len(raw) - spare :].strip(b" \0"):
+    spare = (len(raw) - start.start() - _RECORD) % record_length if start and record_length else 0
+    if start is None or len(raw) % _RECORD or spare >= _RECORD or raw[len(raw) - spare :].strip(b" \0"):
         raise ValueError("The file is truncated: it ends in the middle of a record.")
 
 
-def _apply_labels(frame: pd.DataFrame, labels: dict[str, dict[Any, str]]) -> None:
-    """Replace codes by labels where every code has one. 0/1 stays, unless its labels say yes and no."""
-    for name, meaning in labels.items():
-        codes = set(frame[name].dropna())
-        indicator = codes <= {0, 1} and not all(loose(label) in YES_NO for label in meaning.values())
-        if codes <= meaning.keys() and not indicator:
-            frame[name] = frame[name].map(meaning).astype("category")
+def _parse(program: Program, raw: bytes, encoding: str | None) -> tuple[pd.DataFrame, Any]:
+    read = getattr(import_extra("pyreadstat", "files", f"Reading {program.kind}"), program.function)
 
+    def attempt(encoding: str | None) -> tuple[pd.DataFrame, Any] | None:
+        """Return None if the text is not in this encoding."""
+        with library_errors(program.kind):
+            try:
+                # pyreadstat's own conversion stops at an impossible date, and wraps durations at 24 hours.
+                return read(io.BytesIO(raw), encoding=encoding, disable_datetime_conversion=True)
+            except Exception as error:
+                if not isinstance(error, UnicodeError) and not re.search("encoding|character set", str(error)):
+                    raise
+        return None
 
-def read_statistical(path: Path, encoding: str | None = None, value_labels: bool = True) -> pd.DataFrame:
-    """Read one of `_FORMATS`."""
-    pyreadstat = import_extra("pyreadstat", "files", f"Reading {path.suffix} files")
-    function, kind = _FORMATS[path.suffix.lower()]
-    read, guessed = getattr(pyreadstat, function), False
-    encoding = None if encoding is None else check_encoding(encoding)
-    with library_errors(kind):
-        try:
-            frame, meta = read(str(path), encoding=encoding)
-        except UnicodeDecodeError:
-            frame, meta = read(str(path), encoding="WINDOWS-1252")
-            guessed = True
-    if guessed:
+    if parsed := attempt(encoding and _iconv_name(encoding)):
+        return parsed
+    if encoding is None and (parsed := attempt("WINDOWS-1252")):
         warn("The file's text is not UTF-8 and was read as cp1252. If labels look wrong, pass encoding=.")
-    if function == "read_xport":
-        _check_transport(path.read_bytes(), sum(meta.variable_storage_width.values()))
-    if flag("value_labels", value_labels):
-        _apply_labels(frame, meta.variable_value_labels)
-    return tidy(frame)
+        return parsed
+    raise ValueError(f"The file's text cannot be read as {encoding or 'UTF-8 or cp1252'}. Pass its encoding=.")
+
+
+def _typed(values: pd.Series[Any], storage: str, display: str | None, program: Program) -> pd.Series[Any]:
+    if storage == "string":
+        return from_text(values)
+    numbers = values.to_numpy(dtype=float, na_value=float("nan"))
+    for formats, seconds_per_unit, days_to_1970 in program.clocks:
+        if re.fullmatch(formats, display or "", re.IGNORECASE):
+            seconds = numbers * seconds_per_unit - DAY * (days_to_1970 or 0)
+            return from_seconds(seconds, since_1970=days_to_1970 is not None)
+    return pd.Series(numbers)
+
+
+def read_statistical(extension: str, source: Source, options: Options) -> pd.DataFrame:
+    """Read one of `_PROGRAMS`. Values that the file declares missing are missing."""
+    program = _PROGRAMS[extension]
+    raw = _one_member(source.read(), options.sheet) if extension == "xpt" else source.read()
+    frame, meta = _parse(program, raw, options.encoding)
+    if extension == "xpt":
+        _check_transport(raw, sum(meta.variable_storage_width.values()))
+    variables = [
+        Variable(
+            name,
+            _typed(frame[name], meta.readstat_variable_types[name], meta.original_variable_types[name], program),
+            meta.variable_value_labels.get(name),
+        )
+        for name in frame.columns
+    ]
+    return frame_from_variables(variables, options)

@@ -1,0 +1,62 @@
+"""Parquet files, through pyarrow."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import import_extra
+from .common import Options, check_cells, library_errors
+from .source import Source, check_size
+from .typed import DAY, from_integers, from_seconds, from_text, unreadable_column
+from .variables import Variable, frame_from_variables
+
+_KIND = "a Parquet file"
+_SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+
+def _floats(column: Any) -> Any:
+    return column.cast("float64", safe=False).to_numpy()
+
+
+def _typed(column: Any) -> pd.Series[Any]:
+    from pyarrow import types
+
+    kind = column.type
+    if types.is_integer(kind) and not types.is_uint64(kind):
+        return from_integers(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    if types.is_floating(kind) or types.is_null(kind):
+        return pd.Series(_floats(column))
+    if types.is_decimal(kind):  # through text, which gives the nearest float
+        return pd.Series(_floats(column.cast("string")))
+    if types.is_temporal(kind):
+        unit = DAY if types.is_date32(kind) else _SECONDS[getattr(kind, "unit", "ms")]
+        seconds = _floats(column.cast(f"int{kind.bit_width}")) * unit
+        return from_seconds(seconds, since_1970=types.is_date(kind) or types.is_timestamp(kind))
+    if types.is_dictionary(kind):
+        return column.to_pandas()
+    if types.is_nested(kind) or types.is_binary(kind) or types.is_large_binary(kind):
+        return unreadable_column(len(column), "nested or binary data")
+    if types.is_uint64(kind):
+        return from_text(np.array(column.to_pylist(), dtype=object))
+    return from_text(column.to_pandas())
+
+
+def read_parquet(source: Source, options: Options) -> pd.DataFrame:
+    """Read every column, a named pandas index included."""
+    parquet = import_extra("pyarrow.parquet", "files", "Reading Parquet files")
+    with source.open() as stream:
+        with library_errors(_KIND):
+            file = parquet.ParquetFile(stream)
+        check_cells(file.metadata.num_rows, file.metadata.num_columns)
+        check_size(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
+        with library_errors(_KIND):
+            table = file.read()
+    variables = [
+        Variable(name, _typed(column))
+        for name, column in zip(table.column_names, table.columns, strict=True)
+        if not name.startswith("__index_level_")
+    ]
+    return frame_from_variables(variables, options)

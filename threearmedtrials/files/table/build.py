@@ -1,0 +1,59 @@
+"""A header and a body become a frame whose row labels are the line numbers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...inputs.declared import READ_AS_MISSING, SKIPPED
+from ..common import Options
+from ..typed import assemble
+from .body import Body
+from .numbers import Context
+from .rows import find_other_rows
+from .skipped import ASKED, Skipped, warn_of_skipped
+
+
+def column_names(names: Sequence[str], positions: Sequence[int]) -> list[str]:
+    """Call a column without a name by its position in the file."""
+    return [name or f"column_{position + 1}" for name, position in zip(names, positions, strict=True)]
+
+
+def _without(body: Body, reasons: Mapping[int, str], skipped: list[Skipped]) -> Body:
+    skipped += [Skipped.of(body.lines[row], body.cells(row), reason) for row, reason in reasons.items()]
+    return body.take(np.delete(np.arange(len(body)), list(reasons))) if reasons else body
+
+
+def patients_only(body: Body, skipped: list[Skipped], options: Options) -> Body:
+    """Leave out the rows that `skip_rows` names and those that are no patients, and add them to `skipped`."""
+    asked = np.flatnonzero(np.isin(body.lines, list(options.skip_rows)))
+    body = _without(body, dict.fromkeys(asked.tolist(), ASKED), skipped)
+    return _without(body, find_other_rows(body, options), skipped) if len(body) else body
+
+
+def _are_row_numbers(values: "pd.Series[Any]") -> bool:
+    return values.dtype.kind == "i" and values.is_unique and values.min() >= 0
+
+
+def build_frame(
+    body: Body, positions: Sequence[int], skipped: Sequence[Skipped], options: Options, delimiter: str | None
+) -> pd.DataFrame:
+    """Type the columns. Those without a name are dropped if they are blank, or are R's or pandas' row numbers."""
+    if not len(body):
+        return pd.DataFrame()
+    context = Context(options.decimal, frozenset().union(*(column.proved for column in body.columns)), delimiter)
+    names, columns, read_as_missing = [], [], {}
+    for k, (name, column) in enumerate(zip(column_names(body.names, positions), body.columns, strict=True)):
+        if not body.names[k] and not column.filled.any():
+            continue
+        values = column.series(context, name, body.lines)
+        if not body.names[k] and positions[k] == 0 and _are_row_numbers(values):
+            continue
+        names.append(name)
+        columns.append(values)
+        if words := column.words_read_as_missing:
+            read_as_missing[name] = words
+    warn_of_skipped(skipped)
+    attrs: dict[str, Any] = {SKIPPED: [row._asdict() for row in sorted(skipped)]}
+    return assemble(names, columns, body.lines, attrs | ({READ_AS_MISSING: read_as_missing} if read_as_missing else {}))

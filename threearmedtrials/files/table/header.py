@@ -1,0 +1,227 @@
+"""Which of the first rows holds the column names, and which rows around it are titles, groups or units."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from ..._errors import warn
+from ...inputs.labels import as_text
+from ..common import Options
+from .numbers import is_number
+from .skipped import ASKED, Skipped
+
+_HEAD_ROWS = 300
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|°.|\w{0,4}(\^\w+)?/\w{1,4}[²³]?|mm ?hg|[kmµu]g|[cm]m|[md]l|[mµu]mol|bpm|ms|kpa|yrs|pts",
+    re.IGNORECASE,
+)
+_CENSORED_VALUE = re.compile(r"[<>≤≥]=?\s*\d")
+
+
+class Row(NamedTuple):
+    """A line number and its cells: unpadded text, a worksheet's typed value, or "" for a blank."""
+
+    line: int
+    cells: Sequence[Any]
+
+    @property
+    def filled(self) -> dict[int, Any]:
+        """The cells that are not blank, by position."""
+        return {k: cell for k, cell in enumerate(self.cells) if cell != ""}
+
+
+class Header(NamedTuple):
+    """The column names, "" where there is none, and where the body starts."""
+
+    names: list[str]
+    #: The last line of the header and its units.
+    last_line: int
+    skipped: list[Skipped]
+
+
+class _Head:
+    """The first rows, and what they show of each column."""
+
+    def __init__(self, rows: Sequence[Row], options: Options) -> None:
+        self.rows, self.filled = rows, [row.filled for row in rows]
+        self.numbers = [{k for k, cell in cells.items() if is_number(cell)} for cells in self.filled]
+        self.words = [
+            {k for k, cell in cells.items() if isinstance(cell, str) and not options.missing.could_be(cell)} - numbers
+            for cells, numbers in zip(self.filled, self.numbers, strict=True)
+        ]
+        numbers, words = (Counter(k for row in kind for k in row) for kind in (self.numbers, self.words))
+        self.numeric = {k for k, count in numbers.items() if count >= words[k]}
+        self.usual = self._usual_columns()
+        self.seen_in: dict[tuple[int, Any], list[int]] = defaultdict(list)
+        for row, cells in enumerate(self.filled):
+            for k in self.words[row] - self.numeric:
+                self.seen_in[k, cells[k]].append(row)
+        distinct = Counter(k for k, _ in self.seen_in)
+        self.repeating = {k for k in self.usual if k in distinct and 2 * distinct[k] <= words[k]}
+
+    def _usual_columns(self) -> set[int]:
+        """Return the columns that many rows fill, unlike remarks beside the table."""
+        wide_rows = [cells for cells in self.filled if len(cells) > 1] or self.filled
+        counts = Counter(k for cells in wide_rows for k in cells)
+        second_most = counts.most_common(2)[-1][1]
+        return {k for k, count in counts.items() if 2 * count > second_most}
+
+    def coverage(self, row: int) -> int:
+        """Count the usual columns that a row fills."""
+        return len(self.usual & self.filled[row].keys())
+
+    def is_wide(self, row: int) -> bool:
+        """Whether a row fills most of the usual columns, unlike a title."""
+        return 2 * self.coverage(row) > len(self.usual)
+
+    def familiar(self, row: int) -> set[int]:
+        """Return the text columns in which the row's cell comes again further down, in another kind of row."""
+        cells = self.filled[row]
+        return {
+            k
+            for k in self.words[row] - self.numeric
+            if any(other > row and self.filled[other] != cells for other in reversed(self.seen_in[k, cells[k]]))
+        }
+
+    def is_patient(self, row: int) -> bool:
+        """Whether a row has numbers where numbers stand, and labels that recur where labels do."""
+        if not self.is_wide(row) or self.words[row] & self.numeric:
+            return False
+        return bool(self.familiar(row) & self.repeating if self.repeating else self.numbers[row] & self.numeric)
+
+    def is_wordy(self, row: int) -> bool:
+        """Whether nothing in a row looks like a patient's value."""
+        values = (self.filled[row][k] for k in self.words[row] & self.numeric)
+        censored = any(_CENSORED_VALUE.match(value) for value in values)
+        return bool(self.words[row]) and not (self.numbers[row] & self.numeric or self.familiar(row) or censored)
+
+    def adjoins(self, row: int) -> bool:
+        """Whether no blank line parts a row from the one before."""
+        return row > 0 and self.rows[row].line == self.rows[row - 1].line + 1
+
+
+def _best_candidate(head: _Head) -> int:
+    """Of the rows above the first patient, take the fullest; of equals, the last."""
+    rows = range(len(head.rows))
+    first_wide = next((row for row in rows if head.is_wide(row)), 0)
+    first_patient = next((row for row in rows[first_wide + 1 :] if head.is_patient(row)), first_wide + 1)
+    wide = [row for row in rows[:first_patient] if head.is_wide(row) and not head.familiar(row)]
+
+    def could_name(row: int) -> bool:
+        """Names can be numbers, such as doses. But right under a row of words, such a row is a patient."""
+        under_words = row - 1 in wide and head.adjoins(row) and head.is_wordy(row - 1)
+        return head.is_wordy(row) or (bool(head.words[row]) and not under_words and not head.adjoins(row))
+
+    candidates = [row for row in wide if could_name(row)] or [row for row in wide if head.words[row]][:1]
+    return max(candidates, key=lambda row: (head.coverage(row), head.is_wordy(row), row), default=first_wide)
+
+
+def _are_names(cells: Iterable[Any]) -> bool:
+    return all(isinstance(cell, str) and re.fullmatch(r"[^\W\d][\w.]*", cell) for cell in cells)
+
+
+def _describes_the_row_above(head: _Head, row: int) -> bool:
+    """Whether a row gives units, types or long labels to the names above it."""
+    upper, lower = list(head.filled[row - 1].values()), list(head.filled[row].values())
+    has_unit = any(_UNIT.fullmatch(head.filled[row][k]) for k in head.words[row] & head.numeric)
+    repeats_itself = len(set(lower)) < len(lower) and len(set(upper)) == len(upper)
+    is_prose = _are_names(upper) and not _are_names(lower)
+    under_capitals = _are_names(upper) and "".join(upper).isupper() and not "".join(map(str, lower)).isupper()
+    return has_unit or repeats_itself or is_prose or under_capitals
+
+
+def _warn_of_two_headers(head: _Head, row: int) -> None:
+    """Short names under long labels, or under a title of two cells, leave no doubt."""
+    names_under_labels = _are_names(head.filled[row].values()) and not _are_names(head.filled[row - 1].values())
+    if head.coverage(row) > 2 and not names_under_labels:
+        upper, lower = head.rows[row - 1].line, head.rows[row].line
+        warn(
+            f"Lines {upper} and {lower} could each hold the column names, and line {lower} is taken. "
+            f"Pass header_row={upper} or header_row={lower} to settle it."
+        )
+
+
+def _find_names(head: _Head) -> int:
+    row = _best_candidate(head)
+    while head.adjoins(row) and head.is_wordy(row - 1) and head.coverage(row - 1) >= head.coverage(row):
+        if not _describes_the_row_above(head, row):
+            _warn_of_two_headers(head, row)
+            break
+        row -= 1
+    if head.numbers[row] and (not head.words[row] or head.familiar(row)):
+        warn(
+            f"The header in line {head.rows[row].line} looks like a patient. If it is one, add a line of column "
+            f"names; if not, pass header_row={head.rows[row].line}."
+        )
+    return row
+
+
+def _fills_gaps(upper: dict[int, Any], lower: dict[int, Any], usual: set[int]) -> bool:
+    """Whether two rows make one header, as when cells are merged over both."""
+    return bool((lower.keys() - upper.keys()) & usual) and bool(upper.keys() - lower.keys()) and len(upper) > 1
+
+
+def _qualified(names: dict[int, Any], groups: dict[int, Any]) -> dict[int, Any]:
+    """Put the heading of its group, which stands above it or to its left, before each name that repeats."""
+    uses = Counter(names.values())
+    result = dict(names)
+    for k, name in names.items():
+        start = max((position for position in groups if position <= k), default=None)
+        if uses[name] > 1 and start is not None and groups[start] != name:
+            result[k] = f"{as_text(groups[start])} {as_text(name)}"
+    return result
+
+
+def _joined(upper: dict[int, Any], lower: dict[int, Any]) -> dict[int, Any]:
+    """Join the two rows of a header. The lower cell is the name, unless it is a unit."""
+    kept = {k: cell for k, cell in lower.items() if not (k in upper and _UNIT.fullmatch(str(cell)))}
+    return _qualified(upper | kept, upper)
+
+
+def first_rows(rows: Iterable[Row], options: Options) -> list[Row]:
+    """Take enough filled rows to find the header in."""
+    head, counted = [], 0
+    for row in rows:
+        if any(cell != "" for cell in row.cells):
+            head.append(row)
+            counted += row.line >= (options.header_row or 0) and row.line not in options.skip_rows
+            if counted == _HEAD_ROWS:
+                break
+    return head
+
+
+def find_header(first: Sequence[Row], options: Options) -> Header | None:
+    """Find the header, or read it from the line that `header_row` names. Returns None if there is no table."""
+    rows = [row for row in first if row.line not in options.skip_rows]
+    if len(rows) < 2:
+        return None
+    head = _Head(rows, options)
+    if options.header_row is None:
+        top = _find_names(head)
+    else:
+        top = next((k for k, row in enumerate(rows) if row.line == options.header_row), -1)
+        if top < 0:
+            raise ValueError(f"header_row={options.header_row} is blank, skipped or beyond the end.")
+    names, body = head.filled[top], top + 1
+
+    if options.header_row is None and head.adjoins(top) and head.words[top - 1]:
+        above = head.filled[top - 1]
+        joined = _joined(above, names) if _fills_gaps(above, names, head.usual) else _qualified(names, above)
+        if joined != names and (len(above) > 1 or 0 not in above):
+            names, top = joined, top - 1
+    skipped = [Skipped.of(*row, "above the table") for row in rows[:top]]
+
+    while body < len(rows) - 1 and head.is_wordy(body) and rows[body].line not in options.keep_rows:
+        if head.adjoins(body) and _fills_gaps(names, head.filled[body], head.usual):
+            names = _joined(names, head.filled[body])
+        elif head.adjoins(body) and (head.words[body] & head.numeric or min(head.usual) not in head.filled[body]):
+            skipped.append(Skipped.of(*rows[body], "units or labels"))
+        else:
+            break
+        body += 1
+    width = max(len(row.cells) for row in rows[top:body])
+    last_line = rows[body - 1].line
+    skipped += [Skipped.of(*row, ASKED) for row in first if row.line < last_line and row.line in options.skip_rows]
+    return Header([as_text(names.get(k, "")) for k in range(width)], last_line, skipped)

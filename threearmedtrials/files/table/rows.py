@@ -1,0 +1,214 @@
+"""Which rows under the header are not patients. A row is known by what it is, never by a list of words.
+
+Each rule returns a reason to leave the row out, or None. Where two readings remain it raises an error.
+"""
+
+from collections.abc import Callable
+from typing import NoReturn
+
+import numpy as np
+
+from ..._errors import show
+from ...inputs.labels import as_text
+from ...models.arrays import Mask
+from ..common import Options
+from .body import Body
+from .skipped import Skipped
+
+_SUMMARY, _NOTE, _REPEATED_HEADER = "a summary", "a note", "the header again"
+#: The last rows are always examined; the others only if something marks them.
+_TAIL = 12
+#: In a longer table each statistic takes too long to try every start of an unmarked summary.
+_SHORT_TABLE = 20_000
+_MOST_MARKED = 100
+# Bounds on the chance that a patient's numbers match a statistic as a row's do.
+_UNLIKELY, _NO_COINCIDENCE = 0.02, 1e-4
+
+
+class _Review:
+    """The state of the review: which rows still count as patients."""
+
+    def __init__(self, body: Body, options: Options) -> None:
+        self.body, self.reasons = body, dict[int, str]()
+        self.settled = np.isin(body.lines, list(options.keep_rows))
+        self.patients: Mask = np.ones(len(body), dtype=bool)
+        if body.identifiers:
+            self.patients &= ~body.identifiers.labelled | self.settled
+
+    def leave_out(self, row: int, reason: str) -> None:
+        self.reasons[row], self.patients[row] = reason, False
+
+    def others(self, row: int) -> Mask:
+        """The patients that a summary in this row could describe: those above it, or else those below."""
+        others = self.patients.copy()
+        others[slice(row, None) if others[:row].any() else row] = False
+        return others
+
+    def is_outermost(self, row: int) -> bool:
+        """Whether no identified patient stands above the row, or none below it."""
+        return not (self.patients[:row].any() and self.patients[row + 1 :].any())
+
+    def is_below_the_table(self, row: int) -> bool:
+        """Whether the row follows a blank line, or a row that was left out."""
+        return bool(self.body.set_apart[row]) or row - 1 in self.reasons
+
+    def doubt(self, row: int, what: str) -> NoReturn:
+        line, _, text = Skipped.of(self.body.lines[row], self.body.cells(row), "")
+        raise ValueError(
+            f"The row in line {line} ({show(text)}) could be a patient or {what}. "
+            f"Pass skip_rows=[{line}] to leave it out, or keep_rows=[{line}] to keep it."
+        )
+
+
+def _repeats_the_header(review: _Review, row: int) -> str | None:
+    pairs = zip(review.body.names, review.body.cells(row), strict=True)
+    return _REPEATED_HEADER if all(as_text(cell) == name for name, cell in pairs if name) else None
+
+
+def _aggregates_by_formula(review: _Review, row: int) -> str | None:
+    body = review.body
+    formulas = body.aggregates.get(int(body.lines[row]), set()) & body.measures.keys()
+    if not formulas:
+        return None
+    if body.numbers(row).keys() - formulas and not body.is_labelled(row):
+        review.doubt(row, "a summary row: some of its cells sum up their column, and others are plain numbers")
+    return _SUMMARY
+
+
+def _starts_another_table(review: _Review, row: int) -> None:
+    body = review.body
+    is_heading = body.set_apart[row] and not body.numbers(row) and not body.has_familiar_label(row)
+    has_names = sum(cell != "" for cell in body.cells(row)) > 1 and body.words_among_numbers(row)
+    below = [other for other in range(row + 1, min(row + 4, len(body))) if body.numbers(other)]
+    if is_heading and has_names and any(not body.is_labelled(other) for other in below):
+        first, last = body.lines[row], body.lines[-1]
+        raise ValueError(
+            f"Another table seems to start in line {first}. Pass skip_rows=range({first}, {last + 1}) to read the "
+            f"first one, or header_row={first} for the second; keep_rows=[{first}] takes the line as a patient."
+        )
+
+
+def _is_a_note(review: _Review, row: int) -> str | None:
+    """A row without numbers, with a label for an identifier or with a sentence under the table."""
+    body = review.body
+    if body.numbers(row) or body.is_identified(row):
+        return None
+    cells = [cell for name, cell in zip(body.names, body.cells(row), strict=True) if name and cell != ""]
+    is_thin = 2 * len(cells) <= sum(map(bool, body.names)) or bool(body.words_among_numbers(row))
+    if body.is_labelled(row):
+        return _NOTE if is_thin or not body.has_familiar_label(row) else None
+    is_sentence = any(isinstance(cell, str) and " " in cell and any(map(str.isalpha, cell)) for cell in cells)
+    ends_the_table = not any(body.numbers(other) for other in range(row + 1, min(row + _TAIL, len(body))))
+    has_text = any(isinstance(cell, str) and not body.columns[0].missing.could_be(cell) for cell in cells)
+    is_beside = not cells and any(isinstance(cell, str) and cell for cell in body.cells(row))
+    stands_out = is_sentence or is_beside or (has_text and review.is_below_the_table(row))
+    return _NOTE if is_thin and ends_the_table and stands_out and not body.has_familiar_label(row) else None
+
+
+def _is_a_labelled_summary(review: _Review, row: int) -> str | None:
+    body = review.body
+    if not (body.is_labelled(row) and body.numbers(row)):
+        return None
+    chance = body.chance_as_patient(row, review.others(row))
+    outermost, holes = review.is_outermost(row), body.has_holes(row, review.patients)
+    if chance is not None and (outermost or holes or chance < _UNLIKELY):
+        return _SUMMARY
+    if review.is_below_the_table(row) and (outermost or row - 1 in review.reasons):
+        return _SUMMARY
+    if outermost or holes:
+        review.doubt(row, "a summary row, since a word stands where the identifiers do")
+    return None
+
+
+def _is_an_unlabelled_summary(review: _Review, row: int) -> str | None:
+    """Without a label, the numbers themselves must be beyond coincidence."""
+    body = review.body
+    if body.is_labelled(row) or body.is_identified(row) or not body.numbers(row):
+        return None
+    others = review.others(row)
+    holes, rare_label = body.has_holes(row, others), 1 in body.label_counts(row)
+    in_the_tail, below = row >= len(body) - _TAIL, review.is_below_the_table(row)
+    if not (holes or rare_label or below or body.identifiers):
+        return None
+    if (
+        in_the_tail
+        and row - 1 in review.reasons
+        and review.reasons[row - 1] == _SUMMARY
+        and (holes or body.identifiers)
+    ):
+        return _SUMMARY
+    chance = body.chance_as_patient(row, others)
+    if chance is not None and chance < _NO_COINCIDENCE:
+        return _SUMMARY
+    ends_the_table = row == len(body) - 1 or holes or (in_the_tail and below)
+    if chance is not None and chance < _UNLIKELY and ends_the_table:
+        review.doubt(row, "a summary row, since its numbers are a statistic of the rows above")
+    return None
+
+
+_RULES: tuple[Callable[[_Review, int], str | None], ...] = (
+    _repeats_the_header,
+    _aggregates_by_formula,
+    _starts_another_table,
+    _is_a_note,
+    _is_a_labelled_summary,
+    _is_an_unlabelled_summary,
+)
+
+
+def _marked_rows(body: Body) -> list[int]:
+    """List the rows worth examining. A mark that many rows have means nothing."""
+    named = next((k for k, name in enumerate(body.names) if name), 0)
+    always = [body.columns[named].equals(body.names[named]), np.isin(body.lines, list(body.aggregates))]
+    if_rare = [body.set_apart]
+    if body.identifiers:
+        always.append(body.identifiers.labelled)
+        if_rare.append(~body.identifiers.column.filled)
+    else:
+        if_rare += [~column.filled for column in body.categories.values()]
+        if_rare += [(column.frequency == 1)[column.codes] for column in body.categories.values()]
+    marked = np.logical_or.reduce([*always, *(mark for mark in if_rare if np.count_nonzero(mark) <= _MOST_MARKED)])
+    marked[-_TAIL:] = True
+    return np.flatnonzero(marked).tolist()
+
+
+def _is_a_total(body: Body, row: int, patients: Mask) -> bool:
+    """Whether two or more numbers all lie beyond every patient's. Even an identifier does not explain that."""
+    numbers = body.numbers(row)
+    beyond = (not (np.abs(body.measures[k][patients]) >= abs(x)).any() for k, x in numbers.items())
+    return len(numbers) > 1 and all(beyond)
+
+
+def _refuse_unmarked_summary(review: _Review) -> None:
+    """Raise if the last rows look like any patient, yet are statistics of the rest beyond coincidence."""
+    body = review.body
+    tail = np.flatnonzero(review.patients)[-(_TAIL if len(body) <= _SHORT_TABLE else 1) :].tolist()
+    for start, first in enumerate(tail):
+        above, joint = review.patients.copy(), 1.0
+        above[first:] = False
+        if np.count_nonzero(above) < 3:
+            continue
+        for row in tail[start:]:
+            vouched = review.settled[row] or (body.is_identified(row) and not _is_a_total(body, row, above))
+            chance = None if vouched else body.chance_as_patient(row, above)
+            if chance is None:
+                break
+            joint *= chance
+        # The fewer of the last rows match, the more starts there were to find a match by luck.
+        if joint < (_NO_COINCIDENCE if chance is not None else _NO_COINCIDENCE / 100):
+            review.doubt(first, "a summary row, since its numbers are a statistic of the rows above")
+
+
+def find_other_rows(body: Body, options: Options) -> dict[int, str]:
+    """Return the rows that are not patients, each with the reason."""
+    review = _Review(body, options)
+    for row in _marked_rows(body):
+        if review.settled[row]:
+            continue
+        reason = next(filter(None, (rule(review, row) for rule in _RULES)), None)
+        if reason:
+            review.leave_out(row, reason)
+        else:
+            review.patients[row] = True
+    _refuse_unmarked_summary(review)
+    return review.reasons

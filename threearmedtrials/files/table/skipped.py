@@ -1,0 +1,36 @@
+"""The record of the filled rows that are left out."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+from ..._errors import show, warn
+from ...inputs.labels import as_text
+
+ASKED = "named in skip_rows"
+# A row above the header cannot be a patient, so it is only recorded.
+_UNREMARKABLE = (ASKED, "above the table")
+
+
+class Skipped(NamedTuple):
+    """A row that is not in the frame."""
+
+    line: int
+    reason: str
+    text: str
+
+    @classmethod
+    def of(cls, line: int, cells: Sequence[Any], reason: str) -> Self:
+        """Quote the start of the row."""
+        return cls(int(line), reason, ", ".join(as_text(cell) for cell in cells if cell != "")[:80])
+
+
+def warn_of_skipped(skipped: Sequence[Skipped]) -> None:
+    """Name the rows below the header that were left out unasked."""
+    found = [row for row in skipped if row.reason not in _UNREMARKABLE]
+    if found:
+        described = "; ".join(f"line {row.line}, {row.reason}: {show(row.text)}" for row in found[:6])
+        lines = [row.line for row in found[:20]]
+        warn(
+            f"{len(found)} row(s) are not patients and were left out ({described}{'; ...' * (len(found) > 6)}). "
+            f"Pass skip_rows={lines} to confirm that, or keep_rows= with the lines that are patients."
+        )

@@ -1,0 +1,79 @@
+"""The last step for formats that declare their types: missing codes and value labels."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._errors import show, warn
+from ..inputs.columns import YES_NO
+from ..inputs.declared import SKIPPED, VALUE_LABELS
+from ..inputs.labels import as_text, loose
+from .common import Options
+from .missing import Codes
+from .typed import assemble, from_numbers
+
+
+class Variable(NamedTuple):
+    """A typed column, and the labels that the file gives to its codes."""
+
+    name: str
+    values: pd.Series[Any]
+    labels: Mapping[Any, str] | None = None
+
+
+def _without_codes(values: pd.Series[Any], codes: Codes) -> pd.Series[Any]:
+    if not (codes.words or codes.numbers):
+        return values
+    spelled = codes.words | set(map(as_text, codes.numbers))
+    absent = values.isin([value for value in values.dropna().unique() if as_text(value) in spelled])
+    return values.mask(absent) if absent.any() else values
+
+
+def _is_indicator(codes: set[Any], labels: Mapping[Any, str]) -> bool:
+    """0/1 keeps its codes, unless the labels say yes and no: those may stand the other way round."""
+    return codes <= {0, 1} and not all(loose(label) in YES_NO for label in labels.values())
+
+
+def _distinct_labels(labels: Mapping[Any, str]) -> dict[Any, str]:
+    """Add the code to a label that several codes share, so that they stay apart."""
+    texts = {code: as_text(label) or as_text(code) for code, label in labels.items()}
+    uses = Counter(text.casefold() for text in texts.values())
+    return {code: f"{text} ({as_text(code)})" if uses[text.casefold()] > 1 else text for code, text in texts.items()}
+
+
+def _warn_of_outlying_codes(name: str, codes: set[Any], labels: Mapping[Any, str]) -> None:
+    """A label on a number far from all others, such as 99 = "unknown", is seldom a measurement."""
+    plain = codes - labels.keys()
+    low, high = min(plain), max(plain)
+    reach = max(1, (high - low) / 2)
+    for code in sorted(codes - plain):
+        if not low - reach <= code <= high + reach or code < 0 <= low:
+            warn(
+                f"In column {show(name)} the number {as_text(code)} has the label {show(labels[code])}, but is not "
+                f"declared missing and counts as a number. If it is missing, pass missing={{{name!r}: [{code:g}]}}."
+            )
+
+
+def frame_from_variables(variables: Sequence[Variable], options: Options) -> pd.DataFrame:
+    """Build a frame whose rows are numbered from 1. Labels replace codes where every code has one."""
+    names = [as_text(variable.name) or f"column_{k}" for k, variable in enumerate(variables, 1)]
+    columns, meanings = [], {}
+    missing_codes = options.missing.for_columns(names, Codes())
+    for name, (_, values, labels), missing in zip(names, variables, missing_codes, strict=True):
+        values = _without_codes(values, missing)
+        codes = set(values.dropna().unique().tolist()) if labels and options.value_labels else set()
+        if labels and codes and codes <= labels.keys() and not _is_indicator(codes, labels):
+            texts = _distinct_labels({code: labels[code] for code in sorted(codes)})
+            values = pd.Series(pd.Categorical(values.map(texts), categories=list(texts.values())))
+            values = _without_codes(values, Codes(missing.words))
+            meanings[name] = {text: code for code, text in texts.items()}
+        elif labels and codes - labels.keys() and values.dtype.kind in "if":
+            _warn_of_outlying_codes(name, codes, labels)
+        columns.append(from_numbers(values.to_numpy()) if values.dtype == float else values)
+    rows = len(columns[0]) if columns else 0
+    attrs = {SKIPPED: [], VALUE_LABELS: meanings} if meanings else {SKIPPED: []}
+    return assemble(names, columns, pd.RangeIndex(1, rows + 1), attrs)
