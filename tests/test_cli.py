@@ -55,6 +55,22 @@ def test_json_is_the_librarys_result(run, line, expected):
     assert (status, json.loads(out), err) == (0, expected().to_dict(), "")
 
 
+def test_file_flags(run):
+    padded = FRAME.assign(BASE=[f"{k % 20:02}" for k in range(180)])
+    with pd.ExcelWriter("trial.xlsx") as book:
+        FRAME[:9].to_excel(book, sheet_name="pilot", index=False)
+        padded.to_excel(book, sheet_name="main", index=False)
+    line = f"{TEST.replace('csv', 'xlsx')} --sheet 1 --json"
+    assert json.loads(run(f"{line} --skip-rows 2 5-7 --skip-rows 9")[1])["sample_size"] == 175
+    assert json.loads(run(f"{line} --missing y=0")[1])["n_missing"] == (FRAME["y"] == 0).sum()
+    assert (
+        "--numeric" in run(f"{line} --covariates BASE")[2]
+        and "--categorical SITE" in run(f"{line} --covariates SITE")[2]
+    )
+    status, out, err = run(f"{line} --covariates BASE SITE --numeric BASE --categorical --summary")
+    assert (status, err) == (0, "") and "BASE as a slope; SITE as a slope" in out
+
+
 def test_pooled_visits_warn_on_standard_error(run):
     status, out, err = run(f"{TEST} --json")
     assert (status, json.loads(out)["sample_size"]) == (0, 360) and "'AVISITN'" in err
@@ -81,7 +97,15 @@ def test_summary_enrolment_and_plots(run):
         (f"{TEST} --distribution binary --h logit", "in row 2"),
         (f"{TEST} --plot trial.csv", "extension"),
         (f"{TEST} --plot absent/plot.png", "absent"),
-        (f"power {ARMS}", "Exactly one"),
+        (f"power {ARMS}", "Exactly one of --n, --power and --sig-level"),
+        (f"power {ARMS} --n 1000000001 --power 0.8", "--n is 1000000001, above"),
+        (f"power {ARMS} --n 90 --power 0.8 --delta 1000000.5", "--delta is 1000000.5, above"),
+        (f"power {ARMS} --n 90 --power 0.8 --delta 3", "at --delta 3: the arms have 15.0, 17.0, 20.0"),
+        (f"power {ARMS} --n 90 --power 0.8 --var-equal", "--var-equal does not apply to --distribution poisson"),
+        ("test trial.csv --delta 0.8 --outcome y", "needs both --outcome and --group"),
+        (f"{TEST} --header-row 999", "--header-row 999 is blank"),
+        (f"{TEST} --sheet 1", "--sheet does not apply"),
+        (f"{TEST} --arms Delta n_perm h=1", "The arm 'Delta' is not"),
         (f"power {ARMS} --allocation 1/0 1 1", "--allocation"),
         (f"alloc {ARMS} --ratio-ref 1 2", "or only"),
         (f"alloc {ARMS} --plot a.png", "maximin"),

@@ -7,27 +7,30 @@ from collections.abc import Sequence
 
 from .._errors import ThreeArmWarning
 from .commands import run
-from .parser import build_parser
+from .parser import build_parser, flags_by_keyword
+from .wording import with_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return the exit status: 0, or 2 after one message on standard error."""
+    parser = build_parser()
+
+    def say(kind: str, message: str) -> None:
+        print(f"threearmedtrials: {kind}: {with_flags(message, flags_by_keyword(parser))}", file=sys.stderr)
+
     try:
-        options = vars(build_parser().parse_args(argv))
+        options = vars(parser.parse_args(argv))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ThreeArmWarning)
             text = run(options)
     except (ValueError, TypeError, OSError, ImportError, ArithmeticError, MemoryError) as error:
-        print(
-            f"threearmedtrials: error: {' '.join(str(error).splitlines()) or 'out of memory'}",
-            file=sys.stderr,
-        )
+        say("error", " ".join(str(error).splitlines()) or "out of memory")
         return 2
     except KeyboardInterrupt:
         print("threearmedtrials: interrupted", file=sys.stderr)
         return 130
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"threearmedtrials: warning: {message}", file=sys.stderr)
+        say("warning", message)
     encoding = sys.stdout.encoding or "utf-8"
     output = text.encode(encoding, "backslashreplace").decode(encoding)
     try:

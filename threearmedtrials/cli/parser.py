@@ -2,9 +2,11 @@
 
 import argparse
 from fractions import Fraction
+from itertools import chain
 from typing import Any, NoReturn
 
 from .._version import __version__
+from ..files.formats import EXTENSIONS
 from ..inputs.options import distributions
 from ..models.arrays import ARMS
 
@@ -49,6 +51,27 @@ def weight(text: str) -> float:
     return float(Fraction(text)) if "/" in text and text.rpartition("/")[2].strip("0") else float(text)
 
 
+def line_numbers(text: str) -> range:
+    """Read 14 or 40-45."""
+    first, _, last = text.partition("-")
+    return range(int(first), int(last or first) + 1)
+
+
+class _Lines(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, chain(getattr(namespace, self.dest, ()), *values))
+
+
+class _Missing(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        pairs = [value.split("=", 1) for value in values]
+        if len({len(pair) for pair in pairs}) > 1:
+            parser.error("--missing takes either codes or COLUMN=CODE pairs, not both")
+        if pairs and len(pairs[0]) == 2:
+            values = {column: [code for name, code in pairs if name == column] for column, _ in pairs}
+        setattr(namespace, self.dest, values)
+
+
 def _add_model(parser: argparse.ArgumentParser, *, fitted: bool = True, permutes: bool = False) -> None:
     add = parser.add_argument_group("hypothesis and model").add_argument
     add(
@@ -80,7 +103,7 @@ def _add_parameters(parser: argparse.ArgumentParser, *, required: bool = True) -
 
 def _add_test(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("data").add_argument
-    add("file", nargs="?", help="a csv, tsv, xlsx, xpt, sas7bdat, sav, dta, rds or rda file")
+    add("file", nargs="?", help=f"a file of one of the types {', '.join(EXTENSIONS)}")
     add(
         "--dataset",
         metavar="NAME",
@@ -101,18 +124,23 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add("--covariates", nargs="+", metavar="COLUMN", help="columns to adjust for")
     add(
         "--categorical",
-        nargs="+",
+        nargs="*",
         metavar="COLUMN",
-        help="covariates whose numbers are codes, such as a site",
+        help="covariates whose numbers are codes, such as a site; bare, it says that there are none",
     )
+    add("--numeric", nargs="+", metavar="COLUMN", help="covariates whose digits are a measurement, such as 07")
     add("--exposure", metavar="COLUMN", help="each patient's follow-up, for counts")
     add = parser.add_argument_group("reading an ambiguous file").add_argument
-    add("--sheet", metavar="NAME", help="the worksheet, or the object in an rda file")
+    add("--format", metavar="TYPE", help="such as csv, if the file's name does not tell")
+    add("--sheet", metavar="NAME|N", help="the worksheet, R object or SAS member: its name, or its position from 0")
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--delimiter", metavar="CHAR", help="such as ';' or tab")
     add("--decimal", metavar="MARK", help=". or ,")
     add("--header-row", type=int, metavar="LINE", help="the line with the column names, from 1")
-    add("--value-labels", action=_SWITCH, help="whether to apply SPSS and Stata value labels")
+    add("--skip-rows", type=line_numbers, nargs="+", action=_Lines, metavar="LINE", help="to leave out: 14 40-45")
+    add("--keep-rows", type=line_numbers, nargs="+", action=_Lines, metavar="LINE", help="that are patients")
+    add("--missing", nargs="*", action=_Missing, metavar="[COLUMN=]CODE", help="replaces NA, . and the like")
+    add("--value-labels", action=_SWITCH, help="whether to apply SPSS, Stata and R value labels")
     _add_model(parser, permutes=True)
     parser.add_argument("--r-seed", type=int, metavar="SEED", help="permute as R does after set.seed(SEED)")
     parser.add_argument("--summary", action="store_true", help="add assay sensitivity, retention and a conclusion")
@@ -177,3 +205,14 @@ def build_parser() -> argparse.ArgumentParser:
         if figure:
             command.add_argument("--plot", metavar="FILE", help=f"save {figure} (png, svg or pdf)")
     return parser
+
+
+def flags_by_keyword(parser: argparse.ArgumentParser) -> dict[str, str]:
+    """Return the flag for each of the library's keywords, over all commands."""
+    flags = {}
+    for action in parser._actions:
+        if action.option_strings:
+            flags[action.dest] = action.option_strings[0]
+        for command in action.choices.values() if isinstance(action.choices, dict) else ():
+            flags |= flags_by_keyword(command)
+    return flags
