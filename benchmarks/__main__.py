@@ -19,6 +19,7 @@ def main() -> None:
     from threearmedtrials.rbridge.session import RUnavailableError, versions
 
     from .measure import best_times, duration, import_seconds, peak_megabytes, seconds
+    from .reading import reading_table
     from .scaling import JOBS
     from .workloads import workloads
 
@@ -51,6 +52,7 @@ def main() -> None:
             jobs = make(size), make(10 * size)
             cells = " | ".join(f"{duration(seconds(job))} | {peak_megabytes(job):.1f} MB" for job in jobs)
             print(f"| {size:,} {name} | {cells} |", flush=True)
+    print("", *reading_table(options.only), sep="\n")
     if options.only in "import":
         print(f"\nimport threearmedtrials after pandas: {duration(import_seconds())}")
 
