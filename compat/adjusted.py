@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from threearmedtrials import HTest, test_RET
+from threearmedtrials._errors import Cautions
 from threearmedtrials.rbridge.session import from_r, r_function, to_r
 
 from .cases import Record
@@ -35,7 +36,7 @@ function(data, kind, logit, delta) {
   } else {
     slope <- sapply(1:3, function(k)
       colMeans(model.matrix(~ 0 + arm + base + site, as_if[[k]]) * family(fit)$mu.eta(predict(fit, as_if[[k]]))))
-    score <- X * residuals(fit, "working") * fit$weights
+    score <- X * residuals(fit, "working") * fit$weights / (1 - hatvalues(fit))^(if (kind == "negbin") 1 else 0.5)
     influence <- score %*% summary(fit)$cov.unscaled %*% slope + sweep(predicted, 2, means) / nrow(d)
     variance <- sum((influence %*% if (logit) c / (means * (1 - means)) else c)^2)
   }
@@ -74,13 +75,14 @@ def our_result(trial: Record) -> HTest:
     """Analyse a trial here."""
     frame = pd.DataFrame(trial["data"]).astype({"site": "category"})
     layout: Record = {"outcome": "y", "group": "arm", "arms": (0, 1, 2), "covariates": ["base", "site"]}
-    return test_RET(frame, Delta=DELTA, **layout, **_OPTIONS[trial["kind"]])
+    with Cautions(silent=True):  # the normal trials have unequal variances, also for the pooled test
+        return test_RET(frame, Delta=DELTA, **layout, **_OPTIONS[trial["kind"]])
 
 
 def ask_r(trial: Record) -> Record:
     """Analyse a trial in R."""
     kind = trial["kind"]
-    answer = r_function(_STANDARDISE)(*map(to_r, (trial["data"], kind.split()[0], "logit" in kind, DELTA)))
+    answer = r_function(_STANDARDISE, "stats")(*map(to_r, (trial["data"], kind.split()[0], "logit" in kind, DELTA)))
     return {name: list(values) for name, values in from_r(answer).items()}
 
 

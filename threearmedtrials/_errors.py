@@ -4,15 +4,46 @@ import importlib
 import sys
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from types import FrameType, ModuleType
+from typing import Self
 
 
 class ThreeArmWarning(UserWarning):
     """A result was returned, but something about it deserves a look."""
 
 
-def warn(message: str) -> None:
+class Cautions:
+    """Within a `with` block, notes each warning so that a result can carry it, and issues it only once."""
+
+    def __init__(self, *, silent: bool = False) -> None:
+        self.messages: list[str] = []
+        #: Whether one of them puts a significant result in doubt.
+        self.undermining = False
+        self.silent = silent
+
+    def __enter__(self) -> Self:
+        self.silent |= (outer := _CAUTIONS.get()) is not None and outer.silent
+        self._token = _CAUTIONS.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _CAUTIONS.reset(self._token)
+
+
+# Unlike warnings.catch_warnings, a context variable is safe in threads.
+_CAUTIONS: ContextVar[Cautions | None] = ContextVar("cautions", default=None)
+
+
+def warn(message: str, *, undermines: bool = False) -> None:
     """Issue a `ThreeArmWarning` that points at the first line outside this package."""
+    if (cautions := _CAUTIONS.get()) is not None:
+        if message in cautions.messages:
+            return
+        cautions.messages.append(message)
+        cautions.undermining |= undermines
+        if cautions.silent:
+            return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:

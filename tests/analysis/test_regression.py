@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.formula.api import ols
+from statsmodels.formula.api import glm, ols
+from statsmodels.genmod.families import Binomial, Poisson
 
 import threearmedtrials as tat
 from tests.support import LONG, OPTIONS, allow_moments, long_frame, samples
-from threearmedtrials.analysis import regression
+from threearmedtrials.analysis.regression import fits
 
 pytestmark = allow_moments
 ADJUSTABLE = ["moments", "pooled", "welch", "identity ML", "logit ML", "probit ML", "poisson ML", "negbin ML"]
@@ -75,12 +76,22 @@ def test_incomplete_rows_are_dropped_counted_and_warned_of():
     ("kind", "change", "options", "message"),
     [
         ("logit ML", {"x": lambda f: f["y"] * 5 + f["base"] / 9}, {}, "Separation: 'x'"),
-        ("logit ML", {"x": lambda f: np.where((f["y"] == 0) & (f.index < 20), "none", f["site"])}, {}, "'x' = 'none'"),
-        ("poisson ML", {"x": lambda f: (f["y"] == 0) & (f.index < 60)}, {}, "Separation"),
+        (
+            "poisson ML",
+            {"y": lambda f: f["y"] * (f["x"] > 0), "x": lambda f: f["x"].clip(None, 0)},
+            {},
+            "Separation: 'x'",
+        ),
+        ("poisson ML", {"y": lambda f: 1 + (f.index < 70)}, {}, "exactly"),
+        (
+            "negbin ML",
+            {"years": lambda f: 1 + f.index % 3, "y": lambda f: 2 * f["years"]},
+            {"exposure": "years"},
+            "exactly",
+        ),
         ("negbin ML", {"y": lambda f: f["y"] * (f["arm"] != "reference")}, {}, "reference arm.*no events"),
-        ("welch", {"x": lambda f: 2 * f["base"] + 1}, {"covariates": ["base", "x"]}, "'x' is collinear"),
         ("welch", {"x": lambda f: f["arm"]}, {}, "collinear"),
-        ("welch", {"x": 3}, {}, "constant"),
+        ("welch", {"x": lambda f: f["base"] + (f.index < 70)}, {"covariates": ["base", "x"]}, "'x' is collinear"),
         ("welch", {"x": lambda f: f["y"]}, {}, "exactly"),
         ("welch", {"x": lambda f: f.index.astype(str)}, {"categorical": "x"}, "too few"),
         ("welch", {"x": lambda f: f["base"].astype(object).where(f.index != 9, "<1")}, {}, "'<1' in row 9"),
@@ -99,6 +110,50 @@ def test_clear_errors(kind, change, options, message):
 
 
 def test_non_convergence_is_an_error(monkeypatch):
-    monkeypatch.setattr(regression, "_MAX_ROUNDS", 2)
+    monkeypatch.setattr(fits, "_MAX_ROUNDS", 2)
     with pytest.raises(ValueError, match="did not converge"):
         run(trial("logit ML"), "logit ML", covariates=["base"])
+
+
+@pytest.mark.parametrize("kind", ADJUSTABLE)
+def test_covariates_that_others_determine_change_nothing(kind):
+    frame = trial(kind).assign(region=lambda f: f["site"] == "A", twice=lambda f: 2 * f["base"] + 1, sex="F")
+    expected = run(frame, kind, covariates=["base", "site"])
+    for covariates in (["region", "site", "base"], ["site", "region", "base"], ["base", "twice", "site", "sex"]):
+        with pytest.warns(tat.ThreeArmWarning, match="determined by the covariates before it"):
+            result = run(frame, kind, covariates=covariates)
+        assert (*result.means, result.p_value) == pytest.approx((*expected.means, expected.p_value), rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.PerfectSeparationWarning")
+@pytest.mark.parametrize(("kind", "value"), [("poisson ML", 0), ("identity ML", 0), ("logit ML", 1)])
+@pytest.mark.parametrize("site", ["0 first", "last"])
+def test_a_site_without_events_gives_the_limit_of_the_fit(kind, value, site):
+    frame = trial(kind)
+    frame.loc[(frame["y"] == value) & (frame.index % 3 == 0), "site"] = site
+    with pytest.warns(tat.ThreeArmWarning, match=f"has an event in 'site' = '{site}'"):
+        result = run(frame, kind, covariates=["base", "site"])
+    diverging = glm("y ~ arm + base + site", frame, family=Poisson() if "poisson" in kind else Binomial()).fit()
+    expected = [diverging.predict(frame.assign(arm=arm)).mean() for arm in frame["arm"].unique()]
+    assert result.means == pytest.approx(expected, abs=1e-7) and result.sample_size == 180
+
+
+@pytest.mark.parametrize("guilty", ["A", "Z"])
+def test_a_real_separation_names_the_level_even_if_it_is_the_baseline(guilty):
+    frame = trial("logit ML").assign(site=lambda f: np.array(list("KLM"))[f.index % 3])
+    # This site has only placebo patients, and placebo has events nowhere else.
+    frame.loc[(frame["arm"] == "placebo") & (frame["y"] == 1) | (frame.index == 179), "site"] = guilty
+    frame.loc[179, "y"] = 0
+    with pytest.raises(ValueError, match=f"Separation: 'site' = '{guilty}', the placebo arm predict"):
+        run(frame, "logit ML", covariates=["site"])
+
+
+def test_the_output_names_the_covariance():
+    for kind, name in (("pooled", "classical"), ("welch", "HC2"), ("logit ML", "HC2"), ("negbin ML", "HC3")):
+        assert name in run(trial(kind), kind, covariates=["base"]).method
+
+
+def test_too_many_values_are_refused(monkeypatch):
+    monkeypatch.setattr("threearmedtrials.inputs.adjustment.MAX_COVARIATE_VALUES", 359)
+    with pytest.raises(ValueError, match="180 rows of 2 covariates"):
+        run(trial("welch"), "welch", covariates=["base", "site"])

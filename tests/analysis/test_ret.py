@@ -50,10 +50,30 @@ def test_summaries_equal_the_raw_data(kind):
     if kind == "exponential":
         rows = [{"n": len(x), "events": x[:, 1].sum(), "time": x[:, 0].sum()} for x in arms]
     else:
-        rows = [{"n": len(x), "mean": x.mean(), "sd": x.std(ddof=1), "events": x.sum()} for x in arms]
+        real = kind in ("moments", "pooled", "welch")
+        rows = [
+            {"n": len(x)} | ({"mean": x.mean(), "sd": x.std(ddof=1)} if real else {"events": x.sum()}) for x in arms
+        ]
     result = test_RET_from_stats(pd.DataFrame(rows, index=ARMS).iloc[::-1], 0.8, **OPTIONS[kind])
     raw = test_RET(*arms, 0.8, **OPTIONS[kind])
     assert (result.p_value, *result.conf_int()) == pytest.approx((raw.p_value, *raw.conf_int()), rel=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["poisson ML", "poisson RML"])
+def test_summaries_with_exposure(kind):
+    table = pd.DataFrame({"n": 100, "events": [50, 50, 100], "Exposure": [50, 100, 100]}, index=ARMS)
+    result = test_RET_from_stats(table, 0.8, **OPTIONS[kind])
+    assert (result.retention, result.means, result.sizes) == (0, (1, 0.5, 1), (100, 100, 100))
+    assert result.statistic == pytest.approx(0.4 / (1 / 50 + 0.64 * 0.5 / 100 + 0.04 / 100) ** 0.5)
+    in_months = test_RET_from_stats(table.assign(Exposure=12 * table["Exposure"]), 0.8, **OPTIONS[kind])
+    by_patient = test_RET_from_stats(table.assign(n=table["Exposure"]).iloc[:, :2], 0.8, **OPTIONS[kind])
+    assert in_months.conf_int() == pytest.approx(by_patient.conf_int())
+
+
+def test_unused_numbers_in_summaries_warn():
+    table = pd.DataFrame({"n": 100, "events": [50, 50, 90], "years": [50, 100, 100], "source": "Table 2"}, index=ARMS)
+    with pytest.warns(ThreeArmWarning, match=r"column\(s\) 'years' of stats are not used"):
+        assert len(test_RET_from_stats(table, 0.8, distribution="poisson").cautions) == 1
 
 
 @pytest.mark.parametrize(
@@ -66,6 +86,7 @@ def test_summaries_equal_the_raw_data(kind):
         ({"n": 5, "mean": [1, None, 2], "sd": 1}, "welch", "missing"),
         ({"n": 5, "events": [0, 1, 2], "time": 9}, "exponential", "experiment arm.*no events"),
         ({"n": 5, "events": 3, "time": 9}, "poisson ML", "equal follow-up"),
+        ({"n": 5, "events": 3, "exposure": [1, 0, 1]}, "poisson ML", "positive"),
         ({"n": 5, "events": 3}, "negbin ML", "every patient"),
     ],
 )

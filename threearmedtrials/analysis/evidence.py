@@ -76,6 +76,8 @@ class AdjustedEvidence:
     covariance: Array
     #: Given for classical ANCOVA.
     residual_df: float | None
+    #: Whether a robust covariance gets Satterthwaite's degrees of freedom, although the model has none.
+    small_sample: bool = False
 
     def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
         with np.errstate(all="ignore"):
@@ -84,7 +86,9 @@ class AdjustedEvidence:
             statistic = studentise(contrast, efficacy, offset, terms.sum(axis=-1))
             if self.residual_df is not None:
                 return lower_tail(statistic, np.full_like(statistic, self.residual_df))
-            return lower_tail(statistic, satterthwaite(self.stats.n, terms) if self.model.student else None)
+            return lower_tail(
+                statistic, satterthwaite(self.stats.n, terms) if self.model.student or self.small_sample else None
+            )
 
     def prepared(self) -> Self:
         return self

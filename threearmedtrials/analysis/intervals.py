@@ -169,7 +169,7 @@ class Inversion:
                 f"The interval is unbounded for {listing(table.index[unbounded])}: this test rejects no difference, "
                 "however large, as happens with RML and few events or with few permutations."
             )
-        return table if self.setting.model.student else table.drop(columns="df")
+        return table if df is not None else table.drop(columns="df")
 
     def findings(self, sig_level: float) -> Findings:
         sig_level = probability("sig_level", sig_level)

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
-from .._errors import warn
+import numpy as np
+
+from .._errors import Cautions, warn
 from ..inputs.frames import Frame
 from ..inputs.labels import Arms
 from ..inputs.links import LinkArgument
@@ -13,14 +14,17 @@ from ..inputs.options import Seed, Setting, read_seed, read_setting
 from ..inputs.scalars import margin
 from ..inputs.summaries import read_summaries
 from ..inputs.trial import Layout, Source, read_trial_data
-from ..models.arrays import retention_contrast
+from ..models.arrays import REFERENCE_VS_PLACEBO, Array, retention_contrast
 from ..models.permutation import PermutationTest
 from ..models.rseed import RSeed
 from ..models.wald import undefined_arms
 from ..results.htest import HTest
+from .checks import check_constant_hazard, check_dispersion, check_equal_variances
 from .evidence import Evidence, PermutationEvidence, WaldEvidence
 from .intervals import Inversion
-from .regression import adjust
+from .regression.standardise import adjust
+
+_CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_hazard}
 
 
 def test_RET(
@@ -88,32 +92,26 @@ def test_RET(
     >>> round(result.statistic, 4), round(result.p_value, 5)
     (-2.1183, 0.01707)
     """
-    setting = read_setting(
-        distribution,
-        higher_is_better,
-        testing=True,
-        var_estimation=var_estimation,
-        var_equal=var_equal,
-        h=h,
-        h_inv=h_inv,
-        n_perm=n_perm,
-        rng=rng,
-    )
-    model = setting.model
-    layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical)
-    trial = read_trial_data((xExp, xRef, xPla), layout, model)
-    delta, method = margin(Delta), model.test_title
-    evidence: Evidence
-    if trial.adjustment is not None:
-        evidence, method = adjust(model, trial), f"{method.removesuffix('.')}, {trial.adjustment.description}"
-    elif model.permutations:
-        seed = rng if isinstance(rng, RSeed) else read_seed(rng)
-        permutations = PermutationTest.of(trial.arms, model.permutations, seed)
-        evidence = PermutationEvidence(model.summarise(trial.arms), permutations)
-    else:
-        evidence = WaldEvidence(model, model.summarise(trial.arms))
-    result = _conclude(evidence, setting, delta, trial.source, method)
-    return result if trial.adjustment is None else replace(result, covariates=trial.adjustment.entered)
+    options = {"var_estimation": var_estimation, "var_equal": var_equal, "h": h, "h_inv": h_inv}
+    with Cautions() as cautions:
+        setting = read_setting(distribution, higher_is_better, testing=True, **options, n_perm=n_perm, rng=rng)
+        model = setting.model
+        layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical)
+        trial = read_trial_data((xExp, xRef, xPla), layout, model)
+        delta, method = margin(Delta), model.test_title
+        evidence: Evidence
+        if trial.adjustment is not None:
+            evidence, covariance = adjust(model, trial, _tested(delta))
+            method = f"{method.removesuffix('.')}, {trial.adjustment.description}, with {covariance}"
+        elif model.permutations:
+            seed = rng if isinstance(rng, RSeed) else read_seed(rng)
+            permutations = PermutationTest.of(trial.arms, model.permutations, seed)
+            evidence = PermutationEvidence(model.summarise(trial.arms), permutations)
+        else:
+            evidence = WaldEvidence(model, model.summarise(trial.arms))
+            if model.assumption:
+                _CHECKS[model.assumption](trial.arms)
+        return _conclude(evidence, setting, delta, trial.source, method, cautions)
 
 
 def test_RET_from_stats(
@@ -134,7 +132,8 @@ def test_RET_from_stats(
     ----------
     stats
         One row per arm, with the columns `n, mean, sd` (normal), `n, events` (binary, Poisson) or
-        `n, events, time` (exponential). `events` and `time` are the arm's totals.
+        `n, events, time` (exponential). `events` and `time` are the arm's totals. A Poisson table may add
+        `exposure`, the arm's total follow-up.
     arms
         The row labels of experiment, reference and placebo. Not needed if they are called so.
 
@@ -145,18 +144,12 @@ def test_RET_from_stats(
     >>> round(test_RET_from_stats(stats, 0.8, distribution="poisson", var_estimation="RML").statistic, 4)
     -2.1827
     """
-    setting = read_setting(
-        distribution,
-        higher_is_better,
-        testing=True,
-        var_estimation=var_estimation,
-        var_equal=var_equal,
-        h=h,
-        h_inv=h_inv,
-    )
-    summary, source = read_summaries(stats, arms, setting.model)
-    evidence = WaldEvidence(setting.model, summary)
-    return _conclude(evidence, setting, margin(Delta), source, setting.model.test_title)
+    options = {"var_estimation": var_estimation, "var_equal": var_equal, "h": h, "h_inv": h_inv}
+    with Cautions() as cautions:
+        setting = read_setting(distribution, higher_is_better, testing=True, **options)
+        summary, source = read_summaries(stats, arms, setting.model)
+        evidence = WaldEvidence(setting.model, summary)
+        return _conclude(evidence, setting, margin(Delta), source, setting.model.test_title, cautions)
 
 
 # pytest would collect these two from any module that imports them.
@@ -164,7 +157,15 @@ test_RET.__test__ = False  # type: ignore[attr-defined]
 test_RET_from_stats.__test__ = False  # type: ignore[attr-defined]
 
 
-def _conclude(evidence: Evidence, setting: Setting, delta: float, source: Source, method: str) -> HTest:
+def _tested(delta: float) -> Array:
+    return np.array([retention_contrast(delta), REFERENCE_VS_PLACEBO])
+
+
+def _conclude(
+    evidence: Evidence, setting: Setting, delta: float, source: Source, method: str, cautions: Cautions
+) -> HTest:
+    if setting.model.pooled and (variances := evidence.stats.second) is not None:
+        check_equal_variances(variances, evidence.stats.n - 1, evidence.stats.n, _tested(delta))
     statistic, p_value, df = evidence.test(setting.sign * retention_contrast(delta))
     if math.isnan(statistic):
         undefined = undefined_arms(setting.model, evidence.stats)
@@ -185,9 +186,12 @@ def _conclude(evidence: Evidence, setting: Setting, delta: float, source: Source
         higher_is_better=setting.higher_is_better,
         arms=source.labels,
         means=tuple(evidence.stats.mean.tolist()),
-        sizes=tuple(evidence.stats.n.astype(int).tolist()),
+        sizes=source.sizes,
         missing=source.missing,
         n_other_groups=source.other_groups,
         n_missing_covariates=source.incomplete,
         _inference=Inversion(evidence, setting, delta),
+        covariates=source.covariates,
+        cautions=tuple(cautions.messages),
+        _in_doubt=cautions.undermining,
     )

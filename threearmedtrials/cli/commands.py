@@ -1,7 +1,6 @@
 """What each command asks of the library."""
 
 import json
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .. import datasets
-from .._errors import ThreeArmWarning, import_extra, listing
+from .._errors import Cautions, import_extra, listing
 from ..analysis.ret import test_RET
 from ..files.reader import read_numbered
 from ..inputs.columns import Column
@@ -83,7 +82,7 @@ def _test(options: Options) -> Output:
     text, confidence = result.summary(level), 1 - 2 * level
 
     def record() -> dict[str, Any]:
-        with warnings.catch_warnings(action="ignore", category=ThreeArmWarning):  # the summary has said it
+        with Cautions(silent=True):  # the summary has said it
             added = {"retention": result.retention, "conf_int": list(result.conf_int(confidence)), "summary": str(text)}
         return result.to_dict() | plain(added)
 

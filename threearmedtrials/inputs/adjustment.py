@@ -1,4 +1,4 @@
-"""Covariate and exposure columns become a design matrix. No formula is built, so no name is evaluated."""
+"""Covariate and exposure columns are checked and put in arm order. No formula is built, so no name is evaluated."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from .columns import Column
 from .covariates import Covariate, column_list, read_covariates
 from .groups import hint_of_missing_codes
 from .labels import as_text
-from .limits import MAX_DESIGN_COLUMNS
+from .limits import MAX_COVARIATE_VALUES, MAX_DESIGN_COLUMNS
 from .options import not_offered
 
 
@@ -21,15 +21,10 @@ from .options import not_offered
 class Adjustment:
     """What a regression needs beside the outcomes. Rows are in arm order."""
 
-    #: Three arm indicators, then the covariates, centred and scaled.
-    design: Array
-    #: What each covariate column of `design` stands for.
-    terms: tuple[str, ...]
+    covariates: Sequence[Covariate]
     exposure: Array | None
     #: The adjustment in words.
     description: str
-    #: How each covariate entered.
-    entered: tuple[str, ...]
 
 
 def check_adjustable(model: Model, given: Sequence[str]) -> None:
@@ -59,6 +54,22 @@ def complete_rows(frame: pd.DataFrame, values: Mapping[Hashable, Array]) -> Mask
     return complete
 
 
+def check_design_size(rows: int, covariates: Sequence[Covariate]) -> None:
+    """Refuse a regression that is past the limits."""
+    columns = 0
+    for covariate in covariates:
+        columns += 1 if covariate.levels is None else len(covariate.levels) - 1
+        if columns > MAX_DESIGN_COLUMNS:
+            raise ValueError(
+                f"With {show(covariate.name)} the covariates need more columns than the limit of "
+                f"{MAX_DESIGN_COLUMNS}. Merge rare levels."
+            )
+    if rows * len(covariates) > MAX_COVARIATE_VALUES:
+        raise ValueError(
+            f"{rows:,} rows of {len(covariates)} covariates are above the limit of {MAX_COVARIATE_VALUES:,} values."
+        )
+
+
 def read_adjustment(
     frame: pd.DataFrame, arm: Index, covariates: object, categorical: object, roles: Mapping[str, Hashable]
 ) -> tuple[Adjustment | None, Mask]:
@@ -76,40 +87,10 @@ def read_adjustment(
 
     rows = np.flatnonzero(complete)[np.argsort(arm[complete], kind="stable")]
     found = [covariate.take(rows) for covariate in found]
-    design, terms = _design(arm[rows], found)
+    check_design_size(len(rows), found)
     words = [f"adjusted for {', '.join(map(as_text, names))}"] if names else []
     exposure = None
     if "exposure" in roles:
         exposure = values[roles["exposure"]][rows]
         words.append(f"per unit of {as_text(roles['exposure'])}")
-    entered = tuple(covariate.description for covariate in found)
-    return Adjustment(design, terms, exposure, ", ".join(words), entered), complete
-
-
-def _design(arm: Index, covariates: Sequence[Covariate]) -> tuple[Array, tuple[str, ...]]:
-    columns = [arm == k for k in range(3)]
-    terms: list[str] = []
-    for name, x, names in covariates:
-        if x.min() == x.max():
-            raise ValueError(f"The covariate {show(name)} is constant, so it is collinear with the arms. Drop it.")
-        present = [] if names is None else np.unique(x)[1:].astype(int).tolist()
-        if len(terms) + max(len(present), 1) > MAX_DESIGN_COLUMNS:
-            raise ValueError(
-                f"With {show(name)} the covariates need more columns than the limit of {MAX_DESIGN_COLUMNS}. "
-                "Merge rare levels."
-            )
-        columns += [x] if names is None else [x == level for level in present]
-        terms += [show(name)] if names is None else [f"{show(name)} = {show(names[k])}" for k in present]
-    if len(arm) <= len(columns):
-        raise ValueError(f"{len(arm)} patients are too few for {len(columns)} coefficients. Use fewer covariates.")
-    design = np.array(columns, dtype=float).T
-    design[:, 3:] -= design[:, 3:].mean(axis=0)
-    design[:, 3:] /= design[:, 3:].std(axis=0)
-    # A diagonal entry of R is the length of the part of a column that the earlier ones leave unexplained.
-    unexplained = np.abs(np.diag(np.linalg.qr(design, mode="r"))[3:]) / np.sqrt(len(arm))
-    if (unexplained < 1e-7).any():
-        raise ValueError(
-            f"The covariate {terms[int((unexplained < 1e-7).argmax())]} is collinear with the arms and the "
-            "covariates before it. Drop it."
-        )
-    return design, tuple(terms)
+    return Adjustment(found, exposure, ", ".join(words)), complete

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from .._errors import listing, show
+from .._errors import listing, show, warn
 from ..models import MODELS, Model
 from ..models.base import Stats
-from .columns import Column
+from .columns import NUMBER, Column
 from .frames import as_pandas
 from .labels import as_text, loose, rows_by_arm
 from .limits import MAX_N
@@ -25,17 +25,20 @@ def read_summaries(stats: object, arms: object, model: Model) -> tuple[Stats, So
         raise TypeError(f"stats must be a DataFrame indexed by arm; found a {type(stats).__name__}.")
     rows = rows_by_arm(stats, arms, "stats")
     present = [loose(name) for name in rows.columns]
-    needed = ("n", *model.summary_columns)
+    needed = ["n", *model.summary_columns]
+    if model.outcome == "count" and "exposure" in present:
+        needed.append("exposure")
     if any(present.count(name) != 1 for name in needed):
         raise ValueError(
             f"For distribution={model.name!r}, stats needs the columns {listing(needed)}; "
             f"found {listing(rows.columns)}."
         )
-    if "time" in present and model.outcome == "count":
+    if "time" in present and model.outcome == "count" and "exposure" not in present:
         raise ValueError(
-            "stats has a column 'time', but the Poisson test from summaries assumes equal follow-up. "
-            "Drop the column if that holds, or use test_RET with exposure= on the patients' data."
+            "stats has a column 'time', but without a column 'exposure' the Poisson test assumes equal follow-up. "
+            "If it is each arm's total follow-up, call it 'exposure'; otherwise drop it."
         )
+    _warn_of_unused(rows, needed)
 
     values = {}
     for name in needed:
@@ -45,9 +48,21 @@ def read_summaries(stats: object, arms: object, model: Model) -> tuple[Stats, So
         if name == "n":
             column.require(x < 2, "Each arm needs at least two patients.")
             column.require(x > MAX_N, f"The limit is {MAX_N:,}.")
+        elif name == "exposure":
+            column.require(x <= 0, "Exposure must be positive.")
         elif name != "mean":
             column.require(x < 0, "It must not be negative.")
         if name == "events" and model.outcome != "count":
             column.require(x > values["n"], "Events cannot exceed the patients n.")
     labels = tuple(map(as_text, rows.index))
-    return model.from_summary(*values.values()), Source(labels, f"summaries of {joined(labels)}")
+    name = f"summaries of {joined(labels)}{', per unit of exposure' * ('exposure' in values)}"
+    source = Source(labels, name, tuple(values["n"].astype(int).tolist()))
+    if "exposure" in values:  # a unit of exposure takes the place of a patient, in the likelihood too
+        values["n"] = values.pop("exposure")
+    return model.from_summary(*values.values()), source
+
+
+def _warn_of_unused(rows: pd.DataFrame, used: list[str]) -> None:
+    others = (name for name in rows.columns if loose(name) not in used)
+    if unused := [name for name in others if any(NUMBER.fullmatch(as_text(value)) for value in rows[name])]:
+        warn(f"The numeric column(s) {listing(unused)} of stats are not used. This test reads only {listing(used)}.")

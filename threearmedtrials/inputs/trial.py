@@ -49,9 +49,12 @@ class Source:
 
     labels: tuple[str, ...]
     name: str
+    sizes: tuple[int, ...]
     missing: tuple[int, ...] = (0, 0, 0)
     other_groups: int = 0
     incomplete: int = 0
+    #: How each covariate entered.
+    covariates: tuple[str, ...] = ()
 
     def describe(self, arm: int) -> str:
         """Name an arm at the start of a sentence."""
@@ -115,7 +118,7 @@ def _from_arms(data: Sequence[object], names: Sequence[str], labels: tuple[str, 
         if model.outcome in ("binary", "survival"):
             check_flag(columns, flags)
         values = [x[..., ~mask] for x, mask in zip(values, absent, strict=True)]
-    return Trial(values, Source(labels, joined(labels), missing))
+    return Trial(values, Source(labels, joined(labels), tuple(x.shape[-1] for x in values), missing))
 
 
 def _warn_if_censoring(event_column: Hashable) -> None:
@@ -191,7 +194,9 @@ def _from_long(frame: pd.DataFrame, layout: Layout, model: Model) -> Trial:
         used[used] = complete
     arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(3)]
     name = f"{as_text(names['outcome'])} by {as_text(names['group'])} ({joined(labels)})"
-    return Trial(arms, Source(labels, name, missing, other_groups, incomplete), adjustment)
+    entered = tuple(covariate.description for covariate in adjustment.covariates) if adjustment else ()
+    sizes = tuple(x.shape[-1] for x in arms)
+    return Trial(arms, Source(labels, name, sizes, missing, other_groups, incomplete, entered), adjustment)
 
 
 def _long_columns(frame: pd.DataFrame, layout: Layout, model: Model) -> dict[str, Hashable]:

@@ -66,6 +66,8 @@ class Model(ABC):
     summary_columns: ClassVar[tuple[str, ...]] = ()
     #: The regression that adjusts for covariates, if there is one.
     regression: ClassVar[str | None] = None
+    #: What the level of the unadjusted test depends on, if the data can check it.
+    assumption: ClassVar[str | None] = None
     #: The endpoint as it is named in the title of a power calculation.
     endpoint: ClassVar[str] = ""
     #: Whether the statistic is referred to a t distribution.

@@ -25,6 +25,7 @@ class Exponential(Model):
         Parameter("p_uncensored", tuple(f"Prob Uncensor - {arm}" for arm in ("Exp", "Ref", "Pla")), high=1),
     )
     summary_columns = ("events", "time")
+    assumption = "constant hazard"
     endpoint = "censored exponential"
 
     def summarise(self, arms: Sequence[Array]) -> Stats:

@@ -22,6 +22,7 @@ class Poisson(Model):
     options = ("var_estimation",)
     summary_columns = ("events",)
     regression = "poisson"
+    assumption = "dispersion"
     endpoint = "Poisson"
 
     def summarise(self, arms: Sequence[Array]) -> Stats:

@@ -60,6 +60,8 @@ class HTest(RList):
         Rows left out because they belong to no arm, or lack a covariate or the exposure.
     covariates
         How each covariate entered: as a slope, or as levels.
+    cautions
+        Each doubt about the data or the model that the call warned of.
     """
 
     statistic: float
@@ -78,6 +80,8 @@ class HTest(RList):
     n_missing_covariates: int
     _inference: Inference = field(compare=False)
     covariates: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = field(default=(), compare=False)
+    _in_doubt: bool = field(default=False, compare=False)
 
     @property
     def pvalue(self) -> float:
@@ -154,7 +158,8 @@ class HTest(RList):
 
     def _rows(self) -> list[tuple[str, str]]:
         figures = [(name, value.removeprefix("= ")) for name, value in self._figures()]
-        return [("data", self.data_name), *figures, *zip(_ESTIMATES, format_numbers(self.means), strict=True)]
+        estimates = zip(_ESTIMATES, format_numbers(self.means), strict=True)
+        return [("data", self.data_name), *figures, *estimates, *(("Caution", text) for text in self.cautions)]
 
     def __repr__(self) -> str:
         figures = [" ".join(figure) for figure in self._figures()]
@@ -187,4 +192,5 @@ class HTest(RList):
             "higher_is_better": self.higher_is_better,
             "method": self.method,
             "data_name": self.data_name,
+            "cautions": list(self.cautions),
         }

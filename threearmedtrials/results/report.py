@@ -67,6 +67,11 @@ def _conclusion(result: HTest, assay: bool, retained: bool, share: str) -> str:
             f"{claim} is not shown. The trial does not show that the reference beats placebo, and without "
             "that, retention of its effect means nothing."
         )
+    if retained and result._in_doubt:
+        return (
+            f"{claim} is shown only if the test's assumptions hold, and the data speak against them: do not rely on "
+            "this result before the cautions below are settled."
+        )
     if retained:
         return f"{claim} is shown: the reference beats placebo, and the experiment retains more than {share}."
     return (
@@ -111,7 +116,7 @@ def write_summary(result: HTest, findings: Findings, scale: str) -> Summary:
         ("Retention", f"{estimate}, {100 * (1 - 2 * level):g}% confidence interval {low:.4g} to {high:.4g}."),
         ("Conclusion", _conclusion(result, assay, retained, share)),
     ]
-    cautions = [caution, WRONG_DIRECTION if findings.assay_statistic > 0 else None]
+    cautions = [*result.cautions, caution, WRONG_DIRECTION if findings.assay_statistic > 0 else None]
     rows += [("Caution", text) for text in dict.fromkeys(cautions) if text]
     lines = [
         textwrap.fill(text, 96, initial_indent=f"{name:<22}", subsequent_indent=" " * 22, break_on_hyphens=False)

@@ -64,7 +64,7 @@ class Result(ABC):
             if isinstance(value, dict):
                 row.update({f"{name}_{key}": item for key, item in value.items()})
             else:
-                row[name] = value
+                row[name] = " ".join(value) if isinstance(value, list) else value
         return pd.DataFrame([row])
 
     def __repr__(self) -> str:

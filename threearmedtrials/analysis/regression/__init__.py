@@ -1,0 +1,1 @@
+"""Arm means adjusted for covariates and exposure."""
