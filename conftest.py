@@ -19,7 +19,8 @@ def pytest_addoption(parser):
 @pytest.fixture(scope="session")
 def r_versions(request):
     """The versions on R's side. Skips, or with --require-r fails, when that side is missing."""
-    from threearmedtrials.rbridge.session import RUnavailableError, versions
+    from threearmedtrials.rbridge.session import versions
+    from threearmedtrials.rbridge.start import RUnavailableError
 
     required = request.config.getoption("--require-r")
     if not required and request.config.args_source != pytest.Config.ArgsSource.ARGS:

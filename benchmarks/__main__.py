@@ -16,7 +16,8 @@ def main() -> None:
 
     import numpy as np
 
-    from threearmedtrials.rbridge.session import RUnavailableError, versions
+    from threearmedtrials.rbridge.session import versions
+    from threearmedtrials.rbridge.start import RUnavailableError
 
     from .measure import best_times, duration, import_seconds, peak_megabytes, seconds
     from .reading import reading_table

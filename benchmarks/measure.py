@@ -25,7 +25,7 @@ function(name, args, seconds) {
   while (sum(times) < seconds || (length(times) < 4 && sum(times) < 10 * seconds)) {
     start <- unclass(Sys.time()); eval(call, env); times <- c(times, unclass(Sys.time()) - start)
   }
-  median(if (length(times) > 1) times[-1] else times)
+  stats::median(if (length(times) > 1) times[-1] else times)
 }
 """
 

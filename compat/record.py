@@ -1,6 +1,7 @@
 """Record the installed R package's answers again: `python -m compat.record`."""
 
-from threearmedtrials.rbridge.session import RUnavailableError, versions
+from threearmedtrials.rbridge.session import versions
+from threearmedtrials.rbridge.start import RUnavailableError
 
 from . import adjusted
 from .cases import ANSWERS, stored_cases, write_lines

@@ -16,7 +16,8 @@ import pandas as pd
 
 from threearmedtrials import __version__
 from threearmedtrials.rbridge.compare import SEEDED_P_VALUE, TOLERANCES
-from threearmedtrials.rbridge.session import RUnavailableError, versions
+from threearmedtrials.rbridge.session import versions
+from threearmedtrials.rbridge.start import RUnavailableError
 
 from . import adjusted
 from .cases import ANSWERS, VERSIONS, Record, read_lines, stored_answers, stored_cases

@@ -1,7 +1,10 @@
 """The live layer: drives the installed R package. See docs/validation.md."""
 
 import math
+import os
 import secrets
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -14,6 +17,7 @@ from compat.judge import FAILS, judge
 from compat.live import ask_r
 from threearmedtrials import datasets
 from threearmedtrials.rbridge.session import RSource, call_r
+from threearmedtrials.rbridge.start import interface
 
 pytestmark = pytest.mark.usefixtures("r_versions")
 
@@ -111,3 +115,50 @@ def test_r_drops_h_without_its_inverse():
     answer = call_r("test_RET", {**arms, "Delta": 0.8, "distribution": "binary", "h": RSource("function(x) -x")})
     ours = tat.test_RET(*arms.values(), 0.8, distribution="binary", h=lambda p: -p)
     assert answer.values["p.value"][0] == pytest.approx(1 - ours.p_value)
+
+
+def compare_permutations(seed=1):
+    arms = [[math.sin(k * step) for k in range(12)] for step in (1.1, 1.7, 2.3)]
+    return tat.compare_with_r(tat.test_RET, *arms, 0.8, distribution="nonparametric", n_perm=200, rng=tat.RSeed(seed))
+
+
+def compare_callback():
+    options = {"Delta": 0.8, "distribution": "binary", "h": lambda p: -math.sqrt(p)}
+    return tat.compare_with_r(tat.test_RET, datasets.load_remission(), **options)
+
+
+@pytest.mark.parametrize("setup", ["set.seed(5)", "rm(.Random.seed)"])
+def test_rs_random_state_is_left_as_found(setup):
+    run = interface().evalr
+    run(f"""suppressWarnings(RNGkind("L'Ecuyer-CMRG", "Ahrens-Dieter", "Rounding")); {setup}""")
+    state = "paste(c(get0('.Random.seed'), RNGkind(), ls(all.names = TRUE)), collapse = ' ')"
+    before = run(state)[0]
+    assert compare_permutations()["agrees"].all() and run(state)[0] == before
+    run('RNGkind("default", "default", "default")')
+
+
+def in_a_new_process(code, **environment):
+    command = [sys.executable, "-c", f"from compat.test_live import *\n{code}"]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+
+
+def test_no_name_of_the_workspace_is_resolved():
+    names = "sapply c Filter eval list2env print names tryCatch length as.double getExportedValue set.seed is.list"
+    masked = "".join(f"{name} <- function(...) stop('masked');" for name in [*names.split(), "requireNamespace"])
+    code = f"interface().evalr({masked!r}); print(compare_permutations().agrees.all(), compare_callback().agrees.all())"
+    assert in_a_new_process(code).stdout == "True True\n"
+
+
+def test_threads_take_turns():
+    code = "import concurrent.futures as f; print(all(f.ThreadPoolExecutor(4).map(agrees_in_a_thread, range(120))))"
+    assert in_a_new_process(code).stdout == "True\n"
+
+
+def agrees_in_a_thread(k):
+    return bool((compare_permutations(k) if k % 2 else compare_callback())["agrees"].all())
+
+
+def test_a_profile_that_prints_works_or_is_named(tmp_path):
+    (tmp_path / "profile").write_text('cat("Welcome, R user\\nand more\\n")\n')
+    done = in_a_new_process("print(compare_callback().agrees.all())", R_PROFILE_USER=str(tmp_path / "profile"))
+    assert done.stdout.endswith("True\n") or "Your .Rprofile (or Rprofile.site) prints 'Welcome" in done.stderr

@@ -1,12 +1,17 @@
 """The embedded R session. All R source here is constant; values cross as objects."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, wraps
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
+
+from .start import RUnavailableError, interface
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _PACKAGE_HELP = (
     "The R package ThreeArmedTrials is not installed in the libraries that R searches (see R_LIBS). Its "
@@ -17,19 +22,22 @@ _PACKAGE_HELP = (
 # Arguments are passed as symbols, so that R prints their names and not their values.
 _CALL = """
 function(name, args, seed) {
+  workspace <- globalenv()
+  state <- get0(".Random.seed", workspace, inherits = FALSE)
+  kinds <- RNGkind()
+  on.exit({
+    suppressWarnings(RNGkind(kinds[1], kinds[2], kinds[3]))
+    if (is.null(state)) rm(".Random.seed", envir = workspace) else assign(".Random.seed", state, workspace)
+  })
   if (length(seed)) set.seed(seed, kind = "Mersenne-Twister", sample.kind = "Rejection")
   call <- as.call(c(getExportedValue("ThreeArmedTrials", name), sapply(names(args), as.name)))
   tryCatch({
-    value <- suppressWarnings(eval(call, list2env(args)))
+    value <- suppressWarnings(eval(call, list2env(args, parent = baseenv())))
     list(value = if (is.list(value)) Filter(is.numeric, unclass(value)) else list(allocation = value),
          printed = utils::capture.output(print(value)))
   }, error = function(e) list(error = conditionMessage(e)))
 }
 """
-
-
-class RUnavailableError(ImportError):
-    """R, rpy2 or the R package is missing or does not load. The message says how to get it."""
 
 
 class RSource(NamedTuple):
@@ -46,35 +54,29 @@ class RAnswer(NamedTuple):
     error: str | None
 
 
-@cache
-def interface() -> Any:
-    """Start R and return `rpy2.rinterface`."""
-    try:
-        version = metadata.version("rpy2")
-    except metadata.PackageNotFoundError:
-        raise RUnavailableError(
-            'rpy2 is not installed. Install R, then the extra threearmedtrials[r]: pip install ".[r]" in the '
-            "project folder."
-        ) from None
-    try:
-        from rpy2 import rinterface
+def with_r_lock(function: Callable[P, T]) -> Callable[P, T]:
+    """Hold rpy2's lock for a whole call: R has one thread, and its objects are made and freed inside."""
 
-        rinterface.initr()
-    except Exception as error:  # rpy2 fails in many ways, few of them an ImportError
-        raise RUnavailableError(
-            f"rpy2 {version} could not start R ({error}). Check that R is installed and on the PATH, or set "
-            'R_HOME. rpy2 3.6 does not load with R 4.2; pip install "rpy2>=3.5.17,<3.6" does.'
-        ) from error
-    return rinterface
+    @wraps(function)
+    def locked(*args: P.args, **kwargs: P.kwargs) -> T:
+        interface()
+        from rpy2.rinterface_lib import openrlib
+
+        with openrlib.rlock:
+            return function(*args, **kwargs)
+
+    return locked
 
 
 @cache
-def r_function(source: str) -> Any:
-    """Return the R function with this constant source."""
-    return interface().evalr(source)
+def r_function(source: str, package: str | None = None) -> Any:
+    """Return the R function with this constant source. It sees R's base, or a package, and not the workspace."""
+    r = interface()
+    return r.evalr(source, envir=r.baseenv if package is None else r.baseenv["asNamespace"](package))
 
 
 @cache
+@with_r_lock
 def versions() -> dict[str, str]:
     """Return the versions of R, rpy2 and the R package, which must be installed."""
     found = r_function(
@@ -120,11 +122,12 @@ def from_r(value: Any) -> dict[str, Any]:
     return dict(zip(value.names, value, strict=True)) if len(value) else {}
 
 
+@with_r_lock
 def call_r(name: str, arguments: Mapping[str, Any], seed: int | None = None) -> RAnswer:
     """Call one of the package's functions, after `set.seed(seed)` if a seed is given."""
     versions()
     callbacks = {key: _callback(value) for key, value in arguments.items() if callable(value)}
-    of_x = r_function("function(f) { force(f); function(x) f(as.double(x)) }")
+    of_x = r_function("function(f) { environment(f) <- baseenv(); function(x) f(as.double(x)) }")
     converted = to_r({**arguments, **{key: of_x(callback) for key, callback in callbacks.items()}})
     parts = from_r(r_function(_CALL)(to_r(name), converted, to_r([] if seed is None else seed)))
     if "error" in parts:
@@ -133,6 +136,7 @@ def call_r(name: str, arguments: Mapping[str, Any], seed: int | None = None) -> 
     return RAnswer(values, "\n".join(parts["printed"]), None)
 
 
+@with_r_lock
 def read_r_dataset(name: str) -> tuple[pd.DataFrame, str]:
     """Return one of the package's datasets, and a description of its origin."""
     origin = f"r: the original from the R package ThreeArmedTrials {versions()['ThreeArmedTrials']}"

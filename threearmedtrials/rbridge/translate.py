@@ -1,12 +1,11 @@
 """A call of ours becomes the call that asks R the same question."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import ThreeArmWarning
+from .._errors import Cautions
 from ..inputs.options import read_setting
 from ..inputs.parameters import read_allocation, read_parameters, split_arms
 from ..inputs.trial import R_NAMES, Layout, read_trial_data
@@ -41,8 +40,7 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
     for option in _BEYOND_R:
         if given.get(option) is not None and given[option] is not False:
             raise ValueError(f"The R package has nothing like {option}, so this call cannot be compared.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ThreeArmWarning)  # our own call has given them
+    with Cautions(silent=True):  # our own call has given them
         options: dict[str, Any] = {option: given.get(option) for option in _OPTIONS}
         model, direction = read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
         if name == "test_RET":
