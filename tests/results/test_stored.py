@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+import threearmedtrials as tat
+from tests.support import OPTIONS, allow_moments, every_kind, parameters
+
 STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
 
 
@@ -16,9 +19,11 @@ def figures(result):
         found |= {"retention_low": result.conf_int()[0], "difference_low": result.comparisons()["low"].iloc[0]}
     if hasattr(result, "enrolment"):
         found["enrolment"] = float(result.enrolment(0.1).sum())
+        found["curve"] = float(result._design.curve()[1][30])
     return found
 
 
+@pytest.mark.filterwarnings("ignore:The confidence set")
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_stored_results_open(path):
     results, expected = pickle.loads(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
@@ -26,3 +31,27 @@ def test_stored_results_open(path):
     for name, result in results.items():
         found = figures(result)
         assert {key: found[key] for key in expected[name]} == pytest.approx(expected[name], rel=1e-7), name
+        assert pickle.loads(pickle.dumps(result)) == result and result._repr_html_()
+        assert not hasattr(result, "summary") or result.summary()
+
+
+def test_stored_parts_open():
+    parts = pickle.loads((STORED[0].parent / "0.1.0-parts.pkl").read_bytes())
+    assert (parts["seed"], parts["function"], type(parts["warning"])) == (tat.RSeed(7), tat.read_trial, tat.ThreeArmWarning)
+    assert "Conclusion" in repr(parts["summary"])
+
+
+#: The rejections that 0.1.0 counted.
+SEEDED = {
+    "moments": 75, "pooled": 59, "welch": 56, "exponential": 37, "permutation": 76, "poisson ML": 68, "negbin ML": 57,
+    "identity ML": 44, "logit ML": 32, "probit ML": 35, "poisson RML": 66, "negbin RML": 50, "identity RML": 41,
+    "logit RML": 38, "probit RML": 38,
+}  # fmt: skip
+
+
+@allow_moments
+@every_kind
+def test_seeded_simulations_stay_as_they_are(kind):
+    options = OPTIONS[kind] | {"rng": 4}
+    run = tat.simulate_RET(*parameters(kind), 0.8, group_sizes=(30, 25, 20), n_sim=200, **options)
+    assert run.n_rejected == SEEDED[kind]
