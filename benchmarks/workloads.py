@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from threearmedtrials import simulate_RET
-from threearmedtrials.inputs.trial import R_NAMES
-from threearmedtrials.models.arrays import ARMS
+from threearmedtrials.inputs.data.trial import R_NAMES
+from threearmedtrials.numerics.arrays import ARMS
 
 
 class Workload(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import norm
 
 from threearmedtrials import RSeed
-from threearmedtrials.inputs.trial import R_NAMES
-from threearmedtrials.models.arrays import ARMS
+from threearmedtrials.inputs.data.trial import R_NAMES
+from threearmedtrials.numerics.arrays import ARMS
 
 from . import oracle
 from .cases import Case, Record

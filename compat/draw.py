@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from threearmedtrials.inputs.trial import R_NAMES
-from threearmedtrials.models.arrays import ARMS
+from threearmedtrials.inputs.data.trial import R_NAMES
+from threearmedtrials.numerics.arrays import ARMS
 
 from .cases import SCALES, Case, Record
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from threearmedtrials.inputs.options import read_setting
-from threearmedtrials.inputs.trial import R_NAMES
-from threearmedtrials.models.arrays import ARMS
+from threearmedtrials.inputs.arguments.options import read_setting
+from threearmedtrials.inputs.data.trial import R_NAMES
+from threearmedtrials.numerics.arrays import ARMS
 from threearmedtrials.rbridge.compare import within
 
 from .cases import SCALES, Case, Record

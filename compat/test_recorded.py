@@ -9,7 +9,10 @@ from compat import adjusted
 from compat.cases import ANSWERS, HERE, VERSIONS, Case, read_lines, stored_answers, stored_cases
 from compat.judge import FAILS, judge
 from compat.report import main as write_report
-from threearmedtrials.models import binary, negbin, normal, permutation, poisson
+from threearmedtrials.inference import permutation
+from threearmedtrials.models import normal, poisson
+from threearmedtrials.models.binary import model as binary
+from threearmedtrials.models.negbin import model as negbin
 from threearmedtrials.planning import sample_size
 from threearmedtrials.rbridge.compare import quantities
 

@@ -1,11 +1,11 @@
 """Plan and analyse three-arm trials (experiment, reference, placebo) under the retention-of-effect hypothesis."""
 
-from . import datasets
+from . import _legacy, datasets
 from ._errors import ThreeArmWarning
 from ._version import __version__
 from .analysis.ret import test_RET, test_RET_from_stats
 from .files.reader import read_trial
-from .models.rseed import RSeed
+from .numerics.rseed import RSeed
 from .planning.exact import exact_power_RET
 from .planning.maximin import alloc_efficiency_RET, maximin_alloc_RET
 from .planning.multiarm import compare_multiarm, multiarm_alloc, multiarm_efficiency, plot_multiarm
@@ -17,6 +17,8 @@ from .results.htest import HTest
 from .results.maximin import MaximinDesign
 from .results.power import PowerHTest
 from .results.simulation import Simulation
+
+_legacy.install()
 
 __all__ = [
     "HTest",

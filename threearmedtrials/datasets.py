@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from ._errors import warn
-from .inputs.scalars import choice, flag
+from .inputs.arguments.scalars import choice, flag
 from .rbridge.session import read_r_dataset
 
 __all__ = ["load_GElesions", "load_T2lesions", "load_remission", "load_seizures"]

@@ -6,7 +6,7 @@ from statsmodels.genmod.families import Binomial, Poisson
 
 import threearmedtrials as tat
 from tests.support import LONG, OPTIONS, allow_moments, long_frame, samples
-from threearmedtrials.analysis.regression import fits
+from threearmedtrials.inference.regression import fits
 
 pytestmark = allow_moments
 ADJUSTABLE = ["moments", "pooled", "welch", "identity ML", "logit ML", "probit ML", "poisson ML", "negbin ML"]
@@ -154,6 +154,6 @@ def test_the_output_names_the_covariance():
 
 
 def test_too_many_values_are_refused(monkeypatch):
-    monkeypatch.setattr("threearmedtrials.inputs.adjustment.MAX_COVARIATE_VALUES", 359)
+    monkeypatch.setattr("threearmedtrials.inputs.data.adjustment.MAX_COVARIATE_VALUES", 359)
     with pytest.raises(ValueError, match="180 rows of 2 covariates"):
         run(trial("welch"), "welch", covariates=["base", "site"])

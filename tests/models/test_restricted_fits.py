@@ -10,9 +10,9 @@ import threearmedtrials as tat
 from compat.cases import SCALES, Scale
 from compat.oracle import Likelihood, contrast
 from tests.support import OPTIONS, allow_moments, every_wald_kind, samples
-from threearmedtrials.inputs.options import read_setting
+from threearmedtrials.inference.wald import wald_test
+from threearmedtrials.inputs.arguments.options import read_setting
 from threearmedtrials.models.count_tables import observed_counts
-from threearmedtrials.models.wald import wald_test
 
 LINKS = SCALES | {
     "log": Scale(np.log, np.exp, None),

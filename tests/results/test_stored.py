@@ -37,7 +37,11 @@ def test_stored_results_open(path):
 
 def test_stored_parts_open():
     parts = pickle.loads((STORED[0].parent / "0.1.0-parts.pkl").read_bytes())
-    assert (parts["seed"], parts["function"], type(parts["warning"])) == (tat.RSeed(7), tat.read_trial, tat.ThreeArmWarning)
+    assert (parts["seed"], parts["function"], type(parts["warning"])) == (
+        tat.RSeed(7),
+        tat.read_trial,
+        tat.ThreeArmWarning,
+    )
     assert "Conclusion" in repr(parts["summary"])
 
 

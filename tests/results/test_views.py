@@ -12,7 +12,7 @@ import pytest
 
 import threearmedtrials as tat
 from tests.support import LONG, OPTIONS, allow_moments, every_kind, long_frame, quiet, samples
-from threearmedtrials.results.rformat import format_numbers, format_p_value
+from threearmedtrials.views.rformat import format_numbers, format_p_value
 
 R_LOGIT = {"h": lambda x: -math.log(x / (1 - x)), "h_inv": lambda x: math.exp(-x) / (1 + math.exp(-x))}
 

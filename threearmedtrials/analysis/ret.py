@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 
 from .._errors import Cautions, warn
+from ..inference.checks import check_constant_hazard, check_dispersion, check_equal_variances
+from ..inference.evidence import Evidence, PermutationEvidence, WaldEvidence
+from ..inference.inversion import Inversion
+from ..inference.permutation import PermutationTest
+from ..inference.regression.standardise import adjust
+from ..inference.wald import undefined_arms
+from ..inputs.arguments.links import LinkArgument
+from ..inputs.arguments.options import Seed, Setting, read_seed, read_setting
+from ..inputs.arguments.scalars import margin
+from ..inputs.data.summaries import read_summaries
+from ..inputs.data.trial import Layout, Source, read_trial_data
 from ..inputs.frames import Frame
 from ..inputs.labels import Arms
-from ..inputs.links import LinkArgument
-from ..inputs.options import Seed, Setting, read_seed, read_setting
-from ..inputs.scalars import margin
-from ..inputs.summaries import read_summaries
-from ..inputs.trial import Layout, Source, read_trial_data
-from ..models.arrays import REFERENCE_VS_PLACEBO, Array, retention_contrast
-from ..models.permutation import PermutationTest
-from ..models.rseed import RSeed
-from ..models.wald import undefined_arms
+from ..numerics.arrays import REFERENCE_VS_PLACEBO, Array, retention_contrast
+from ..numerics.rseed import RSeed
 from ..results.htest import HTest
-from .checks import check_constant_hazard, check_dispersion, check_equal_variances
-from .evidence import Evidence, PermutationEvidence, WaldEvidence
-from .intervals import Inversion
-from .regression.standardise import adjust
 
 _CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_hazard}
 

@@ -11,17 +11,17 @@ from .. import datasets
 from .._errors import Cautions, import_extra, listing
 from ..analysis.ret import test_RET
 from ..files.reader import read_numbered
-from ..inputs.columns import Column
+from ..inputs.arguments.scalars import choice
+from ..inputs.data.columns import Column
+from ..inputs.data.selection import rows_where
 from ..inputs.labels import find_column
-from ..inputs.scalars import choice
-from ..inputs.selection import rows_where
-from ..models.arrays import ARMS
-from ..models.rseed import RSeed
+from ..numerics.arrays import ARMS
+from ..numerics.rseed import RSeed
 from ..planning.maximin import maximin_alloc_RET
 from ..planning.power import opt_alloc_RET, power_RET
 from ..planning.simulation import simulate_RET
-from ..results.rformat import format_numbers
-from ..results.views import plain
+from ..results.base import plain
+from ..views.rformat import format_numbers
 
 Options = dict[str, Any]
 

@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..files.formats import EXTENSIONS
-from ..inputs.options import distributions
-from ..models.arrays import ARMS
+from ..inputs.arguments.options import distributions
+from ..numerics.arrays import ARMS
 
 _EXAMPLES = {
     "test": [

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import show
-from ..inputs.columns import NUMBER
-from ..inputs.declared import Unreadable
+from ..inputs.data.columns import NUMBER
+from ..inputs.data.declared import Unreadable
 from .common import Options
 from .encoding import decode
 from .source import Source

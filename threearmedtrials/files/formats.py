@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from .._errors import listing
-from ..inputs.scalars import choice
+from ..inputs.arguments.scalars import choice
 from .common import Options
 from .dataset_json import read_dataset_json
 from .parquet import read_parquet

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import NamedTuple, Self
 
 from .._errors import listing, show
-from ..inputs.columns import NUMBER
+from ..inputs.data.columns import NUMBER
 from ..inputs.labels import as_text, loose
 
 

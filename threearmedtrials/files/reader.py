@@ -8,7 +8,7 @@ from typing import IO, Any, Literal
 
 import pandas as pd
 
-from ..inputs.scalars import choice, flag, whole_number
+from ..inputs.arguments.scalars import choice, flag, whole_number
 from .common import Options, check_encoding
 from .formats import find_format
 from .missing import MissingCodes

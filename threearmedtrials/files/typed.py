@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.declared import Unreadable
-from ..models.arrays import Array, Index
+from ..inputs.data.declared import Unreadable
+from ..numerics.arrays import Array, Index
 
 DAY = 86_400
 _EXACT = 2**53

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .._errors import show, warn
-from ..inputs.columns import YES_NO
-from ..inputs.declared import SKIPPED, VALUE_LABELS
+from ..inputs.data.columns import YES_NO
+from ..inputs.data.declared import SKIPPED, VALUE_LABELS
 from ..inputs.labels import as_text, loose
 from .common import Options
 from .missing import Codes

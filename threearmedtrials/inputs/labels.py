@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, show
-from ..models.arrays import ARMS
+from ..numerics.arrays import ARMS
 
 #: What pandas.read_sas makes of a zero in a SAS transport file.
 SAS_ZERO = 16.0**-65

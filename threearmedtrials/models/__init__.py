@@ -1,10 +1,10 @@
-"""Endpoint models and the numerical engines that run on them. Arrays in, arrays out."""
+"""The endpoints and their links. Arrays in, arrays out."""
 
 from .base import Model
-from .binary import Binary
+from .binary.model import Binary
 from .exponential import Exponential
 from .moments import Moments
-from .negbin import NegativeBinomial
+from .negbin.model import NegativeBinomial
 from .nonparametric import Nonparametric
 from .normal import Normal
 from .poisson import Poisson

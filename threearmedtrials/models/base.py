@@ -9,7 +9,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Index, combine
+from ..numerics.arrays import Array, Index, combine
 from .count_tables import CountTable
 
 #: One array (..., 3) for each entry of `Model.parameters`. The first is the arm's mean.

@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 import scipy
 
-from .arrays import Array, Index
+from ..numerics.arrays import Array, Index
 
 _SMALL_COUNT = 1000
 _BLOCK = 2**16

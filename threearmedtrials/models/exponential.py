@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Index
+from ..numerics.arrays import Array, Index
 from .base import Model, Parameter, Params, Stats, sizes_and_means
 from .poisson import RATE
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array, Index
+from ..numerics.arrays import Array, Index
 from .base import MAX_MAGNITUDE, Model, Parameter, Params, Stats, per_arm
 
 _ARMS = ("Experiment", "Reference", "Placebo")

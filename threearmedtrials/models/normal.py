@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, total
+from ..numerics.arrays import Array, total
 from .base import Params, Stats
 from .moments import Moments
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Index, arms_first
+from ..numerics.arrays import Array, Index, arms_first
 from .base import Model, Parameter, Params, Stats, sizes_and_means
 
 MAX_RATE = 1e9

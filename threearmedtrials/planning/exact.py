@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy
 
+from ..inference.wald import wald_test
+from ..inputs.arguments.parameters import split_arms
+from ..inputs.arguments.scenario import read_scenario
 from ..inputs.limits import MAX_EXACT_OUTCOMES
-from ..inputs.parameters import split_arms
-from ..inputs.scenario import read_scenario
-from ..models.arrays import Array
 from ..models.base import Stats
-from ..models.wald import wald_test
+from ..numerics.arrays import Array
 
 #: The most probability that the enumeration leaves out.
 OMITTED_MASS = 1e-10

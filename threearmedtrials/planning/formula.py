@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..inputs.options import Setting
-from ..models.arrays import REFERENCE_VS_PLACEBO, Array, Index, combine, retention_contrast, total
+from ..inputs.arguments.options import Setting
 from ..models.base import Params
-from ..models.roots import solve
+from ..numerics.arrays import REFERENCE_VS_PLACEBO, Array, Index, combine, retention_contrast, total
+from ..numerics.roots import solve
 
 _BOUNDARY_BATCH = 4096
 

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..inputs.parameters import read_allocation
-from ..inputs.ratios import read_interval, read_ratios
-from ..inputs.scalars import margin
-from ..models.arrays import Array, retention_contrast, total
-from ..models.roots import solve
+from ..inputs.arguments.parameters import read_allocation
+from ..inputs.arguments.ratios import read_interval, read_ratios
+from ..inputs.arguments.scalars import margin
+from ..numerics.arrays import Array, retention_contrast, total
+from ..numerics.roots import solve
 from ..results.maximin import MaximinDesign
 
 _CERTIFIED = 1e-7

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from .. import plots
 from .._errors import warn
+from ..inputs.arguments.ratios import read_per_arm, read_weights
+from ..inputs.arguments.scalars import choice, flag, number
 from ..inputs.frames import as_pandas
-from ..inputs.ratios import read_per_arm, read_weights
-from ..inputs.scalars import choice, flag, number
-from ..models.arrays import Array
+from ..numerics.arrays import Array
+from ..views import plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from .._errors import warn
-from ..inputs.design import Question, check_plannable, read_question
+from ..inputs.arguments.design import Question, check_plannable, read_question
+from ..inputs.arguments.links import LinkArgument
+from ..inputs.arguments.options import Setting, read_setting
+from ..inputs.arguments.parameters import read_dropout, read_parameters, split_arms
+from ..inputs.arguments.scalars import flag, margin
 from ..inputs.limits import MAX_N
-from ..inputs.links import LinkArgument
-from ..inputs.options import Setting, read_setting
-from ..inputs.parameters import read_dropout, read_parameters, split_arms
-from ..inputs.scalars import flag, margin
-from ..models.arrays import Array, retention_contrast
+from ..numerics.arrays import Array, retention_contrast
+from ..results.base import by_arm
 from ..results.power import PowerHTest
-from ..results.views import by_arm
 from .formula import Scenarios
 from .sample_size import Answers, solve_designs
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from ..inputs.limits import MAX_N
-from ..models.arrays import Array, total
+from ..numerics.arrays import Array, total
 from .formula import Scenarios
 
 # Steps of two arms that coincide in exact arithmetic must coincide here.

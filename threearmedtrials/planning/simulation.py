@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..inference.permutation import PermutationTest, draw_seed
+from ..inference.wald import wald_test
+from ..inputs.arguments.options import Seed, read_seed
+from ..inputs.arguments.parameters import split_arms
+from ..inputs.arguments.scalars import flag, whole_number
+from ..inputs.arguments.scenario import Scenario, draw_from, read_scenario
 from ..inputs.limits import MAX_JOBS, MAX_N_SIM
-from ..inputs.options import Seed, read_seed
-from ..inputs.parameters import split_arms
-from ..inputs.scalars import flag, whole_number
-from ..inputs.scenario import Scenario, draw_from, read_scenario
-from ..models.arrays import ARMS, Array
-from ..models.permutation import PermutationTest, draw_seed
-from ..models.wald import wald_test
+from ..numerics.arrays import ARMS, Array
 from ..results.simulation import Simulation
 
 _BLOCK_VALUES = 2**17

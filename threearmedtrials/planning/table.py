@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import warn
-from ..inputs.design import Question, check_plannable, read_question
-from ..inputs.grid import MODEL_OPTIONS, Grid, read_grid
-from ..inputs.options import read_setting
-from ..inputs.scalars import flag
+from ..inputs.arguments.design import Question, check_plannable, read_question
+from ..inputs.arguments.grid import MODEL_OPTIONS, Grid, read_grid
+from ..inputs.arguments.options import read_setting
+from ..inputs.arguments.scalars import flag
 from .power import TOO_LARGE, answer
 
 _BATCH = 2048

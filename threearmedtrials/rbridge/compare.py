@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._errors import listing, show, warn
 from ..analysis.ret import test_RET
-from ..models.arrays import ARMS
+from ..numerics.arrays import ARMS
 from ..planning.power import opt_alloc_RET, power_RET
 from ..results.htest import HTest
 from ..results.power import PowerHTest

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import Cautions
-from ..inputs.options import read_setting
-from ..inputs.parameters import read_allocation, read_parameters, split_arms
-from ..inputs.trial import R_NAMES, Layout, read_trial_data
-from ..models.arrays import ARMS
-from ..models.binary import Binary
-from ..models.custom_link import CustomLink
-from ..models.rseed import RSeed
-from ..models.user_function import UserFunction
+from ..inputs.arguments.options import read_setting
+from ..inputs.arguments.parameters import read_allocation, read_parameters, split_arms
+from ..inputs.data.trial import R_NAMES, Layout, read_trial_data
+from ..models.binary.custom_link import CustomLink
+from ..models.binary.model import Binary
+from ..models.binary.user_function import UserFunction
+from ..numerics.arrays import ARMS
+from ..numerics.rseed import RSeed
 from .session import RSource
 
 _OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm")

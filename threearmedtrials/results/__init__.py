@@ -1,1 +1,1 @@
-"""Frozen results, and their views as text, HTML and tables."""
+"""Frozen results. Their wording and layout are in `views`."""

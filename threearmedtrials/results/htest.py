@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
-from .. import plots
 from .._errors import warn
-from ..models.arrays import ARMS
-from .report import Findings, Interval, Summary, write_summary
-from .rformat import format_number, format_numbers, format_p_value, htest_text
-from .views import RList, by_arm
+from ..numerics.arrays import ARMS
+from ..views import plots
+from ..views.rformat import format_number, format_numbers, format_p_value, htest_text
+from ..views.summary import Findings, Interval, Summary, write_summary
+from .base import RList, by_arm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .. import plots
-from ..models.arrays import ARMS, Array
-from .rformat import format_number, format_numbers
-from .views import Result, by_arm
+from ..numerics.arrays import ARMS, Array
+from ..views import plots
+from ..views.rformat import format_number, format_numbers
+from .base import Result, by_arm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
-from .. import plots
-from ..models.arrays import ARMS, Array
 from ..models.base import Parameter
-from .rformat import format_number, format_numbers
-from .views import RList, by_arm
+from ..numerics.arrays import ARMS, Array
+from ..views import plots
+from ..views.rformat import format_number, format_numbers
+from .base import RList, by_arm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,9 +9,9 @@ import pandas as pd
 import scipy
 
 from .._errors import show
-from ..models.arrays import ARMS
-from .rformat import format_number
-from .views import Result, by_arm
+from ..numerics.arrays import ARMS
+from ..views.rformat import format_number
+from .base import Result, by_arm
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...inputs.labels import loose
-from ...models.arrays import Index, Mask
+from ...numerics.arrays import Index, Mask
 from .cells import Cells, Column
 from .identifiers import Identifiers, find_identifiers
 from .statistics import coincidence

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...inputs.declared import READ_AS_MISSING, SKIPPED
+from ...inputs.data.declared import READ_AS_MISSING, SKIPPED
 from ..common import Options
 from ..typed import assemble
 from .body import Body

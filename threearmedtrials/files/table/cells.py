@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import show
-from ...inputs.declared import Unreadable
-from ...models.arrays import Array, Index, Mask
+from ...inputs.data.declared import Unreadable
+from ...numerics.arrays import Array, Index, Mask
 from ..missing import Codes
 from ..typed import from_numbers, from_objects
 from .numbers import IDENTIFIER, Context, possible_marks, to_number

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...inputs.data.repeats import PATIENT_COLUMNS
 from ...inputs.labels import as_text, loose
-from ...inputs.repeats import PATIENT_COLUMNS
-from ...models.arrays import Mask
+from ...numerics.arrays import Mask
 from .cells import Column
 
 _SAMPLE = 200

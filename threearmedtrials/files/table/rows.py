@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import show
 from ...inputs.labels import as_text
-from ...models.arrays import Mask
+from ...numerics.arrays import Mask
 from ..common import Options
 from .body import Body
 from .skipped import Skipped

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...models.arrays import Array
+from ...numerics.arrays import Array
 
 _STATISTICS: dict[str, Callable[[Array], float]] = {
     "count": len,

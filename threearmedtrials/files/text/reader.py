@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Index, Mask
+from ...numerics.arrays import Index, Mask
 from ..common import Options, check_cells
 from ..encoding import as_plain_text
 from ..missing import CUSTOMARY

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import import_extra, listing, warn
-from ...inputs.declared import MERGED, Unreadable
+from ...inputs.data.declared import MERGED, Unreadable
 from ..common import Options, check_cells, library_errors, pick_table
 from ..missing import CUSTOMARY
 from ..source import Source, check_size

@@ -1,0 +1,98 @@
+"""Checks of the assumptions that a test's level depends on. They caution, and change no number.
+
+A check speaks only if the departure is both clear (`_CLEAR`) and large enough to matter, so that it is rare under
+the model in small trials, and silent about trifles in huge ones.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from .._errors import warn
+from ..numerics.arrays import Array, total
+
+_CLEAR = 0.002
+#: The ratio of variances, or of standard errors, from which a departure matters.
+_MATTERS = 1.1
+
+
+def check_dispersion(arms: Sequence[Array]) -> None:
+    """Compare Pearson's statistic with its law given each arm's total, which is multinomial.
+
+    A chi-squared law fitted to the exact three cumulants (Haldane's) also holds for sparse counts.
+    """
+    pearson = mean = variance = skew = step = 0.0
+    for counts in arms:
+        n, events = len(counts), float(counts.sum())
+        if events > 1:
+            deviations = counts - events / n
+            pearson += float(deviations @ deviations) * n / events
+            mean += n - 1
+            variance += 2 * (n - 1) * (events - 1) / events
+            skew += 4 * (n - 1) * (events - 1) * (2 * events + n - 6) / events**2
+            step = max(step, 2 * n / events)
+    if pearson <= _MATTERS * mean or skew <= 0:
+        return
+    df = 8 * variance**3 / skew**2
+    if scipy.special.chdtrc(df, df + (pearson - step / 2 - mean) * (2 * df / variance) ** 0.5) < _CLEAR:
+        warn(
+            f"The counts are overdispersed: their variance is {pearson / mean:.3g} times their mean, where the "
+            "Poisson model needs 1. So the p-value is too small and the intervals are too narrow. "
+            "Use distribution='negbin'.",
+            undermines=True,
+        )
+
+
+def _shares_of_time_at_risk(times: Array, events: Array) -> Array:
+    """Return the share of the arm's total time at risk that has passed at each event."""
+    order = times.argsort()
+    times = times[order]
+    at_risk = times.cumsum() + times * np.arange(len(times) - 1, -1, -1)
+    (ends,) = (times[1:] != times[:-1]).nonzero()
+    if len(ends) < len(times) - 1:  # tied times are spread over the interval that they close
+        ends = np.append(ends, len(times) - 1)
+        at_risk = np.interp(np.arange(len(times)), np.append(-1, ends), np.append(0.0, at_risk[ends]))
+    # An event that ends the observation says nothing, and neither does one at time 0.
+    return at_risk[:-1][(events[order[:-1]] > 0) & (at_risk[:-1] > 0)] / at_risk[-1]
+
+
+def check_constant_hazard(arms: Sequence[Array]) -> None:
+    """Under a constant hazard the events fall uniformly over the time at risk, so −Σ log(share) is gamma."""
+    shares = np.concatenate([_shares_of_time_at_risk(times, events) for times, events in arms])
+    count, earliness = len(shares), -float(np.log(shares).sum())
+    if not count or 1 / _MATTERS < earliness / count < _MATTERS:
+        return
+    below = scipy.special.gammainc(count, earliness)
+    if min(below, 1 - below) < _CLEAR / 2:
+        falls = earliness > count
+        warn(
+            f"The hazard {'falls' if falls else 'rises'} over time, where the exponential model needs it constant: "
+            f"{np.mean(shares < 0.25):.0%} of the events come in the first quarter of the time at risk. So the "
+            f"p-value is likely too {'small' if falls else 'large'}, and censoring biases the mean times. "
+            "Use Cox regression.",
+            undermines=True,
+        )
+
+
+def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Array) -> None:
+    """Bartlett's test, and whether pooling changes the standard error of one of the tested `contrasts`."""
+    pooled = total(df * variances) / total(df)
+    if not pooled > 0 or df.min() < 1:
+        return
+    weights = contrasts**2 / n
+    ratios = np.sqrt(weights @ variances / (total(weights) * pooled)).tolist()  # true over pooled standard error
+    too_small, too_large = max(ratios) > _MATTERS, min(ratios) < 1 / _MATTERS
+    if not (too_small or too_large):
+        return
+    with np.errstate(divide="ignore"):
+        bartlett = total(df * np.log(pooled / variances)) / (1 + (total(1 / df) - 1 / total(df)) / 6)
+    if np.exp(-bartlett / 2) < _CLEAR:  # the chi-squared tail with two degrees of freedom
+        effect = "too small" if ratios[0] > _MATTERS else "too large" if ratios[0] < 1 / _MATTERS else "little changed"
+        others = " The p-values against placebo are too small." * (too_small and ratios[0] <= _MATTERS)
+        others = others or " The p-values against placebo are too large." * (effect == "little changed")
+        warn(
+            f"The arms' variances differ (standard deviations {', '.join(f'{x:.3g}' for x in np.sqrt(variances))}), "
+            f"where the pooled test needs them equal. So the p-value is {effect}.{others} Use var_equal=False.",
+            undermines=too_small,
+        )

@@ -1,0 +1,83 @@
+"""Outcomes that the covariates predict perfectly, so that a regression has no finite coefficients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..._errors import show, warn
+from ...inputs.data.covariates import Covariate
+from ...inputs.labels import as_text
+from ...numerics.arrays import ARMS, Array, Index, Mask
+from .design import Term
+
+
+def _levels(covariate: Covariate) -> tuple[Index, Sequence[str]] | None:
+    """A number with two values is a factor too."""
+    values = covariate.values
+    if covariate.levels is not None:
+        return values.astype(np.intp), covariate.levels
+    low, high = values.min(), values.max()
+    two_valued = low < high and ((values == low) | (values == high)).all()
+    return ((values == high).astype(np.intp), [as_text(low), as_text(high)]) if two_valued else None
+
+
+def informative_patients(y: Array, covariates: Sequence[Covariate], *, bounded: bool) -> tuple[Mask, list[str]]:
+    """Mark the patients outside the levels in which nobody has an event or, if `bounded`, everybody has.
+
+    Such a level's coefficient is infinite, and in the limit its patients keep their own outcome on every arm.
+    Also returns those levels.
+    """
+    kept, found = np.ones(len(y), dtype=bool), list[str]()
+    factors = [(covariate.name, *factor) for covariate in covariates if (factor := _levels(covariate))]
+    before = -1
+    while before < len(found):  # setting one level aside can leave another without events
+        before = len(found)
+        for name, codes, levels in factors:
+            patients, events = (np.bincount(codes[kept], w, len(levels)) for w in (None, y[kept]))
+            settled = (patients > 0) & ((events == 0) | (bounded & (events == patients)))
+            kept &= ~settled[codes]
+            found += [f"{show(name)} = {show(levels[k])}" for k in np.flatnonzero(settled).tolist()]
+    return kept, found
+
+
+def some(names: Sequence[object]) -> str:
+    """List up to six levels or terms."""
+    return ", ".join(map(str, names[:6])) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+
+def warn_of_settled_levels(levels: Sequence[str], patients: int, *, bounded: bool) -> None:
+    """Say which patients tell nothing about the arms."""
+    warn(
+        f"Nobody{' or everybody' * bounded} has an event in {some(levels)}. Those {patients} patient(s) tell nothing "
+        "about the differences, and enter every arm's mean with their own outcome. Consider merging small levels."
+    )
+
+
+def refuse_separation(y: Array, x: Any, terms: Sequence[Term], *, bounded: bool) -> None:
+    """Raise if the likelihood rises for ever along some direction, which a linear program finds.
+
+    `x` has the arms and a column for every level. Of all such directions the program takes the one with the
+    smallest coefficients, so it names a guilty level itself, and not all the others.
+    """
+    from scipy.optimize import linprog
+
+    sides = np.where(y == 0, -1.0, float(bounded))
+    both = scipy.sparse.hstack((x, -x), format="csr")
+    free, fixed = (both * sides[:, None]).tocsr()[sides != 0], both[sides == 0]
+    found = linprog(
+        np.tile([0.5] * 3 + [1.0] * len(terms), 2),
+        scipy.sparse.vstack((-free, -free.sum(axis=0)[None])),
+        np.append(np.zeros(free.shape[0]), -free.shape[0]),
+        *((fixed, np.zeros(fixed.shape[0])) if fixed.shape[0] else ()),
+    )
+    if found.success:
+        direction = np.subtract(*found.x.reshape(2, -1))
+        guilty = [term for term, size in zip(terms, direction[3:], strict=True) if abs(size) > 1e-6]
+        apart = np.abs(direction[:3] - np.median(direction[:3])) > 1e-6
+        arms = [f"the {arm} arm" for arm, involved in zip(ARMS, apart, strict=True) if involved]
+        raise ValueError(
+            f"Separation: {some([*guilty, *arms])} predict{'s' * (len(guilty) + len(arms) < 2)} some outcomes "
+            "perfectly, so the regression has no finite fit. Merge those levels with others, or drop the covariate."
+        )

@@ -1,0 +1,118 @@
+"""Arm means over all the trial's patients, as if each were on each arm, and their covariance."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ...inputs.data.trial import Trial
+from ...models import Model
+from ...models.base import Stats
+from ...numerics.arrays import Array, Index, Mask
+from ..checks import check_equal_variances
+from ..evidence import AdjustedEvidence
+from .design import all_columns, estimable_columns, indicators
+from .fits import REGRESSIONS, Fit, Problem, information
+from .separation import informative_patients, refuse_separation, some, warn_of_settled_levels
+
+_BLOCK = 2**21
+
+
+def _sandwich_type(fit: Fit) -> int:
+    """HC2 divides squared residuals by 1 − leverage, and HC3 by its square.
+
+    A negative binomial fit needs the larger correction, since many small sites also bias its shape downward.
+    """
+    return 3 if fit.shape else 2
+
+
+def _refuse_arm_without_information(model: Model, trial: Trial, y: Array, arm: Index, aside: list[str]) -> None:
+    for k in range(3):
+        events = y[arm == k]
+        if not events.any() or (model.outcome == "binary" and events.all()):
+            found = "no patients" if not len(events) else "nothing but events" if events.any() else "no events"
+            where = f" outside {some(aside)}, where the outcome does not vary" if aside else ""
+            raise ValueError(
+                f"Separation: {trial.source.describe(k).replace('The', 'the', 1)} has {found}{where}, so the "
+                "regression has no finite fit. The test without covariates and exposure handles this."
+            )
+
+
+def _informative(model: Model, trial: Trial, y: Array, arm: Index) -> Mask:
+    """Mark the patients that the regression is fitted to."""
+    assert trial.adjustment is not None
+    if model.outcome == "real":
+        return np.ones(len(y), dtype=bool)
+    _refuse_arm_without_information(model, trial, y, arm, [])
+    bounded = model.outcome == "binary"
+    kept, levels = informative_patients(y, trial.adjustment.covariates, bounded=bounded)
+    if levels:
+        _refuse_arm_without_information(model, trial, y[kept], arm[kept], levels)
+        warn_of_settled_levels(levels, int(np.count_nonzero(~kept)), bounded=bounded)
+    return kept
+
+
+def _problem(model: Model, trial: Trial, y: Array, arm: Index, kept: Mask) -> Problem:
+    assert trial.adjustment is not None
+    exposure = trial.adjustment.exposure
+    covariates = [covariate if kept.all() else covariate.take(kept) for covariate in trial.adjustment.covariates]
+    blocks, terms = all_columns(covariates)
+    full = scipy.sparse.hstack([indicators(arm[kept], 3), *blocks], format="csr")
+    del blocks
+    columns = 3 + sum(1 if levels is None else len(levels) - 1 for *_, levels in covariates)
+    if full.shape[0] <= columns and np.linalg.matrix_rank(full.toarray()) == full.shape[0]:
+        raise ValueError(f"{full.shape[0]} patients are too few for {columns} coefficients. Use fewer covariates.")
+    x = full[:, estimable_columns(information(full, np.ones(full.shape[0])), terms, 3)]
+    diagnose = partial(refuse_separation, y[kept], full, terms, bounded=model.outcome == "binary")
+    return Problem(y[kept], x, 0.0 if exposure is None else np.log(exposure[kept]), diagnose)
+
+
+def _leverage(x: Any, weight: Array, inverse: Array) -> Array:
+    step = max(1, _BLOCK // x.shape[1])
+    parts = (x[start : start + step] for start in range(0, x.shape[0], step))
+    return weight * np.concatenate([part.multiply(part @ inverse).sum(axis=1) for part in parts])
+
+
+def _check_residuals(fit: Fit, leverage: Array, arm: Index, contrasts: Array) -> None:
+    df = np.bincount(arm, 1 - leverage).astype(float)
+    if df.min() >= 1:
+        check_equal_variances(np.bincount(arm, fit.residual**2) / df, df, np.bincount(arm).astype(float), contrasts)
+
+
+def adjust(model: Model, trial: Trial, contrasts: Array) -> tuple[AdjustedEvidence, str]:
+    """Fit the regression, standardise it, and name the covariance. A pooled variance is checked for `contrasts`."""
+    assert model.regression is not None
+    y, arm = np.concatenate(trial.arms), np.repeat([0, 1, 2], trial.source.sizes)
+    kept = _informative(model, trial, y, arm)
+    problem = _problem(model, trial, y, arm, kept)
+    x, fit = problem.x, REGRESSIONS[model.regression](problem)
+    if np.abs(fit.residual).max() <= (1e-12 if model.outcome == "real" else 1e-9) * np.abs(y).max():
+        raise ValueError(
+            "The arms, covariates and exposure fit the outcome exactly, so no variance is left. Drop a covariate."
+        )
+
+    predicted = y[:, None].repeat(3, axis=1)
+    covariate_part = x @ np.concatenate((np.zeros(3), fit.coefficients[3:]))
+    predicted[kept], slope = fit.predict(fit.coefficients[:3] + covariate_part[:, None])
+    mean = predicted.mean(axis=0)
+    gradient = np.vstack((np.diag(slope.sum(axis=0)), (x.T @ slope)[3:])) / len(y)
+    inverse: Array = np.linalg.inv(information(x, fit.weight)).astype(float)
+    response, leverage = x @ (inverse @ gradient), _leverage(x, fit.weight, inverse)
+
+    # The sampled covariates shift all three linear means alike, so they cancel in every contrast.
+    influence = np.zeros_like(predicted) if model.outcome == "real" else (predicted - mean) / len(y)
+    residual_df = float(len(y) - x.shape[1]) if model.pooled else None
+    if residual_df:
+        _check_residuals(fit, leverage, arm, contrasts)
+        influence += response * np.sqrt(fit.score @ fit.score / residual_df)
+    else:
+        # HC2 gives Welch's test when the covariates do nothing. A patient with leverage 1 has no residual.
+        free = 1 - leverage
+        inflation = np.where(free > 1e-8, free, np.inf) ** ((1 - _sandwich_type(fit)) / 2)
+        influence[kept] += response * (fit.score * inflation)[:, None]
+    influence *= model.efficacy_slope(mean)
+    n = np.array(trial.source.sizes, dtype=float)
+    covariance = np.array([part.T @ part for part in np.split(influence, np.cumsum(trial.source.sizes)[:2])])
+    name = "classical covariance" if model.pooled else f"robust covariance (HC{_sandwich_type(fit)})"
+    return AdjustedEvidence(model, Stats(n, mean), covariance, residual_df, small_sample=model.outcome != "real"), name

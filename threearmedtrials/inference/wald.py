@@ -1,0 +1,79 @@
+"""The Wald-type test of any contrast, on any batch of trials."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..models.base import Model, Stats
+from ..numerics.arrays import EPS, Array, Mask, combine, total
+
+
+class Verdict(NamedTuple):
+    """One-sided tests against the alternative Σ c·λ < offset."""
+
+    statistic: Array
+    p_value: Array
+    df: Array | None
+
+
+def lower_tail(statistic: Array, df: Array | None) -> Verdict:
+    """Refer statistics to the t distribution, or to the normal if `df` is None."""
+    return Verdict(statistic, scipy.special.ndtr(statistic) if df is None else scipy.special.stdtr(df, statistic), df)
+
+
+def studentise(contrast: Array, efficacy: Array, offset: Array | float, variance: Array) -> Array:
+    """Return T. Without variance it is infinite, or NaN if the effect is zero but for rounding."""
+    effect = combine(contrast, efficacy) - offset
+    statistic = effect / np.sqrt(variance)
+    if np.count_nonzero(variance == 0):
+        vanishes = np.abs(effect) <= 4 * EPS * total(np.abs(contrast * efficacy))
+        statistic = np.where((variance == 0) & vanishes, np.nan, statistic)
+    return statistic
+
+
+def undefined_arms(model: Model, stats: Stats) -> Mask:
+    """Mark the arms whose efficacy or variance is not finite."""
+    with np.errstate(all="ignore"):
+        return _undefined(model, stats, model.efficacy(stats.mean))
+
+
+def _undefined(model: Model, stats: Stats, efficacy: Array) -> Mask:
+    # Only a variance that is a function of the mean can be infinite where the efficacy is not.
+    return ~np.isfinite(efficacy + model.variance((stats.mean,)) if len(model.parameters) == 1 else efficacy)
+
+
+def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+    """Test each trial of `stats`; statistics, contrasts and offsets broadcast.
+
+    A trial with an undefined arm gets NaN.
+    """
+    with np.errstate(all="ignore"):
+        efficacy = model.efficacy(stats.mean)
+        undefined = _undefined(model, stats, efficacy)
+        if np.count_nonzero(undefined):
+            efficacy = np.where(undefined.any(axis=-1, keepdims=True), np.nan, efficacy)
+        if model.restricted:
+            variance = _null_variance(model, stats, contrast, offset, combine(contrast, efficacy) - offset)
+        else:
+            variance = model.variance(model.fit(stats))
+        terms = contrast**2 * variance / stats.n
+        statistic = studentise(contrast, efficacy, offset, total(terms))
+        return lower_tail(statistic, model.degrees_of_freedom(stats.n, terms))
+
+
+def _null_variance(model: Model, stats: Stats, contrast: Array, offset: Array | float, effect: Array) -> Array:
+    """Return v at the likelihood's maximum over the null: on its boundary, unless the estimate is inside."""
+    shape = effect.shape
+    positions = np.arange(stats.mean.size // 3).reshape(stats.mean.shape[:-1])
+    trials = (positions + np.zeros(shape, dtype=np.intp)).ravel()
+    variance = np.full((len(trials), 3), np.nan)
+    (inside,) = (effect.ravel() >= 0).nonzero()
+    (outside,) = (effect.ravel() < 0).nonzero()
+    if len(inside):
+        variance[inside] = model.variance(model.fit(stats.take(trials[inside])))
+    if len(outside):
+        contrasts = (contrast + np.zeros((*shape, 3))).reshape(-1, 3).take(outside, axis=0)
+        offsets = (offset + np.zeros(shape)).ravel()[outside]
+        variance[outside] = model.variance(model.fit_boundary(stats.take(trials[outside]), contrasts, offsets))
+    return variance.reshape(*shape, 3)

@@ -1,0 +1,1 @@
+"""Options, hypotheses and planning parameters become checked values."""

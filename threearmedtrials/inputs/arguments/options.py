@@ -1,0 +1,102 @@
+"""The distribution and its options become a model and a direction."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._errors import listing, show, warn
+from ...inference.permutation import draw_seed
+from ...models import MODELS, Model
+from ...numerics.rseed import RSeed
+from ..limits import MAX_N_PERM
+from .links import read_link
+from .scalars import choice, flag, whole_number
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def distributions() -> list[str]:
+    """List the models' names."""
+    return [name for name in MODELS if name is not None]
+
+
+class Setting(NamedTuple):
+    """A model, and the sign that turns "smaller λ is better" into the direction that was asked for."""
+
+    model: Model
+    sign: float
+
+    @property
+    def higher_is_better(self) -> bool:
+        """Whether higher outcomes are the better ones, by the flag or by a falling h."""
+        return (self.sign < 0) != self.model.reverses
+
+
+def model_class(distribution: object) -> type[Model]:
+    """Look a distribution up by its name."""
+    return MODELS[None if distribution is None else choice("distribution", distribution, distributions())]
+
+
+def not_offered(option: str, kind: type[Model] | Model, offered: list[str | None]) -> str:
+    """Say that an option belongs to other models."""
+    return f"{option} does not apply to distribution={kind.name!r}, only to {listing(offered)}."
+
+
+def read_setting(
+    distribution: object, higher_is_better: object = None, *, testing: bool = False, **options: object
+) -> Setting:
+    """Build the model. `options` are the public keywords; None means not given."""
+    kind = model_class(distribution)
+    given = {name: value for name, value in options.items() if value is not None}
+    restricted = choice("var_estimation", given.get("var_estimation", "ML"), ("ML", "RML")) == "RML"
+    cautions = []
+    for name in given:
+        if name not in kind.options:
+            message = not_offered(name, kind, [m.name for m in MODELS.values() if name in m.options])
+            if name != "var_estimation":
+                raise ValueError(message)
+            cautions.append(f"{message} It is ignored.")
+    flip = higher_is_better is not None and flag("higher_is_better", higher_is_better)
+
+    fields: dict[str, Any] = {}
+    if "var_estimation" in given and "var_estimation" in kind.options:
+        fields.update(restricted=restricted, estimation_named=True)
+    if "n_perm" in given:
+        fields["permutations"] = whole_number("n_perm", given["n_perm"], 1, MAX_N_PERM)
+    if "var_equal" in given:
+        fields["pooled"] = flag("var_equal", given["var_equal"])
+    elif testing and "var_equal" in kind.options:
+        cautions.append("var_equal is not given, so unequal variances are assumed. Pass True or False.")
+    if "h" in kind.options:
+        fields["link"], fields["factor"] = read_link(given.get("h"), given.get("h_inv"))
+        if "h" not in given and higher_is_better is None:
+            cautions.append(
+                "Neither h nor higher_is_better is given, so proportions are compared and a smaller one is "
+                "better. If the event is a success, pass higher_is_better=True."
+            )
+    if distribution is None:
+        cautions.append(
+            "distribution is not given, so means and variances are used with a normal approximation. "
+            f"The models are {listing(distributions())}."
+        )
+    model = kind(**fields)
+    if flip and model.reverses:
+        raise ValueError(
+            "higher_is_better=True with a decreasing h would flip the direction twice. "
+            "Drop higher_is_better, or use an increasing h such as 'logit'."
+        )
+    for caution in cautions:
+        warn(caution)
+    return Setting(model, -1.0 if flip else 1.0)
+
+
+def read_seed(rng: object) -> int:
+    """Draw a seed from a seed or a Generator; a Generator moves on."""
+    if isinstance(rng, int | np.integer) and not isinstance(rng, bool):
+        if rng < 0:
+            raise ValueError(f"rng must be a seed of 0 or more; found {rng}.")
+    elif isinstance(rng, RSeed):
+        raise ValueError("RSeed replays R's permutations in test_RET only. Here rng takes a whole number.")
+    elif not (rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence)):
+        raise TypeError(f"rng must be a whole number, a NumPy Generator or an RSeed; found {show(rng)}.")
+    return draw_seed(np.random.default_rng(rng))

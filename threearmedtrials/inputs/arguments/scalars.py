@@ -1,0 +1,76 @@
+"""Checks of single numbers, flags and named choices."""
+
+import math
+from collections.abc import Collection
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+
+from ..._errors import exact, listing, show
+from ..limits import MAX_DELTA
+
+
+def number(name: str, value: object) -> float:
+    """Return `value` as a finite float."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal):
+        raise TypeError(f"{name} must be a number; found {show(value)}.")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be a finite number; found {result}.")
+    return result
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int from `low` to `high`."""
+    result = number(name, value)
+    if result > high:
+        raise ValueError(f"{name} is {show(value)}, above the limit of {high:,}.")
+    if result % 1 or result < low:
+        raise ValueError(f"{name} must be a whole number of at least {low}; found {show(value)}.")
+    return int(result)
+
+
+def probability(name: str, value: object) -> float:
+    """Return `value` if it lies strictly between 0 and 1."""
+    result = number(name, value)
+    if not 0 < result < 1:
+        hint = f" For {result:g}% write {result / 100:g}." if 1 < result < 100 else ""
+        raise ValueError(f"{name} must lie strictly between 0 and 1; found {show(value)}.{hint}")
+    return result
+
+
+def margin(value: object) -> float:
+    """Return the margin Delta."""
+    if value is None:
+        raise ValueError("Delta is missing. Give the share of the effect to retain, such as Delta=0.8.")
+    result = number("Delta", value)
+    if result <= 0:
+        raise ValueError(
+            f"Delta must be positive (below 1 for non-inferiority, from 1 for superiority); found {result:g}."
+        )
+    if result > MAX_DELTA:
+        raise ValueError(f"Delta is {exact(result)}, above the limit of {MAX_DELTA:,.0f}.")
+    return result
+
+
+def flag(name: str, value: object) -> bool:
+    """Return `value` if it is True or False; text such as "False" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; found {show(value)}.")
+    return bool(value)
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return the one of `choices` that `value` spells in any letter case."""
+    if isinstance(value, str):
+        for option in choices:
+            if option.lower() == value.lower():
+                return option
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name} must be one of {listing(choices)}; found {show(value)}.")

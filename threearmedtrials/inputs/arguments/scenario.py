@@ -1,0 +1,70 @@
+"""The arguments of `simulate_RET` and `exact_power_RET` become one checked scenario."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._errors import listing
+from ...models import Model
+from ...numerics.arrays import ARMS, Array, Index, retention_contrast
+from ..data.columns import Column
+from ..data.trial import OUTCOME_READERS
+from .options import read_setting
+from .parameters import read_arm, read_group_sizes
+from .scalars import margin, probability
+
+_TEST_OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm", "higher_is_better")
+
+
+class Scenario(NamedTuple):
+    """A true state, a design, and the test to run."""
+
+    model: Model
+    #: Each arm's parameters as a list, or a frozen SciPy distribution.
+    arms: list[Any]
+    sizes: Index
+    margin: float
+    contrast: Array
+    sig_level: float
+
+
+def read_scenario(
+    arms: Sequence[object],
+    delta: object,
+    group_sizes: object,
+    distribution: object,
+    sig_level: object,
+    options: Mapping[str, Any],
+) -> Scenario:
+    """Check the arguments."""
+    for name in options:
+        if name not in _TEST_OPTIONS:
+            raise TypeError(f"Unknown keyword {name!r}. The test's options are {listing(_TEST_OPTIONS)}.")
+    model, sign = read_setting(distribution, testing=True, **options)
+    laws = [_read_law(name, arm, model) for name, arm in zip(ARMS, arms, strict=True)]
+    checked = margin(delta)
+    contrast = sign * retention_contrast(checked)
+    return Scenario(model, laws, read_group_sizes(group_sizes), checked, contrast, probability("sig_level", sig_level))
+
+
+def _read_law(name: str, arm: Any, model: Model) -> Any:
+    if not hasattr(arm, "rvs"):
+        return read_arm(name, arm, model)
+    draw_from(name, arm, model, (1, 100), np.random.default_rng(0))  # fail before any worker starts
+    return arm
+
+
+def draw_from(name: str, law: Any, model: Model, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Draw outcomes from a SciPy distribution, and check them as data. Times are all uncensored."""
+    try:
+        values = np.asarray(law.rvs(size=shape, random_state=rng)).reshape(shape).ravel()
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be a frozen SciPy distribution of one variable, such as gamma(2); drawing failed: {error}"
+        ) from error
+    column = Column(f"A sample from the distribution of {name}", values)
+    outcomes = OUTCOME_READERS[model.outcome](column)
+    column.require(np.isnan(outcomes), "Check its parameters.")
+    outcomes = outcomes.reshape(shape)
+    return np.array([outcomes, np.ones(shape)]) if model.outcome == "survival" else outcomes

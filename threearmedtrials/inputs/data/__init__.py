@@ -1,0 +1,1 @@
+"""Frames and columns of patients become a validated trial."""

@@ -1,0 +1,119 @@
+"""Noticing long frames that hold several rows per patient, and finding a filter that loses none of them."""
+
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import listing, show, warn
+from ...numerics.arrays import Index, Mask
+from ..labels import as_text, loose
+
+PATIENT_COLUMNS = ("usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "patid", "id")
+_ENDPOINT = ("paramcd", "param", "endpoint", "avisit", "avisitn", "atpt", "aperiod")
+_OCCASION = ("visit", "visitnum", "week")
+_FLAG = re.compile(r"anl\d\dfl|dtype")
+_MOST_VALUES = 100
+
+
+class _Filter(NamedTuple):
+    """A column, and the values of it that each keep every patient."""
+
+    name: Hashable
+    values: list[str]
+    #: For each row, its position in `values`, or -1.
+    codes: Index
+
+    def __str__(self) -> str:
+        quoted = [show(value) if value else "blank" for value in self.values]
+        more = f" and {len(quoted) - 5} more" if len(quoted) > 5 else ""
+        return f"{show(self.name)} ({', '.join(quoted[:5])}{more})"
+
+
+def _spelled(series: "pd.Series[Any]") -> tuple[Index, list[str]]:
+    """Factorize by spelling, with "" for missing."""
+    codes, distinct = pd.factorize(series.astype(str) if series.dtype == object else series)
+    merged, texts = pd.factorize(np.array([*map(as_text, distinct), ""], dtype=object))
+    return merged[np.where(series.isna(), -1, codes)], texts.tolist()
+
+
+def _lossless_filter(series: "pd.Series[Any]", key: Index) -> _Filter | None:
+    """Return the values that every `key` has, if choosing one removes some rows."""
+    codes, texts = _spelled(series)
+    if len(texts) > _MOST_VALUES or codes.min() == codes.max():
+        return None
+    keys_with = np.bincount(np.unique(key * len(texts) + codes) % len(texts), minlength=len(texts))
+    safe = np.flatnonzero(keys_with == key.max() + 1).tolist()
+    if _FLAG.fullmatch(loose(series.name)) and len(safe) > 1:  # the flagged records, and the observed ones
+        safe = [k for k in safe if texts[k] == ("" if loose(series.name) == "dtype" else "Y")] or safe
+    position = np.full(len(texts), -1)
+    position[safe] = range(len(safe))
+    return _Filter(series.name, [texts[k] for k in safe], position[codes]) if safe else None
+
+
+def _filters(rows: pd.DataFrame, key: Index, candidates: Sequence[Hashable]) -> Iterator[tuple[_Filter, bool]]:
+    """Yield filters that together lose no key, each with whether one row per key is then left."""
+    for name in candidates:
+        if found := _lossless_filter(rows[name], key):
+            kept = found.codes >= 0
+            rows, key = rows[kept], pd.factorize(key[kept] * len(found.values) + found.codes[kept])[0]
+            done = key.max() + 1 == len(key)
+            yield found, done
+            if done:
+                return
+
+
+def advice_on_repeats(rows: pd.DataFrame, key: Index, roles: Sequence[Hashable], unit: str = "patient") -> str:
+    """Say how to get one row for each `key`. An analysis flag that does it alone comes first."""
+    columns = _usable_columns(rows, roles)
+    key = pd.factorize(key)[0]
+    flags = sorted((name for name in columns if _FLAG.fullmatch(name)), key=lambda name: name == "dtype")
+    known = [*(name for name in _ENDPOINT if name in columns), *flags, *(x for x in _OCCASION if x in columns)]
+    others = [name for name in columns if name not in known and name not in PATIENT_COLUMNS]
+    attempts = [*([flag] for flag in flags), known, known + others]
+    for candidates in attempts:
+        steps = list(_filters(rows, key, [columns[name] for name in candidates]))
+        if steps and steps[-1][1]:
+            return f"Filter to one row per {unit} first, on {' and '.join(str(step) for step, _ in steps)}."
+    rest = f"choose one row per {unit} by a rule of the analysis plan."
+    if partial := [str(step) for step, _ in _filters(rows, key, [columns[name] for name in known])]:
+        return f"Filter on {' and '.join(partial)}, and then {rest}"
+    return f"No filter keeps every patient, so {rest}"
+
+
+def _usable_columns(frame: pd.DataFrame, roles: Sequence[Hashable]) -> dict[str, Hashable]:
+    unique = frame.columns[~frame.columns.duplicated(keep=False)]
+    return {loose(name): name for name in unique if name not in roles}
+
+
+def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence[Hashable]) -> None:
+    """Warn if the `used` rows repeat patients."""
+    columns = _usable_columns(frame, roles)
+    key = next((key for key in PATIENT_COLUMNS if key in columns), None)
+    if key is None:
+        values = {columns[k]: frame[columns[k]][used].dropna().unique() for k in _ENDPOINT if k in columns}
+        mixed = [f"{show(name)} ({listing(found, 5)})" for name, found in values.items() if len(found) > 1]
+        if mixed:
+            warn(
+                "The rows may hold several records per patient, and are pooled. If they do, filter to one row per "
+                f"patient first, on {' and '.join(mixed)}.",
+                undermines=True,
+            )
+        return
+
+    patient = pd.factorize(frame[columns[key]])[0]
+    known = used & (patient >= 0)
+    if key != "usubjid":  # other identifiers may start again in each arm, or at each site
+        patient = patient * 3 + arm
+        if "siteid" in columns:
+            patient = patient + (patient.max() + 1) * (pd.factorize(frame[columns["siteid"]])[0] + 1)
+    patients = len(pd.unique(patient[known]))
+    if patients < np.count_nonzero(known):
+        warn(
+            f"{np.count_nonzero(known)} rows belong to {patients} patients (column {show(columns[key])} repeats). "
+            "Patients with several rows are counted once for each, so the p-value is too small. "
+            f"{advice_on_repeats(frame[known], patient[known], roles)}",
+            undermines=True,
+        )

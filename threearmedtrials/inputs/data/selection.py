@@ -1,0 +1,27 @@
+"""Selecting rows by a value typed on the command line."""
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import listing, show
+from ..labels import find_column, loose
+from .columns import Column
+
+
+def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str) -> pd.DataFrame:
+    """Keep the rows whose column spells `value`, in any case or padding. Empty text selects missing values."""
+    column = find_column(frame, name, argument)
+    codes, distinct = pd.factorize(frame[column])
+    Column(f"Column {show(column)}", frame[column].array, frame[column]).refuse_unreadable(codes, distinct)
+    text = loose(value)
+    try:
+        spellings = {text, loose(float(value))}
+    except ValueError:
+        spellings = {text}
+    matches = [loose(x) in spellings if isinstance(x, Real) else loose(x) == text for x in distinct]
+    keep = np.array([*matches, not value.strip()])[codes]
+    if not keep.any():
+        raise ValueError(f"No row has {show(value)} in column {show(column)}. It holds {listing(distinct)}.")
+    return frame[keep]

@@ -1,0 +1,224 @@
+"""Three arms, a wide frame or a long frame become one validated trial."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import listing, show, warn
+from ...models import Model
+from ...numerics.arrays import ARMS, Array
+from ..frames import as_pandas
+from ..labels import arm_positions, as_text, find_column, loose
+from .adjustment import Adjustment, check_adjustable, read_adjustment
+from .columns import Column, as_array, check_flag
+from .groups import arm_of_each_row, warn_of_lost_rows
+from .repeats import warn_of_repeats
+
+R_NAMES = ("xExp", "xRef", "xPla")
+OUTCOME_READERS: dict[str, Callable[[Column], Array]] = {
+    "real": Column.numbers,
+    "binary": Column.binary,
+    "count": Column.counts,
+    "survival": Column.times,
+}
+
+
+class Layout(NamedTuple):
+    """The keywords of `test_RET` that say where things are in a frame."""
+
+    outcome: Hashable = None
+    group: Hashable = None
+    arms: object = None
+    event: Hashable = None
+    censored: Hashable = None
+    covariates: object = None
+    exposure: Hashable = None
+    categorical: object = None
+
+    def given(self) -> list[str]:
+        """Name the keywords that were passed."""
+        return [name for name, value in zip(self._fields, self, strict=True) if value is not None]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a trial's numbers came from, and who was left out."""
+
+    labels: tuple[str, ...]
+    name: str
+    sizes: tuple[int, ...]
+    missing: tuple[int, ...] = (0, 0, 0)
+    other_groups: int = 0
+    incomplete: int = 0
+    #: How each covariate entered.
+    covariates: tuple[str, ...] = ()
+
+    def describe(self, arm: int) -> str:
+        """Name an arm at the start of a sentence."""
+        return f"The {ARMS[arm]} arm ({self.labels[arm]})"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Complete outcomes per arm, in the form that `Model.summarise` takes."""
+
+    arms: Sequence[Array]
+    source: Source
+    adjustment: Adjustment | None = None
+
+
+def joined(labels: Sequence[str]) -> str:
+    """List three names as R's `data:` line does."""
+    return f"{labels[0]}, {labels[1]}, and {labels[2]}"
+
+
+def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Trial:
+    """Read the first three arguments of `test_RET`."""
+    first, second, third = data = [as_pandas(arm) for arm in data]
+    if isinstance(first, pd.DataFrame) and third is None and (second is None or np.isscalar(second)):
+        if second is not None:
+            raise TypeError(f"After a frame, pass Delta by name: test_RET(frame, Delta={show(second)}, ...).")
+        is_wide = layout.given() in ([], ["arms"])
+        trial = _from_wide(first, layout.arms, model) if is_wide else _from_long(first, layout, model)
+    elif second is None or third is None:
+        raise TypeError(
+            f"{'xRef' if second is None else 'xPla'} is missing. Give three arms, or one pandas DataFrame; "
+            f"xExp is a {type(first).__name__}."
+        )
+    elif layout.given():
+        raise ValueError(f"{layout.given()[0]} applies to a DataFrame, but three separate arms were given.")
+    else:
+        names = [getattr(arm, "name", None) for arm in data]
+        labels = R_NAMES if None in names or len(set(names)) < 3 else tuple(map(as_text, names))
+        trial = _from_arms(data, R_NAMES, labels, model)
+    for arm, values in enumerate(trial.arms):
+        if values.shape[-1] < 2:
+            raise ValueError(
+                f"{trial.source.describe(arm)} has {values.shape[-1]} usable observation(s), with "
+                f"{trial.source.missing[arm]} missing. Each arm needs at least two."
+            )
+    return trial
+
+
+def _from_arms(data: Sequence[object], names: Sequence[str], labels: tuple[str, ...], model: Model) -> Trial:
+    pairs = list(zip(names, data, strict=True))
+    if model.outcome == "survival":
+        times, columns = zip(*(_time_and_event(name, arm) for name, arm in pairs), strict=True)
+        flags = [column.events() for column in columns]
+        values = [np.array([time.times(), flag]) for time, flag in zip(times, flags, strict=True)]
+    else:
+        columns = tuple(Column.of(name, arm) for name, arm in pairs)
+        values = flags = [OUTCOME_READERS[model.outcome](column) for column in columns]
+    absent = [np.isnan(x) if x.ndim == 1 else np.isnan(x).any(axis=0) for x in values]
+    missing = tuple(int(np.count_nonzero(mask)) for mask in absent)
+    if any(missing):
+        if model.outcome in ("binary", "survival"):
+            check_flag(columns, flags)
+        values = [x[..., ~mask] for x, mask in zip(values, absent, strict=True)]
+    return Trial(values, Source(labels, joined(labels), tuple(x.shape[-1] for x in values), missing))
+
+
+def _warn_if_censoring(event_column: Hashable) -> None:
+    if loose(event_column) in ("cnsr", "censored", "censor"):
+        warn(
+            f"Column {show(event_column)} is read as 1 for an event, but its name says that it marks censoring. "
+            "If 0 is the event, pass a long frame with censored=."
+        )
+
+
+def _time_and_event(name: str, arm: object) -> tuple[Column, Column]:
+    columns: Sequence[object]
+    if isinstance(arm, pd.DataFrame) and arm.shape[1] == 2:
+        _warn_if_censoring(arm.columns[1])
+        columns = arm.iloc[:, 0], arm.iloc[:, 1]
+    elif isinstance(arm, tuple) and len(arm) == 2 and all(isinstance(x, pd.Series | np.ndarray) for x in arm):
+        if len(arm[0]) != len(arm[1]):
+            raise ValueError(f"{name} has {len(arm[0])} times but {len(arm[1])} event indicators.")
+        columns = arm
+    else:
+        values = as_array(name, arm)
+        if values.size and (values.ndim != 2 or values.shape[1] != 2):
+            raise ValueError(
+                f"{name} must have two columns, time and event (1 = event), and one row per patient; "
+                f"found shape {values.shape}."
+            )
+        columns = values.reshape(-1, 2).T
+    return Column.of(f"The time column of {name}", columns[0]), Column.of(f"The event column of {name}", columns[1])
+
+
+def _from_wide(frame: pd.DataFrame, arms: object, model: Model) -> Trial:
+    if model.outcome == "survival":
+        raise ValueError(
+            "Times to event need a long frame with outcome=, group= and event= or censored=, "
+            "or three arms with two columns (time, event) each."
+        )
+    try:
+        positions = arm_positions(list(frame.columns), arms, "the columns")
+    except ValueError as error:
+        raise ValueError(f"{error} For a long frame, give outcome= and group=.") from None
+    names = [frame.columns[k] for k in positions]
+    columns = [frame[name] for name in names]
+    return _from_arms(columns, [f"Column {show(name)}" for name in names], tuple(map(as_text, names)), model)
+
+
+def _from_long(frame: pd.DataFrame, layout: Layout, model: Model) -> Trial:
+    names = _long_columns(frame, layout, model)
+    codes, labels = arm_of_each_row(frame[names["group"]], layout.arms)
+    other_groups = int(np.count_nonzero(codes < 0))
+    if other_groups:
+        warn_of_lost_rows(frame[names["group"]], codes, frame[names["outcome"]].notna().to_numpy(), labels)
+        frame, codes = frame[codes >= 0], codes[codes >= 0]
+
+    def column(argument: str) -> Column:
+        return Column.of(f"Column {show(names[argument])}", frame[names[argument]])
+
+    values = OUTCOME_READERS[model.outcome](column("outcome"))
+    used = ~np.isnan(values)
+    if model.outcome == "binary":
+        check_flag([column("outcome")], [values])
+    if model.outcome == "survival":
+        status = column("event" if "event" in names else "censored")
+        events = status.events() if "event" in names else status.events_from_censoring()
+        check_flag([status], [events if "event" in names else 1 - events])
+        values, used = np.array([values, events]), used & ~np.isnan(events)
+    missing = tuple(np.bincount(codes[~used], minlength=3).tolist())
+    warn_of_repeats(frame, used, codes, list(names.values()))
+
+    adjustment, incomplete = None, 0
+    if {"covariates", "exposure", "categorical"}.intersection(layout.given()) and used.any():
+        adjustment, complete = read_adjustment(frame[used], codes[used], layout.covariates, layout.categorical, names)
+        incomplete = int(np.count_nonzero(~complete))
+        used[used] = complete
+    arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(3)]
+    name = f"{as_text(names['outcome'])} by {as_text(names['group'])} ({joined(labels)})"
+    entered = tuple(covariate.description for covariate in adjustment.covariates) if adjustment else ()
+    sizes = tuple(x.shape[-1] for x in arms)
+    return Trial(arms, Source(labels, name, sizes, missing, other_groups, incomplete, entered), adjustment)
+
+
+def _long_columns(frame: pd.DataFrame, layout: Layout, model: Model) -> dict[str, Hashable]:
+    """Return the column for each keyword that names one."""
+    given = layout.given()
+    if "outcome" not in given or "group" not in given:
+        raise ValueError(
+            f"A long frame needs both outcome= and group=; found only {listing(given)}. "
+            f"The columns are {listing(frame.columns, 60)}."
+        )
+    status = [name for name in given if name in ("event", "censored")]
+    if model.outcome != "survival" and status:
+        raise ValueError(f"{status[0]} applies to distribution='exponential', not {model.name!r}.")
+    check_adjustable(model, given)
+    if model.outcome == "survival" and len(status) != 1:
+        raise ValueError("Times to event need exactly one of event= (1 = event) and censored= (0 = event).")
+    names = {
+        argument: find_column(frame, getattr(layout, argument), argument)
+        for argument in given
+        if argument not in ("arms", "covariates", "categorical")
+    }
+    if len(set(names.values())) < len(names):
+        raise ValueError(f"One column cannot play two roles; found {names}.")
+    _warn_if_censoring(names.get("event"))
+    return names

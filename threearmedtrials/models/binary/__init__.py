@@ -1,0 +1,1 @@
+"""Binary outcomes, and the scales on which they are compared."""

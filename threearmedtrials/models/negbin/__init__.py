@@ -1,0 +1,1 @@
+"""Negative binomial counts, and their maximum likelihood."""

@@ -1,0 +1,61 @@
+"""Negative binomial counts with one shape for all arms (Mütze, Munk and Friede 2016)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.arrays import Array, Index, arms_first
+from ..base import Model, Parameter, Params, Stats, sizes_and_means
+from ..count_tables import expected_counts, observed_counts
+from ..poisson import RATE
+from .fit import Profile, fit_restricted
+
+MAX_SHAPE = 1e4
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Model):
+    """Counts with variance μ(1 + φμ); φ = 0 is the Poisson model."""
+
+    name = "negbin"
+    outcome = "count"
+    parameters = (RATE, Parameter("shape", ("shape",), high=MAX_SHAPE, closed="both"))
+    options = ("var_estimation",)
+    regression = "negbin"
+    endpoint = "negative binomial"
+
+    def summarise(self, arms: Sequence[Array]) -> Stats:
+        n, mean = sizes_and_means(arms)
+        return Stats(n, mean, counts=observed_counts(arms, mean))
+
+    def variance(self, params: Params) -> Array:
+        rate, shape = params
+        return rate * (1 + shape * rate)
+
+    def fit(self, stats: Stats) -> Params:
+        flat = stats.take(np.arange(stats.mean.size // 3))
+        assert flat.counts is not None
+        shape = Profile(flat.counts, arms_first(flat.n), arms_first(flat.mean)).maximise()
+        return stats.mean, shape.repeat(3).reshape(stats.mean.shape)
+
+    def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
+        assert stats.counts is not None
+        rate, shape = fit_restricted(stats.counts, stats.n.T, stats.mean.T, contrast.T, offset)
+        return rate.T, shape.repeat(3).reshape(-1, 3)
+
+    def expected(self, params: Params, n: Array) -> Stats:
+        rate, shape = params
+        return Stats(n, rate, counts=expected_counts(n, rate, shape))
+
+    def draw(self, arm: Sequence[float], shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        rate, dispersion = arm
+        intensity = rng.gamma(1 / dispersion, rate * dispersion, shape) if dispersion > 1e-100 else rate
+        return rng.poisson(intensity, shape).astype(float)
+
+    def draws_per_trial(self, n: Index) -> int:
+        return max(int(n.sum()), 400)  # the fit needs this much room even for a small trial
+
+    @property
+    def scale(self) -> str:
+        return "rate"

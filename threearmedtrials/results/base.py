@@ -1,0 +1,96 @@
+"""The views that all results share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from .._errors import listing, show
+from ..numerics.arrays import ARMS
+from ..views.rformat import power_text
+
+
+def by_arm(values: Iterable[Any], name: str) -> "pd.Series[Any]":
+    """Label three values by arm."""
+    return pd.Series(list(values), index=ARMS, name=name)
+
+
+def html_table(title: str, rows: Iterable[tuple[str, str]], note: str | None = None) -> str:
+    """Return a two-column table in which all text is escaped."""
+    body = "".join(
+        f'<tr><th style="text-align:right">{escape(name)}</th><td style="text-align:left">{escape(value)}</td></tr>'
+        for name, value in rows
+    )
+    footer = f"<p>Note: {escape(note)}</p>" if note else ""
+    return f"<div><p><strong>{escape(title)}</strong></p><table>{body}</table>{footer}</div>"
+
+
+def plain(value: Any) -> Any:
+    """Reduce to JSON's types, which have no NaN or infinity: those become None."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Result(ABC):
+    """Text, HTML, dict and frame views, from a result's printed rows and its record."""
+
+    method: str
+
+    @abstractmethod
+    def _rows(self) -> list[tuple[str, str]]:
+        """Return the printed names and values."""
+
+    @abstractmethod
+    def _record(self) -> dict[str, Any]:
+        """Return the data as Python scalars, and dicts of them."""
+
+    def _footnote(self) -> str | None:
+        return None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result in plain JSON types. A number that is not finite becomes None."""
+        return plain(self._record())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one flat row, so that results concatenate."""
+        row = {}
+        for name, value in self._record().items():
+            if isinstance(value, dict):
+                row.update({f"{name}_{key}": item for key, item in value.items()})
+            else:
+                row[name] = " ".join(value) if isinstance(value, list) else value
+        return pd.DataFrame([row])
+
+    def __repr__(self) -> str:
+        return power_text(self.method, self._rows(), self._footnote())
+
+    def _repr_html_(self) -> str:
+        return html_table(self.method, self._rows(), self._footnote())
+
+
+class RList(Result):
+    """A result whose parts can also be read by R's component names."""
+
+    @abstractmethod
+    def _components(self) -> dict[str, Any]:
+        """Return the parts under R's names."""
+
+    def keys(self) -> list[str]:
+        """List R's component names."""
+        return list(self._components())
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __getitem__(self, key: str) -> Any:
+        components = self._components()
+        for name in (key, str(key).replace("_", ".")):
+            if name in components:
+                return components[name]
+        raise KeyError(f"{show(key)} is not a component. The components are {listing(components)}.")
