@@ -9,18 +9,51 @@ from types import ModuleType
 from typing import Any
 
 from .files.reader import read_trial
-from .inference import evidence, inversion, permutation
+from .inference import evidence, permutation
+from .inference.analysis import Analysis
+from .inference.hypothesis import Scale, retention
 from .inputs.arguments.options import Setting
 from .models.binary import custom_link, links, user_function
 from .models.binary.model import Binary
 from .models.negbin.model import NegativeBinomial
 from .numerics.rseed import RSeed
+from .planning.formula import Assumptions
+from .planning.power import Plan
 from .views.summary import Summary
+
+
+def _become(old: object, new: object) -> None:
+    """Turn an object that is being unpickled into its successor."""
+    old.__dict__.update(new.__dict__)
+    old.__class__ = type(new)
+
+
+class Inversion:
+    """Knew the hypothesis as the number `margin`, which was Delta."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        setting = state["setting"]
+        hypothesis = retention(state["margin"], setting.sign).gated("reference")
+        _become(self, Analysis(state["evidence"], Scale.of(setting.model), hypothesis))
+
+
+class Scenarios:
+    """Held the one row of assumptions within a `_Design`."""
+
+
+class _Design:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        old = vars(state["scenario"])
+        hypothesis = retention(float(old["margin"][0]), old["setting"].sign)
+        hypothesis = hypothesis.gated("reference" if old["assay_sensitivity"] else None)
+        assumptions = Assumptions.of(old["setting"].model, [tuple(p[0] for p in old["params"])], [hypothesis])
+        _become(self, Plan(assumptions, hypothesis, state["sizes"], state["sig_level"]))
+
 
 #: What 0.1.0 kept in each module.
 _NAMES: dict[str, list[Any]] = {
     "analysis.evidence": [evidence.WaldEvidence, evidence.PermutationEvidence, evidence.AdjustedEvidence],
-    "analysis.intervals": [inversion.Inversion],
+    "analysis.intervals": [Inversion],
     "inputs.files.reader": [read_trial],
     "inputs.options": [Setting],
     "models.binary": [Binary],
@@ -30,6 +63,8 @@ _NAMES: dict[str, list[Any]] = {
     "models.permutation": [permutation.PermutationTest],
     "models.rseed": [RSeed],
     "models.user_function": [user_function._unpickle],
+    "planning.formula": [Scenarios],
+    "planning.power": [_Design],
     "results.report": [Summary],
 }
 

@@ -11,7 +11,7 @@ import threearmedtrials as tat
 from compat.oracle import design_path, normal_power
 from tests.support import ARMS, OPTIONS, allow_moments, every_wald_kind, parameters, quiet
 from threearmedtrials import power_RET
-from threearmedtrials.planning.formula import both_below
+from threearmedtrials.numerics.normal import both_below
 
 pytestmark = allow_moments
 weights = st.tuples(*[st.integers(1, 9)] * 3)

@@ -7,22 +7,26 @@ from typing import Any
 import numpy as np
 
 from .._errors import Cautions, warn
+from ..inference.analysis import Analysis
 from ..inference.checks import check_constant_hazard, check_dispersion, check_equal_variances
 from ..inference.evidence import Evidence, PermutationEvidence, WaldEvidence
-from ..inference.inversion import Inversion
+from ..inference.hypothesis import Hypothesis, Scale
 from ..inference.permutation import PermutationTest
 from ..inference.regression.standardise import adjust
 from ..inference.wald import undefined_arms
+from ..inputs.arguments.hypotheses import read_gates, read_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import Seed, Setting, read_seed, read_setting
-from ..inputs.arguments.scalars import margin
 from ..inputs.data.summaries import read_summaries
-from ..inputs.data.trial import Layout, Source, read_trial_data
+from ..inputs.data.trial import Layout, Source, Trial, read_trial_data
 from ..inputs.frames import Frame
 from ..inputs.labels import Arms
-from ..numerics.arrays import REFERENCE_VS_PLACEBO, Array, retention_contrast
+from ..models import Model
+from ..models.base import Stats
+from ..numerics.arrays import Array
 from ..numerics.rseed import RSeed
 from ..results.htest import HTest
+from ..views.titles import test_title
 
 _CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_hazard}
 
@@ -98,20 +102,41 @@ def test_RET(
         model = setting.model
         layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical)
         trial = read_trial_data((xExp, xRef, xPla), layout, model)
-        delta, method = margin(Delta), model.test_title
-        evidence: Evidence
-        if trial.adjustment is not None:
-            evidence, covariance = adjust(model, trial, _tested(delta))
-            method = f"{method.removesuffix('.')}, {trial.adjustment.description}, with {covariance}"
-        elif model.permutations:
-            seed = rng if isinstance(rng, RSeed) else read_seed(rng)
-            permutations = PermutationTest.of(trial.arms, model.permutations, seed)
-            evidence = PermutationEvidence(model.summarise(trial.arms), permutations)
-        else:
-            evidence = WaldEvidence(model, model.summarise(trial.arms))
-            if model.assumption:
-                _CHECKS[model.assumption](trial.arms)
-        return _conclude(evidence, setting, delta, trial.source, method, cautions)
+        hypothesis = read_gates(read_hypothesis(setting, Delta), True)
+        evidence, remark = _evidence(setting, trial, hypothesis, rng)
+        method = test_title(setting, hypothesis)
+        method = f"{method.removesuffix('.')}, {remark}" if remark else method
+        return _conclude(evidence, setting, hypothesis, trial.source, method, cautions)
+
+
+def _contrasts(hypothesis: Hypothesis) -> Array:
+    """Those of the steps, the main test first."""
+    return np.array([step.contrast for step in reversed(hypothesis.steps)])
+
+
+def _evidence(setting: Setting, trial: Trial, hypothesis: Hypothesis, rng: Seed | RSeed) -> tuple[Evidence, str]:
+    """Return the kind of evidence that the call asks for, and what its title must add."""
+    model = setting.model
+    if trial.adjustment is not None:
+        adjusted, covariance = adjust(model, trial.arms, trial.adjustment, _contrasts(hypothesis))
+        return adjusted, f"{trial.adjustment.description}, with {covariance}"
+    if setting.permutations:
+        seed = rng if isinstance(rng, RSeed) else read_seed(rng)
+        permutations = PermutationTest.of(trial.arms, setting.permutations, seed)
+        return PermutationEvidence(model.summarise(trial.arms), permutations), ""
+    evidence = _wald_evidence(model, model.summarise(trial.arms), hypothesis, trial.source)
+    if model.assumption:
+        _CHECKS[model.assumption](trial.arms)
+    return evidence, ""
+
+
+def _wald_evidence(model: Model, stats: Stats, hypothesis: Hypothesis, source: Source) -> WaldEvidence:
+    if np.count_nonzero(undefined := undefined_arms(model, stats)):
+        arm = int(undefined.argmax())
+        raise ValueError(f"{source.describe(arm)} {model.why_undefined(stats, arm)}.")
+    if model.pooled and stats.second is not None:
+        check_equal_variances(stats.second, stats.n - 1, stats.n, _contrasts(hypothesis))
+    return WaldEvidence(model, stats)
 
 
 def test_RET_from_stats(
@@ -148,8 +173,9 @@ def test_RET_from_stats(
     with Cautions() as cautions:
         setting = read_setting(distribution, higher_is_better, testing=True, **options)
         summary, source = read_summaries(stats, arms, setting.model)
-        evidence = WaldEvidence(setting.model, summary)
-        return _conclude(evidence, setting, margin(Delta), source, setting.model.test_title, cautions)
+        hypothesis = read_gates(read_hypothesis(setting, Delta), True)
+        evidence = _wald_evidence(setting.model, summary, hypothesis, source)
+        return _conclude(evidence, setting, hypothesis, source, test_title(setting, hypothesis), cautions)
 
 
 # pytest would collect these two from any module that imports them.
@@ -157,40 +183,31 @@ test_RET.__test__ = False  # type: ignore[attr-defined]
 test_RET_from_stats.__test__ = False  # type: ignore[attr-defined]
 
 
-def _tested(delta: float) -> Array:
-    return np.array([retention_contrast(delta), REFERENCE_VS_PLACEBO])
-
-
 def _conclude(
-    evidence: Evidence, setting: Setting, delta: float, source: Source, method: str, cautions: Cautions
+    evidence: Evidence, setting: Setting, hypothesis: Hypothesis, source: Source, method: str, cautions: Cautions
 ) -> HTest:
-    if setting.model.pooled and (variances := evidence.stats.second) is not None:
-        check_equal_variances(variances, evidence.stats.n - 1, evidence.stats.n, _tested(delta))
-    statistic, p_value, df = evidence.test(setting.sign * retention_contrast(delta))
+    analysis = Analysis(evidence, Scale.of(setting.model), hypothesis)
+    _, statistic, p_value, df = analysis.main_outcome()
     if math.isnan(statistic):
-        undefined = undefined_arms(setting.model, evidence.stats)
-        if undefined.any():
-            arm = int(undefined.argmax())
-            raise ValueError(f"{source.describe(arm)} {setting.model.why_undefined(evidence.stats, arm)}.")
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
     elif math.isinf(statistic):
         warn("T is infinite: the estimated variance is zero, since the outcomes do not vary within the arms.")
     return HTest(
-        statistic=float(statistic),
-        p_value=float(p_value),
-        parameter=None if df is None else float(df),
+        statistic=statistic,
+        p_value=p_value,
+        parameter=df,
         method=method,
         data_name=source.name,
-        Delta=delta,
+        Delta=hypothesis.bounds[0],
         distribution=setting.model.name,
         higher_is_better=setting.higher_is_better,
         arms=source.labels,
-        means=tuple(evidence.stats.mean.tolist()),
+        means=tuple(evidence.means.tolist()),
         sizes=source.sizes,
         missing=source.missing,
         n_other_groups=source.other_groups,
         n_missing_covariates=source.incomplete,
-        _inference=Inversion(evidence, setting, delta),
+        _inference=analysis,
         covariates=source.covariates,
         cautions=tuple(cautions.messages),
         _in_doubt=cautions.undermining,

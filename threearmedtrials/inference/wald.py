@@ -7,6 +7,7 @@ import scipy
 
 from ..models.base import Model, Stats
 from ..numerics.arrays import EPS, Array, Mask, combine, total
+from .hypothesis import Hypothesis
 
 
 class Verdict(NamedTuple):
@@ -77,3 +78,9 @@ def _null_variance(model: Model, stats: Stats, contrast: Array, offset: Array | 
         offsets = (offset + np.zeros(shape)).ravel()[outside]
         variance[outside] = model.variance(model.fit_boundary(stats.take(trials[outside]), contrasts, offsets))
     return variance.reshape(*shape, 3)
+
+
+def p_value_of_all_steps(model: Model, stats: Stats, hypothesis: Hypothesis) -> Array:
+    """Return each trial's largest p-value, which decides whether every step succeeds; NaN if one is undefined."""
+    p_values = [wald_test(model, stats, step.contrast, step.offset).p_value for step in hypothesis.steps]
+    return np.where(hypothesis.admits(stats.mean), np.max(p_values, axis=0), np.nan)

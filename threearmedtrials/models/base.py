@@ -29,6 +29,18 @@ class Parameter(NamedTuple):
     closed: Literal["neither", "high", "both"] = "high"
 
 
+class Ratio(NamedTuple):
+    """A difference in λ that is `per_log` times the logarithm of a named ratio."""
+
+    name: str
+    per_log: float = 1.0
+
+    def of(self, difference: Array | float) -> Array:
+        """Return the ratio."""
+        with np.errstate(over="ignore"):
+            return np.exp(np.divide(difference, self.per_log))
+
+
 class Stats(NamedTuple):
     """Sufficient statistics of a batch of trials; arrays have shape (..., 3), or (3,) if all trials share them."""
 
@@ -68,19 +80,15 @@ class Model(ABC):
     regression: ClassVar[str | None] = None
     #: What the level of the unadjusted test depends on, if the data can check it.
     assumption: ClassVar[str | None] = None
-    #: The endpoint as it is named in the title of a power calculation.
+    #: The endpoint in words.
     endpoint: ClassVar[str] = ""
     #: Whether the statistic is referred to a t distribution.
     student: ClassVar[bool] = False
 
     #: Whether the variance is estimated on the null boundary (RML).
     restricted: bool = False
-    #: Whether the caller chose between ML and RML; only then does R's title of a test name the choice.
-    estimation_named: bool = False
     #: Whether all arms share one estimated variance.
     pooled: bool = False
-    #: The number of permutations behind the p-value; 0 for a Wald test.
-    permutations: int = 0
 
     @abstractmethod
     def summarise(self, arms: Sequence[Array]) -> Stats:
@@ -155,20 +163,14 @@ class Model(ABC):
         return False
 
     @property
-    def test_title(self) -> str:
-        """R's title of the test."""
-        how = self._estimation if self.estimation_named else ""
-        return f"Wald-type test for the retention of effect hypothesis{how} for the '{self.name} model'"
+    def ratio(self) -> Ratio | None:
+        """What a difference in λ is the logarithm of, if it is one."""
+        return None
 
     @property
-    def power_title(self) -> str:
-        """R's title of the power calculation."""
-        how = self._estimation if "var_estimation" in self.options else ""
-        return f"Power calculation for Wald-type test{how} in three-arm trial with {self.endpoint} endpoints"
-
-    @property
-    def _estimation(self) -> str:
-        return f" (with {'' if self.restricted else 'un'}restricted variance estimation)"
+    def linear(self) -> bool:
+        """Whether λ is a multiple of the mean."""
+        return self.ratio is None
 
 
 def per_arm(values: Sequence[Array]) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.arrays import Array, Index
-from .base import Model, Parameter, Params, Stats, sizes_and_means
+from .base import Model, Parameter, Params, Ratio, Stats, sizes_and_means
 from .poisson import RATE
 
 
@@ -63,3 +63,7 @@ class Exponential(Model):
     @property
     def scale(self) -> str:
         return "log mean time"
+
+    @property
+    def ratio(self) -> Ratio:
+        return Ratio("hazard ratio", -1.0)

@@ -59,11 +59,3 @@ class Moments(Model):
         mean, variance = params
         means = rng.normal(mean, np.sqrt(variance / n), (trials, 3))
         return Stats(n.astype(float), means, rng.chisquare(n - 1, (trials, 3)) * (variance / (n - 1)))
-
-    @property
-    def test_title(self) -> str:
-        return "Wald-type test for the retention of effect hypothesis using method of moments estimators"
-
-    @property
-    def power_title(self) -> str:
-        return "Wald-type test for three-arm trials power calculation"

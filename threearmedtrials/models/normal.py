@@ -39,14 +39,3 @@ class Normal(Moments):
 
     def degrees_of_freedom(self, n: Array, terms: Array) -> Array:
         return total(n) - 3 + np.zeros(terms.shape[:-1]) if self.pooled else satterthwaite(n, terms)
-
-    @property
-    def test_title(self) -> str:
-        return (
-            "Wald-type test for the retention of effect hypothesis for normally distributed endpoints "
-            f"with {'' if self.pooled else 'un'}equal variances."
-        )
-
-    @property
-    def power_title(self) -> str:
-        return super(Moments, self).power_title

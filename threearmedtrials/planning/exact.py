@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..inference.wald import wald_test
+from ..inference.wald import p_value_of_all_steps
 from ..inputs.arguments.parameters import split_arms
-from ..inputs.arguments.scenario import read_scenario
 from ..inputs.limits import MAX_EXACT_OUTCOMES
+from ..inputs.scenario import read_scenario
 from ..models.base import Stats
 from ..numerics.arrays import Array
 
@@ -71,6 +71,6 @@ def exact_power_RET(
     for start in range(0, count, _BLOCK):
         index = np.unravel_index(np.arange(start, min(start + _BLOCK, count)), shape)
         stats = Stats(n, np.array([totals[k][index[k]] for k in range(3)]).T / n)
-        rejects = wald_test(scenario.model, stats, scenario.contrast).p_value < scenario.sig_level
+        rejects = p_value_of_all_steps(scenario.setting.model, stats, scenario.hypothesis) < scenario.sig_level
         power += float((masses[0][index[0]] * masses[1][index[1]] * masses[2][index[2]])[rejects].sum())
     return min(power, 1.0)

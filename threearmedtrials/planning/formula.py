@@ -1,14 +1,17 @@
 """The asymptotic power of a batch of designs, for any model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from ..inputs.arguments.options import Setting
+from ..inference.hypothesis import Hypothesis
+from ..models import Model
 from ..models.base import Params
-from ..numerics.arrays import REFERENCE_VS_PLACEBO, Array, Index, combine, retention_contrast, total
+from ..numerics.arrays import Array, Index, combine, total
+from ..numerics.normal import both_below
 from ..numerics.roots import solve
 
 _BOUNDARY_BATCH = 4096
@@ -45,36 +48,27 @@ class Law(NamedTuple):
         return np.where(np.isnan(power), np.where(huge & (critical < 0), by_variance, tail), power)
 
 
-def both_below(x: Array, y: Array, rho: Array) -> Array:
-    """Return the standard bivariate normal distribution function, by Owen's formula."""
-    x, y = (np.where(np.abs(z) < 1e-100, 1e-100, z).clip(-40, 40) for z in (x, y))
-    root = np.sqrt(np.maximum(1 - rho**2, 1e-30))
-    wedges = scipy.special.owens_t(x, (y - rho * x) / (x * root)) + scipy.special.owens_t(y, (x - rho * y) / (y * root))
-    return ((scipy.special.ndtr(x) + scipy.special.ndtr(y)) / 2 - wedges - 0.5 * (x * y < 0)).clip(0, 1)
-
-
 class Prospect(NamedTuple):
-    """The tests that must succeed: retention, and perhaps the reference against placebo."""
+    """The steps that must all succeed."""
 
     laws: list[Law]
-    correlation: Array | None
+    #: Each step's standardised estimate as a combination of three independent normals: (rows, steps, 3).
+    loadings: Array | None
 
     def power(self, level: Array, rows: Index | None = None) -> Array:
         """Return the chance that all succeed, in all designs or in the given `rows`."""
         powers = [(law if rows is None else law.take(rows)).power(level) for law in self.laws]
-        if self.correlation is None:
+        if self.loadings is None:
             return powers[0]
-        return both_below(
-            scipy.special.ndtri(powers[0]),
-            scipy.special.ndtri(powers[1]),
-            self.correlation[... if rows is None else rows],
-        )
+        thresholds = scipy.special.ndtri(np.stack(powers, axis=-1))
+        loadings = self.loadings if rows is None else self.loadings[rows]
+        return both_below(thresholds[:, 0], thresholds[:, 1], total(loadings[:, 0] * loadings[:, 1]))
 
     def level(self, power: Array) -> Array:
         """Return the level at which each design has the given power."""
-        law = self.laws[0]
+        law = self.laws[-1]
         z = (scipy.special.ndtri(power) * law.error + law.effect) / law.null_error
-        if law.df is not None or self.correlation is not None:
+        if law.df is not None or self.loadings is not None:
             low, high = np.full_like(z, -37.5), np.full_like(z, 8.2)
 
             def shortfall(z: Array, rows: Index) -> Array:
@@ -85,45 +79,53 @@ class Prospect(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
-    """A batch of assumptions: parameters (rows, 3) and margins (rows,)."""
+class Assumptions:
+    """A batch of parameters (rows, 3), and of steps as contrasts (rows, steps, 3) and offsets (rows, steps)."""
 
-    setting: Setting
+    model: Model
     params: Params
-    margin: Array
-    assay_sensitivity: bool
+    contrasts: Array
+    offsets: Array
 
-    def take(self, rows: Index) -> "Scenarios":
-        """Pick or repeat scenarios."""
-        return Scenarios(self.setting, tuple(p[rows] for p in self.params), self.margin[rows], self.assay_sensitivity)
+    @classmethod
+    def of(cls, model: Model, params: Sequence[Params], hypotheses: Sequence[Hypothesis]) -> "Assumptions":
+        """Stack hypotheses that have equally many steps."""
+        steps = [hypothesis.steps for hypothesis in hypotheses]
+        contrasts = np.array([[step.contrast for step in row] for row in steps])
+        offsets = np.array([[step.offset for step in row] for row in steps])
+        return cls(model, tuple(np.array(params).transpose(1, 0, 2)), contrasts, offsets)
+
+    def take(self, rows: Index) -> "Assumptions":
+        """Pick or repeat rows."""
+        return Assumptions(self.model, tuple(p[rows] for p in self.params), self.contrasts[rows], self.offsets[rows])
+
+    def at(self, sizes: Array) -> Prospect:
+        """As `prospect`, for the first row at each of the group sizes."""
+        return self.take(np.zeros(len(sizes), np.intp)).prospect(sizes)
 
     def prospect(self, sizes: Array) -> Prospect:
         """Work out the statistics' laws for group sizes (rows, 3)."""
-        model, sign = self.setting
-        spread = model.variance(self.params) / sizes
-        retention = sign * retention_contrast(self.margin)
-        laws = [self._law(retention, sizes, spread)]
-        if not self.assay_sensitivity:
+        spread = self.model.variance(self.params) / sizes
+        laws = [self._law(step, sizes, spread) for step in range(self.offsets.shape[1])]
+        if len(laws) == 1:
             return Prospect(laws, None)
-        assay = np.broadcast_to(sign * REFERENCE_VS_PLACEBO, retention.shape)
-        laws.append(self._law(assay, sizes, spread))
-        return Prospect(laws, total(retention * assay * spread) / (laws[0].error * laws[1].error))
+        errors = np.stack([law.error for law in laws], axis=-1)
+        return Prospect(laws, self.contrasts * np.sqrt(spread)[:, None] / errors[..., None])
 
-    def _law(self, contrast: Array, sizes: Array, spread: Array) -> Law:
-        model = self.setting.model
+    def _law(self, step: int, sizes: Array, spread: Array) -> Law:
+        model, contrast, offset = self.model, self.contrasts[:, step], self.offsets[:, step]
         terms = contrast**2 * spread
         error = null_error = np.sqrt(total(terms))
         if model.restricted:
-            null_error = np.sqrt(total(contrast**2 * self._null_variance(contrast, sizes) / sizes))
-        effect = combine(contrast, model.efficacy(self.params[0]))
+            null_error = np.sqrt(total(contrast**2 * self._null_variance(contrast, offset, sizes) / sizes))
+        effect = combine(contrast, model.efficacy(self.params[0])) - offset
         return Law(effect, error, null_error, model.degrees_of_freedom(sizes, terms))
 
-    def _null_variance(self, contrast: Array, sizes: Array) -> Array:
+    def _null_variance(self, contrast: Array, offset: Array, sizes: Array) -> Array:
         """The restricted estimator tends to the restricted fit of the expected statistics."""
-        model = self.setting.model
-        variance = np.empty(sizes.shape)
+        model, variance = self.model, np.empty(sizes.shape)
         for start in range(0, len(sizes), _BOUNDARY_BATCH):
             part = slice(start, start + _BOUNDARY_BATCH)
             stats = model.expected(tuple(p[part] for p in self.params), sizes[part])
-            variance[part] = model.variance(model.fit_boundary(stats, contrast[part], np.zeros(len(stats.n))))
+            variance[part] = model.variance(model.fit_boundary(stats, contrast[part], offset[part]))
         return variance

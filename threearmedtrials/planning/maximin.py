@@ -16,7 +16,7 @@ import scipy
 
 from ..inputs.arguments.parameters import read_allocation
 from ..inputs.arguments.ratios import read_interval, read_ratios
-from ..inputs.arguments.scalars import margin
+from ..inputs.arguments.scalars import read_delta
 from ..numerics.arrays import Array, retention_contrast, total
 from ..numerics.roots import solve
 from ..results.maximin import MaximinDesign
@@ -82,7 +82,7 @@ def maximin_alloc_RET(ratio_ref: Any, ratio_pla: Any, Delta: float) -> MaximinDe
     ([0.4762, 0.4555, 0.0683], 0.991)
     """
     reference, placebo = read_interval("ratio_ref", ratio_ref), read_interval("ratio_pla", ratio_pla)
-    delta = margin(Delta)
+    delta = read_delta(Delta)
     corners = np.tile(reference, 2), np.repeat(placebo, 2)
     b = _squared_optimum(delta, *corners)
     needed = b[:, b.any(axis=0)]
@@ -124,5 +124,5 @@ def alloc_efficiency_RET(allocation: Any, ratio_ref: Any, ratio_pla: Any, Delta:
         raise ValueError(
             f"ratio_ref and ratio_pla have the shapes {reference.shape} and {placebo.shape}, which do not broadcast."
         ) from None
-    result = _efficiency(read_allocation(allocation, allow_zero=True), margin(Delta), reference, placebo)
+    result = _efficiency(read_allocation(allocation, allow_zero=True), read_delta(Delta), reference, placebo)
     return result if result.ndim else float(result)

@@ -9,16 +9,20 @@ import numpy as np
 import pandas as pd
 
 from .._errors import warn
+from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.design import Question, check_plannable, read_question
+from ..inputs.arguments.hypotheses import read_gates, read_hypothesis
 from ..inputs.arguments.links import LinkArgument
-from ..inputs.arguments.options import Setting, read_setting
+from ..inputs.arguments.options import read_setting
 from ..inputs.arguments.parameters import read_dropout, read_parameters, split_arms
-from ..inputs.arguments.scalars import flag, margin
+from ..inputs.arguments.scalars import flag, read_delta
 from ..inputs.limits import MAX_N
+from ..models import Model
 from ..numerics.arrays import Array, retention_contrast
 from ..results.base import by_arm
 from ..results.power import PowerHTest
-from .formula import Scenarios
+from ..views.titles import power_title
+from .formula import Assumptions
 from .sample_size import Answers, solve_designs
 
 TOO_LARGE = (
@@ -27,18 +31,20 @@ TOO_LARGE = (
 )
 
 
-def answer(
-    setting: Setting, questions: Sequence[Question], ensure_power: bool, assay_sensitivity: bool
-) -> tuple[Scenarios, Answers]:
-    """Solve questions that have the same unknown in one batch."""
-    params, delta, shares, n, power, level = map(np.array, zip(*questions, strict=True))
-    scenarios = Scenarios(setting, tuple(params.transpose(1, 0, 2)), delta, assay_sensitivity)
-    return scenarios, solve_designs(scenarios, shares, n, power, level, ensure_power)
+def answer(model: Model, questions: Sequence[Question], ensure_power: bool) -> tuple[Assumptions, Answers]:
+    """Solve, in one batch, questions that have the same unknown and equally many steps."""
+    params, hypotheses, *numbers = zip(*questions, strict=True)
+    assumptions = Assumptions.of(model, params, hypotheses)
+    shares, n, power, level = map(np.array, numbers)
+    return assumptions, solve_designs(assumptions, shares, n, power, level, ensure_power)
 
 
 @dataclass(frozen=True, eq=False)
-class _Design:
-    scenario: Scenarios
+class Plan:
+    """The `Design` behind every `PowerHTest`."""
+
+    assumptions: Assumptions
+    hypothesis: Hypothesis
     sizes: tuple[int, ...]
     sig_level: float
 
@@ -46,7 +52,7 @@ class _Design:
         sizes = np.array(self.sizes, dtype=float)
         growth = np.linspace(max(2 / sizes.min(), 0.02), 2, 120)
         with np.errstate(all="ignore"):
-            prospect = self.scenario.take(np.zeros(len(growth), np.intp)).prospect(growth[:, None] * sizes)
+            prospect = self.assumptions.at(growth[:, None] * sizes)
             return growth * sizes.sum(), prospect.power(np.full(len(growth), self.sig_level))
 
     def enrolment(self, dropout: object) -> list[int]:
@@ -104,11 +110,11 @@ def power_RET(
         distribution, higher_is_better, var_estimation=var_estimation, var_equal=var_equal, h=h, h_inv=h_inv
     )
     model = setting.model
-    check_plannable(model)
-    ensure, joint = flag("ensure_power", ensure_power), flag("assay_sensitivity", assay_sensitivity)
+    check_plannable(setting)
     arms = split_arms(experiment, reference, placebo)
-    question = read_question(setting, arms, Delta, allocation, n, power, sig_level, joint)
-    scenario, answers = answer(setting, [question], ensure, joint)
+    hypothesis = read_gates(read_hypothesis(setting, Delta), assay_sensitivity)
+    question = read_question(setting, arms, hypothesis, allocation, n, power, sig_level)
+    assumptions, answers = answer(model, [question], flag("ensure_power", ensure_power))
     if np.isnan(answers.power[0]):
         raise ValueError(TOO_LARGE)
     sizes = tuple(answers.sizes[0].astype(int).tolist())
@@ -128,14 +134,14 @@ def power_RET(
         nPla=sizes[2],
         power=achieved,
         sig_level=level,
-        Delta=question.margin,
-        method=model.power_title + (", jointly with assay sensitivity" if joint else ""),
+        Delta=hypothesis.bounds[0],
+        method=power_title(model, hypothesis),
         note=note,
         distribution=model.name,
         higher_is_better=setting.higher_is_better,
-        assay_sensitivity=joint,
+        assay_sensitivity=bool(hypothesis.gates),
         _parameters=tuple((p, tuple(x.tolist())) for p, x in zip(model.parameters, question.params, strict=True)),
-        _design=_Design(scenario, sizes, level),
+        _design=Plan(assumptions, hypothesis, sizes, level),
     )
 
 
@@ -158,8 +164,9 @@ def opt_alloc_RET(
     >>> opt_alloc_RET(15, 17, 20, 0.8, "poisson").round(4).tolist()
     [0.4802, 0.4089, 0.1109]
     """
-    model = read_setting(distribution, higher_is_better, h=h).model
-    check_plannable(model)
+    setting = read_setting(distribution, higher_is_better, h=h)
+    check_plannable(setting)
+    model = setting.model
     params = read_parameters(split_arms(experiment, reference, placebo), model)
-    weights = np.abs(retention_contrast(margin(Delta))) * np.sqrt(model.variance(params))
+    weights = np.abs(retention_contrast(read_delta(Delta))) * np.sqrt(model.variance(params))
     return by_arm(weights / weights.sum(), "allocation")

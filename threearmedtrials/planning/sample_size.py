@@ -10,7 +10,7 @@ import scipy
 
 from ..inputs.limits import MAX_N
 from ..numerics.arrays import Array, total
-from .formula import Scenarios
+from .formula import Assumptions
 
 # Steps of two arms that coincide in exact arithmetic must coincide here.
 _NUDGE = 1e-14
@@ -36,7 +36,7 @@ def _design_at(x: Array, shares: Array, side: Array | float = 1.0) -> Array:
     return np.maximum(np.floor(x[..., None] * shares * (1 + side * _NUDGE) + 0.5), 2.0)
 
 
-def _first_reaching(scenarios: Scenarios, shares: Array, level: Array, target: Array, guess: Array) -> Array:
+def _first_reaching(assumptions: Assumptions, shares: Array, level: Array, target: Array, guess: Array) -> Array:
     """Return the x of the first design that reaches the target, or infinity past the limit.
 
     Power can dip along the path, for instance when Welch's degrees of freedom fall. So each round tries
@@ -50,7 +50,7 @@ def _first_reaching(scenarios: Scenarios, shares: Array, level: Array, target: A
         x = np.where(steps >= 2, (steps + 0.5) / w[..., None], 0.0).reshape(len(rows), -1)
         x = np.minimum(x, _BEYOND)
         each = rows.repeat(x.shape[1])
-        power = scenarios.take(each).prospect(_design_at(x.ravel(), shares[each])).power(level[each])
+        power = assumptions.take(each).prospect(_design_at(x.ravel(), shares[each])).power(level[each])
         reaches = (power >= target[each]).reshape(x.shape)
 
         top = high[rows] = np.minimum(high[rows], np.where(reaches, x, np.inf).min(axis=1))
@@ -63,45 +63,45 @@ def _first_reaching(scenarios: Scenarios, shares: Array, level: Array, target: A
     return high
 
 
-def _solve_sizes(scenarios: Scenarios, shares: Array, level: Array, target: Array, ensure: bool) -> Answers:
-    student, ensure = scenarios.setting.model.student, ensure or scenarios.assay_sensitivity
+def _solve_sizes(assumptions: Assumptions, shares: Array, level: Array, target: Array, ensure: bool) -> Answers:
+    student, ensure = assumptions.model.student, ensure or assumptions.offsets.shape[1] > 1
     n = np.zeros(len(shares))
-    for law in scenarios.prospect(shares).laws:
+    for law in assumptions.prospect(shares).laws:
         distance = scipy.special.ndtri(target) * law.error - scipy.special.ndtri(level) * law.null_error
         n = np.maximum(n, (np.maximum(distance, 0.0) / law.effect) ** 2)
     n = np.fmin(n, _BEYOND)
     if not (student or ensure):
         sizes = round_groups(np.ceil(n), shares)
-        power = scenarios.prospect(sizes).power(level)
+        power = assumptions.prospect(sizes).power(level)
     else:
-        x = _first_reaching(scenarios, shares, level, target, n + 2.5 * student)
-        sizes, power = _nearest(scenarios, shares, level, target, np.minimum(x, _BEYOND), ensure)
+        x = _first_reaching(assumptions, shares, level, target, n + 2.5 * student)
+        sizes, power = _nearest(assumptions, shares, level, target, np.minimum(x, _BEYOND), ensure)
     too_large = total(sizes) > MAX_N
     sizes[too_large] = power[too_large] = np.nan
     return Answers(sizes, power, level)
 
 
 def _nearest(
-    scenarios: Scenarios, shares: Array, level: Array, target: Array, x: Array, ensure: bool
+    assumptions: Assumptions, shares: Array, level: Array, target: Array, x: Array, ensure: bool
 ) -> tuple[Array, Array]:
     """Of the designs just before and just after x, return the one nearer the target, with its power."""
     designs = _design_at(x[:, None], shares[:, None], np.array([[-1.0], [1.0]]))
     rows = np.arange(len(x))
     twice = rows.repeat(2)
-    powers = scenarios.take(twice).prospect(designs.reshape(-1, 3)).power(level[twice]).reshape(-1, 2)
+    powers = assumptions.take(twice).prospect(designs.reshape(-1, 3)).power(level[twice]).reshape(-1, 2)
     pick = 1 if ensure else (target - powers[:, 0] >= powers[:, 1] - target).astype(np.intp)
     return designs[rows, pick], powers[rows, pick]
 
 
 def solve_designs(
-    scenarios: Scenarios, shares: Array, n: Array, power: Array, level: Array, ensure_power: bool
+    assumptions: Assumptions, shares: Array, n: Array, power: Array, level: Array, ensure_power: bool
 ) -> Answers:
     """Solve every row for the one of `n`, `power` and `level` that is NaN throughout."""
     with np.errstate(all="ignore"):
         if np.isnan(n[0]):
-            return _solve_sizes(scenarios, shares, level, power, ensure_power)
+            return _solve_sizes(assumptions, shares, level, power, ensure_power)
         sizes = round_groups(n, shares)
-        prospect = scenarios.prospect(sizes)
+        prospect = assumptions.prospect(sizes)
         if np.isnan(level[0]):
             return Answers(sizes, power, prospect.level(power))
         return Answers(sizes, prospect.power(level), level)

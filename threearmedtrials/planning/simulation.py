@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..inference.permutation import PermutationTest, draw_seed
-from ..inference.wald import wald_test
+from ..inference.wald import p_value_of_all_steps
 from ..inputs.arguments.options import Seed, read_seed
 from ..inputs.arguments.parameters import split_arms
 from ..inputs.arguments.scalars import flag, whole_number
-from ..inputs.arguments.scenario import Scenario, draw_from, read_scenario
 from ..inputs.limits import MAX_JOBS, MAX_N_SIM
+from ..inputs.scenario import Scenario, draw_from, read_scenario
 from ..numerics.arrays import ARMS, Array
 from ..results.simulation import Simulation
+from ..views.titles import test_title
 
 _BLOCK_VALUES = 2**17
 _BLOCK_TRIALS = 2**12
@@ -27,40 +28,50 @@ Tally = tuple[int, int, int]
 
 
 def _needs_patients(scenario: Scenario) -> bool:
-    return bool(scenario.model.permutations) or not all(isinstance(arm, list) for arm in scenario.arms)
+    return bool(scenario.setting.permutations) or not all(isinstance(arm, list) for arm in scenario.arms)
 
 
 def _block_size(scenario: Scenario) -> int:
     """Return the trials per block. It depends on the scenario alone, so the workers cannot change a result."""
-    model, patients = scenario.model, int(scenario.sizes.sum())
-    if model.permutations:
-        return max(1, min(_BLOCK_PERMUTED_VALUES // (patients * model.permutations), _BLOCK_VALUES // patients))
+    model, permutations, patients = scenario.setting.model, scenario.setting.permutations, int(scenario.sizes.sum())
+    if permutations:
+        return max(1, min(_BLOCK_PERMUTED_VALUES // (patients * permutations), _BLOCK_VALUES // patients))
     values = max(model.draws_per_trial(scenario.sizes), patients if _needs_patients(scenario) else 0)
     return max(1, min(_BLOCK_TRIALS, _BLOCK_VALUES // values))
 
 
 def draw_patients(scenario: Scenario, trials: int, rng: np.random.Generator) -> list[Array]:
     """Draw every patient's outcome in each arm."""
-    model = scenario.model
+    model = scenario.setting.model
     return [
         model.draw(arm, (trials, n), rng) if isinstance(arm, list) else draw_from(name, arm, model, (trials, n), rng)
         for name, arm, n in zip(ARMS, scenario.arms, scenario.sizes.tolist(), strict=True)
     ]
 
 
+def _largest_permutation_p_value(test: PermutationTest, scenario: Scenario) -> float:
+    """Counting stops once a p-value has reached the level, and so does the run of steps."""
+    p_value = 0.0
+    for _, contrast, offset in scenario.hypothesis.steps:
+        p_value = float(np.maximum(p_value, test.test(contrast, offset, stop_at=scenario.sig_level).p_value))
+        if not p_value < scenario.sig_level:
+            break
+    return p_value
+
+
 def _run_block(scenario: Scenario, trials: int, seed: int, block: int) -> Tally:
-    model, level = scenario.model, scenario.sig_level
+    model, permutations, level = scenario.setting.model, scenario.setting.permutations, scenario.sig_level
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block,)))
-    if model.permutations:
+    if permutations:
         samples = zip(*draw_patients(scenario, trials, rng), strict=True)
-        tests = (PermutationTest.of(arms, model.permutations, draw_seed(rng)) for arms in samples)
-        p_values = np.array([test.test(scenario.contrast, stop_at=level).p_value for test in tests])
+        tests = (PermutationTest.of(arms, permutations, draw_seed(rng)) for arms in samples)
+        p_values = np.array([_largest_permutation_p_value(test, scenario) for test in tests])
     else:
         if _needs_patients(scenario):
             stats = model.summarise(draw_patients(scenario, trials, rng))
         else:
             stats = model.simulate(tuple(np.array(scenario.arms).T), scenario.sizes, trials, rng)
-        p_values = wald_test(model, stats, scenario.contrast).p_value
+        p_values = p_value_of_all_steps(model, stats, scenario.hypothesis)
     return trials, int(np.count_nonzero(p_values < level)), int(np.count_nonzero(np.isnan(p_values)))
 
 
@@ -145,6 +156,6 @@ def simulate_RET(
     rejected = undefined = 0
     for _, hits, blanks in _with_progress(_tallies(scenario, n_sim, read_seed(rng), n_jobs), n_sim, progress):
         rejected, undefined = rejected + hits, undefined + blanks
-    method = f"Simulated trials: {scenario.model.test_title}"
+    method = f"Simulated trials: {test_title(scenario.setting, scenario.hypothesis)}"
     sizes = tuple(scenario.sizes.tolist())
-    return Simulation(rejected, undefined, n_sim, scenario.sig_level, scenario.margin, sizes, method)
+    return Simulation(rejected, undefined, n_sim, scenario.sig_level, scenario.hypothesis.bounds[0], sizes, method)

@@ -11,6 +11,7 @@ import pandas as pd
 from .._errors import warn
 from ..inputs.arguments.design import Question, check_plannable, read_question
 from ..inputs.arguments.grid import MODEL_OPTIONS, Grid, read_grid
+from ..inputs.arguments.hypotheses import read_gates, read_hypothesis
 from ..inputs.arguments.options import read_setting
 from ..inputs.arguments.scalars import flag
 from .power import TOO_LARGE, answer
@@ -87,22 +88,25 @@ def _same_model(grid: Grid) -> Iterator[list[int]]:
 def _solve(grid: Grid, cells: dict[int, dict[str, Any]], results: Any, reasons: list[str | None]) -> None:
     shared = next(iter(cells.values()))
     options = {name: shared[name] for name in MODEL_OPTIONS}
-    ensure, joint = (flag(name, options.pop(name)) for name in ("ensure_power", "assay_sensitivity"))
+    ensure = flag("ensure_power", options.pop("ensure_power"))
+    gates = options.pop("assay_sensitivity")
     setting = read_setting(**options)
-    check_plannable(setting.model)
+    check_plannable(setting)
     grid.check_fixed(setting.model)
     questions: dict[int, Question] = {}
     for row, cell in cells.items():
         try:
-            arms = grid.arms(cell, setting.model)
-            questions[row] = read_question(
-                setting, arms, cell["Delta"], cell["allocation"], cell["n"], cell["power"], cell["sig_level"], joint
+            arms, hypothesis = (
+                grid.arms(cell, setting.model),
+                read_gates(read_hypothesis(setting, cell["Delta"]), gates),
             )
+            numbers = (cell[name] for name in ("allocation", "n", "power", "sig_level"))
+            questions[row] = read_question(setting, arms, hypothesis, *numbers)
         except ValueError as error:
             reasons[row] = str(error)
     if questions:
-        scenarios, answers = answer(setting, list(questions.values()), ensure, joint)
+        _, answers = answer(setting.model, list(questions.values()), ensure)
         rows = np.array(list(questions))
-        results[rows] = np.column_stack((*answers, scenarios.margin))
+        results[rows] = np.column_stack((*answers, [question.hypothesis.bounds[0] for question in questions.values()]))
         for row in rows[np.isnan(answers.power)]:
             reasons[row] = TOO_LARGE

@@ -42,7 +42,8 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
             raise ValueError(f"The R package has nothing like {option}, so this call cannot be compared.")
     with Cautions(silent=True):  # our own call has given them
         options: dict[str, Any] = {option: given.get(option) for option in _OPTIONS}
-        model, direction = read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
+        setting = read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
+        model, direction = setting.model, setting.sign
         if name == "test_RET":
             layout = Layout(*(given.get(field) for field in Layout._fields))
             trial = read_trial_data([given.get(arm) for arm in R_NAMES], layout, model)
@@ -66,12 +67,12 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
     if name == "opt_alloc_RET":
         arguments.pop("h_inv", None)
         return RCall(arguments, None, sign)
-    if model.estimation_named:
+    if setting.estimation_named:
         arguments["var_estimation"] = "RML" if model.restricted else "ML"
     if "var_equal" in model.options:
         arguments["var_equal"] = model.pooled
-    if model.permutations:
-        arguments["n_perm"] = model.permutations
+    if setting.permutations:
+        arguments["n_perm"] = setting.permutations
     if name == "power_RET":
         arguments["allocation"] = read_allocation(given["allocation"])
         arguments |= {key: float(given[key]) for key in ("sig_level", "power", "n") if given[key] is not None}

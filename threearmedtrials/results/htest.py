@@ -3,45 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .._errors import warn
+from ..inference.analysis import Analysis, Comparison
+from ..inputs.arguments.scalars import one_sided_level, tail_of
 from ..numerics.arrays import ARMS
 from ..views import plots
 from ..views.rformat import format_number, format_numbers, format_p_value, htest_text
-from ..views.summary import Findings, Interval, Summary, write_summary
+from ..views.summary import Facts, Summary, write_summary
 from .base import RList, by_arm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ESTIMATES = ("Mean Exp", "Mean Ref", "Mean Pla")
-
-
-class Inference(Protocol):
-    """Answers further questions with the data and the very test that gave a result."""
-
-    @property
-    def scale(self) -> str:
-        """The scale of the comparisons, in words."""
-
-    @property
-    def reverses(self) -> bool:
-        """Whether that scale falls as the outcome rises."""
-
-    def retention(self) -> float:
-        """Estimate the retained fraction."""
-
-    def interval(self, level: float) -> Interval:
-        """Invert the test."""
-
-    def comparisons(self, level: float) -> pd.DataFrame:
-        """Compare the arms in pairs."""
-
-    def findings(self, sig_level: float) -> Findings:
-        """Collect what a summary reports."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +56,7 @@ class HTest(RList):
     missing: tuple[int, ...]
     n_other_groups: int
     n_missing_covariates: int
-    _inference: Inference = field(compare=False)
+    _inference: Analysis = field(compare=False)
     covariates: tuple[str, ...] = ()
     cautions: tuple[str, ...] = field(default=(), compare=False)
     _in_doubt: bool = field(default=False, compare=False)
@@ -118,7 +96,7 @@ class HTest(RList):
 
         If the reference does not differ clearly from placebo the limits are infinite, with a warning.
         """
-        low, high, caution = self._inference.interval(level)
+        low, high, caution = self._inference.prepared().interval(tail_of(level))
         if caution:
             warn(caution)
         return low, high
@@ -130,22 +108,36 @@ class HTest(RList):
         sign. `p_value` is one-sided and small when the first arm is better. Nothing is adjusted for
         multiplicity.
         """
-        return self._inference.comparisons(level)
+        rows = self._inference.prepared().comparisons(tail_of(level))
+        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="comparison"), list(Comparison._fields))
+        return table.drop(columns="df") if self.parameter is None else table
 
     def summary(self, sig_level: float = 0.025) -> Summary:
         """Report the hypothesis, patients, assay sensitivity, retention and conclusion in words.
 
         `sig_level` is one-sided, and the interval has level 1 − 2·`sig_level`.
         """
-        return write_summary(self, self._inference.findings(sig_level), self._inference.scale)
+        level = one_sided_level(sig_level)
+        return write_summary(self._facts(), self._inference.prepared().findings(level))
+
+    def _facts(self) -> Facts:
+        dropped = {
+            "with a missing outcome": self.n_missing,
+            "with a missing covariate or exposure": self.n_missing_covariates,
+            "in other groups or none": self.n_other_groups,
+        }
+        return Facts(
+            self.method, self.data_name, self.higher_is_better, self.arms, self.sizes, self.means, dropped,
+            self.covariates, self.cautions, self._in_doubt,
+        )  # fmt: skip
 
     def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
         """Draw the pairwise differences as a forest plot, with the retention in its title."""
-        low, high, _ = self._inference.interval(level)
+        low, high, _ = self._inference.prepared().interval(tail_of(level))
         interval = f"{low:.3g} to {high:.3g}" if high - low < float("inf") else "unbounded"
         title = f"Retention {self.retention:.3g} ({100 * level:g}% CI {interval}), margin {self.Delta:g}"
-        better = "higher" if self.higher_is_better != self._inference.reverses else "lower"
-        label = f"Difference in {self._inference.scale} with {100 * level:g}% CI ({better} favours the first arm)"
+        better = "higher" if self.higher_is_better != self._inference.scale.reverses else "lower"
+        label = f"Difference in {self._inference.scale.name} with {100 * level:g}% CI ({better} favours the first arm)"
         return plots.forest(self.comparisons(level), title, label, ax)
 
     def _figures(self) -> list[tuple[str, str]]:

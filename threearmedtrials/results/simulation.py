@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import pandas as pd
 import scipy
 
-from .._errors import show
+from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS
 from ..views.rformat import format_number
 from .base import Result, by_arm
@@ -49,10 +48,7 @@ class Simulation(Result):
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
         """Return the Clopper–Pearson interval for the true rejection rate."""
-        given: object = level
-        if not isinstance(given, Real) or not 0 < level < 1:
-            raise ValueError(f"level must lie strictly between 0 and 1; found {show(level)}.")
-        hits, misses, tail = self.n_rejected, self.n_sim - self.n_rejected, (1 - level) / 2
+        hits, misses, tail = self.n_rejected, self.n_sim - self.n_rejected, tail_of(level)
         low = float(scipy.special.betaincinv(hits, misses + 1, tail)) if hits else 0.0
         return low, float(scipy.special.betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
 

@@ -1,36 +1,32 @@
 """A test's findings in plain words."""
 
-from __future__ import annotations
-
 import math
 import textwrap
+from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from ..inference.analysis import WRONG_DIRECTION, Findings, Outcome
 from ..numerics.arrays import ARMS
 from .rformat import format_number, format_p_value
 
-if TYPE_CHECKING:
-    from ..results.htest import HTest
+Rows = list[tuple[str, str]]
 
 
-class Interval(NamedTuple):
-    """Confidence limits, and what a reader must know about them."""
+class Facts(NamedTuple):
+    """What a result says of its trial."""
 
-    low: float
-    high: float
-    caution: str | None = None
-
-
-class Findings(NamedTuple):
-    """What a summary needs beside the test itself."""
-
-    sig_level: float
-    retention: float
-    interval: Interval
-    #: The test that the reference beats placebo.
-    assay_statistic: float
-    assay_p_value: float
+    method: str
+    data_name: str
+    higher_is_better: bool
+    labels: Sequence[str]
+    sizes: Sequence[int]
+    means: Sequence[float]
+    #: The rows that were left out, by reason.
+    dropped: Mapping[str, int]
+    covariates: Sequence[str]
+    cautions: Sequence[str]
+    in_doubt: bool
 
 
 class Summary(str):
@@ -43,83 +39,108 @@ class Summary(str):
         return f"<pre>{escape(self)}</pre>"
 
 
-WRONG_DIRECTION = (
-    "The reference looks worse than placebo. That is the usual sign of a wrong direction: check "
-    "higher_is_better and the order of the arms."
-)
+def capitalised(text: str) -> str:
+    """Start a text with a capital, and leave the rest."""
+    return text[:1].upper() + text[1:]
 
 
-def _patients(result: HTest) -> str:
-    used = ", ".join(f"{arm} {size}" for arm, size in zip(ARMS, result.sizes, strict=True))
-    reasons = (
-        (result.n_missing, "with a missing outcome"),
-        (result.n_missing_covariates, "with a missing covariate or exposure"),
-        (result.n_other_groups, "in other groups or none"),
+def _patients(facts: Facts) -> str:
+    used = ", ".join(f"{arm} {size}" for arm, size in zip(ARMS, facts.sizes, strict=True))
+    dropped = ", ".join(f"{count} {reason}" for reason, count in facts.dropped.items() if count) or "none"
+    return f"{sum(facts.sizes)} used ({used}). Rows dropped: {dropped}."
+
+
+def _hypothesis(facts: Facts, findings: Findings) -> str:
+    words = findings.hypothesis.words
+    return (
+        f"The experiment {words.goal} ({words.bound}), measured as a difference in {findings.scale.name}. "
+        f"{'Higher' if facts.higher_is_better else 'Smaller'} outcomes are better. "
+        f"Each test is one-sided at level {findings.sig_level:g}."
     )
-    dropped = ", ".join(f"{count} {reason}" for count, reason in reasons if count) or "none"
-    return f"{result.sample_size} used ({used}). Rows dropped: {dropped}."
 
 
-def _conclusion(result: HTest, assay: bool, retained: bool, share: str) -> str:
-    claim = "Non-inferiority" if result.Delta < 1 else "Superiority"
-    if not assay:
+def _figures(outcome: Outcome) -> str:
+    return f"T = {format_number(outcome.statistic, 5)}, p-value {format_p_value(outcome.p_value)}"
+
+
+def _steps(findings: Findings) -> Rows:
+    """Report the steps in their fixed order. The first failure ends the claims."""
+    rows, failed = [], None
+    for number, outcome in enumerate((*findings.gates, *findings.main), 1):
+        is_gate, passed = number <= len(findings.gates), outcome.p_value < findings.sig_level
+        verdict = f"{'' if passed else 'not '}{'shown' if is_gate else 'significant'}"
+        text = f"{_figures(outcome)}; {f'descriptive only, as step {failed} failed' if failed else verdict}."
+        if is_gate:
+            rows.append((f"{number}. Assay sensitivity", f"{capitalised(outcome.name)}: {text}"))
+        else:
+            rows.append((f"{number}. {capitalised(outcome.name)} test", text))
+        failed = failed or (None if passed else number)
+    return rows
+
+
+def _beat_placebo(arms: Sequence[str]) -> str:
+    return "both treatments beat placebo" if len(arms) > 1 else f"the {arms[0]} beats placebo"
+
+
+def conclusion(facts: Facts, findings: Findings) -> str:
+    """Say what is shown."""
+    words, arms, level = findings.hypothesis.words, findings.hypothesis.gate_arms, findings.sig_level
+    if failed := [arm for arm, gate in zip(arms, findings.gates, strict=True) if not gate.p_value < level]:
         return (
-            f"{claim} is not shown. The trial does not show that the reference beats placebo, and without "
+            f"{words.claim} is not shown. The trial does not show that {_beat_placebo(failed[:1])}, and without "
             "that, retention of its effect means nothing."
         )
-    if retained and result._in_doubt:
+    if not all(outcome.p_value < level for outcome in findings.main):
+        gates = f"{_beat_placebo(arms)}, but " if arms else ""
+        return f"{words.claim} is not shown: {gates}the data do not show that the experiment {words.goal}."
+    if facts.in_doubt:
         return (
-            f"{claim} is shown only if the test's assumptions hold, and the data speak against them: do not rely on "
-            "this result before the cautions below are settled."
+            f"{words.claim} is shown only if the test's assumptions hold, and the data speak against them: do not "
+            "rely on this result before the cautions are settled."
         )
-    if retained:
-        return f"{claim} is shown: the reference beats placebo, and the experiment retains more than {share}."
-    return (
-        f"{claim} is not shown: the reference beats placebo, but the data do not show that the experiment "
-        f"retains more than {share}."
-    )
+    return f"{words.claim} is shown: {f'{_beat_placebo(arms)}, and ' if arms else ''}the experiment {words.goal}."
 
 
-def write_summary(result: HTest, findings: Findings, scale: str) -> Summary:
-    """Report the two tests in their fixed order, each at the full level."""
-    level = findings.sig_level
-    assay, retained = findings.assay_p_value < level, result.p_value < level
-    share = f"{100 * result.Delta:g}% of the reference's effect over placebo"
-    low, high, caution = findings.interval
+def all_cautions(facts: Facts, findings: Findings) -> list[str]:
+    """List the call's cautions, and those that the findings add."""
+    backwards = WRONG_DIRECTION if findings.pairs["reference - placebo"].statistic > 0 else None
+    return list(dict.fromkeys(filter(None, (*facts.cautions, findings.interval.caution, backwards))))
 
-    def figures(statistic: float, p_value: float) -> str:
-        return f"T = {format_number(statistic, 5)}, p-value {format_p_value(p_value)}"
 
-    estimate = "undefined" if math.isnan(findings.retention) else f"{findings.retention:.4g}"
-    verdict = "significant" if retained else "not significant"
-    rows = [
-        ("Data", result.data_name),
-        (
-            "Hypothesis",
-            f"The experiment retains more than {share} (Delta = {result.Delta:g}), measured as a difference in "
-            f"{scale}. {'Higher' if result.higher_is_better else 'Smaller'} outcomes are better. "
-            f"Each test is one-sided at level {level:g}.",
-        ),
-        ("Patients", _patients(result)),
-        *([("Covariates", f"{'; '.join(result.covariates)}.")] if result.covariates else []),
-        ("Estimates", ", ".join(f"{arm} {mean:.5g}" for arm, mean in zip(ARMS, result.means, strict=True))),
-        (
-            "1. Assay sensitivity",
-            f"Reference against placebo: {figures(findings.assay_statistic, findings.assay_p_value)}; "
-            f"{'shown' if assay else 'not shown'}.",
-        ),
-        (
-            "2. Retention test",
-            f"{figures(result.statistic, result.p_value)}; "
-            f"{verdict if assay else 'descriptive only, as step 1 failed'}.",
-        ),
-        ("Retention", f"{estimate}, {100 * (1 - 2 * level):g}% confidence interval {low:.4g} to {high:.4g}."),
-        ("Conclusion", _conclusion(result, assay, retained, share)),
+def estimate_with_interval(findings: Findings) -> str:
+    """Report the quantity that the hypothesis bounds."""
+    estimate = "undefined" if math.isnan(findings.estimate) else f"{findings.estimate:.4g}"
+    low, high, _ = findings.interval
+    return f"{estimate}, {100 * (1 - 2 * findings.sig_level):g}% confidence interval {low:.4g} to {high:.4g}."
+
+
+def description_rows(facts: Facts, findings: Findings) -> Rows:
+    """Describe the data, the hypothesis and the patients."""
+    rows = [("Data", facts.data_name), ("Hypothesis", _hypothesis(facts, findings)), ("Patients", _patients(facts))]
+    return rows + [("Covariates", f"{'; '.join(facts.covariates)}.")] * bool(facts.covariates)
+
+
+def finding_rows(facts: Facts, findings: Findings) -> Rows:
+    """Report the steps, the estimate and the conclusion."""
+    return [
+        *_steps(findings),
+        (capitalised(findings.hypothesis.measure.name), estimate_with_interval(findings)),
+        ("Conclusion", conclusion(facts, findings)),
     ]
-    cautions = [*result.cautions, caution, WRONG_DIRECTION if findings.assay_statistic > 0 else None]
-    rows += [("Caution", text) for text in dict.fromkeys(cautions) if text]
+
+
+def lay_out(title: str, rows: Rows) -> Summary:
+    """Set names and texts side by side under a title."""
+    width = max(22, *(len(name) + 2 for name, _ in rows))
     lines = [
-        textwrap.fill(text, 96, initial_indent=f"{name:<22}", subsequent_indent=" " * 22, break_on_hyphens=False)
+        textwrap.fill(text, 96, initial_indent=name.ljust(width), subsequent_indent=" " * width, break_on_hyphens=False)
         for name, text in rows
     ]
-    return Summary("\n".join([textwrap.fill(result.method, 96), "", *lines]))
+    return Summary("\n".join([textwrap.fill(title, 96), "", *lines]))
+
+
+def write_summary(facts: Facts, findings: Findings) -> Summary:
+    """Report a test."""
+    estimates = ", ".join(f"{arm} {mean:.5g}" for arm, mean in zip(ARMS, facts.means, strict=True))
+    rows = [*description_rows(facts, findings), ("Estimates", estimates), *finding_rows(facts, findings)]
+    return lay_out(facts.method, rows + [("Caution", text) for text in all_cautions(facts, findings)])

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from ..._errors import show, warn
-from ...inputs.data.covariates import Covariate
 from ...numerics.arrays import Array, Index, Mask
+from ..covariates import Covariate
 
 #: A column counts as determined if the others leave less than this share of its sum of squares.
 _DETERMINED = 1e-11

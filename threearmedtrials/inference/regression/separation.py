@@ -7,9 +7,8 @@ import numpy as np
 import scipy
 
 from ..._errors import show, warn
-from ...inputs.data.covariates import Covariate
-from ...inputs.labels import as_text
 from ...numerics.arrays import ARMS, Array, Index, Mask
+from ..covariates import Covariate
 from .design import Term
 
 
@@ -20,7 +19,7 @@ def _levels(covariate: Covariate) -> tuple[Index, Sequence[str]] | None:
         return values.astype(np.intp), covariate.levels
     low, high = values.min(), values.max()
     two_valued = low < high and ((values == low) | (values == high)).all()
-    return ((values == high).astype(np.intp), [as_text(low), as_text(high)]) if two_valued else None
+    return ((values == high).astype(np.intp), [f"{low:g}", f"{high:g}"]) if two_valued else None
 
 
 def informative_patients(y: Array, covariates: Sequence[Covariate], *, bounded: bool) -> tuple[Mask, list[str]]:

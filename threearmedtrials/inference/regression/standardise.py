@@ -1,16 +1,17 @@
 """Arm means over all the trial's patients, as if each were on each arm, and their covariance."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy
 
-from ...inputs.data.trial import Trial
 from ...models import Model
 from ...models.base import Stats
-from ...numerics.arrays import Array, Index, Mask
+from ...numerics.arrays import ARMS, Array, Index, Mask
 from ..checks import check_equal_variances
+from ..covariates import Adjustment
 from ..evidence import AdjustedEvidence
 from .design import all_columns, estimable_columns, indicators
 from .fits import REGRESSIONS, Fit, Problem, information
@@ -27,36 +28,34 @@ def _sandwich_type(fit: Fit) -> int:
     return 3 if fit.shape else 2
 
 
-def _refuse_arm_without_information(model: Model, trial: Trial, y: Array, arm: Index, aside: list[str]) -> None:
+def _refuse_arm_without_information(model: Model, y: Array, arm: Index, aside: list[str]) -> None:
     for k in range(3):
         events = y[arm == k]
         if not events.any() or (model.outcome == "binary" and events.all()):
             found = "no patients" if not len(events) else "nothing but events" if events.any() else "no events"
             where = f" outside {some(aside)}, where the outcome does not vary" if aside else ""
             raise ValueError(
-                f"Separation: {trial.source.describe(k).replace('The', 'the', 1)} has {found}{where}, so the "
+                f"Separation: the {ARMS[k]} arm has {found}{where}, so the "
                 "regression has no finite fit. The test without covariates and exposure handles this."
             )
 
 
-def _informative(model: Model, trial: Trial, y: Array, arm: Index) -> Mask:
+def _informative(model: Model, adjustment: Adjustment, y: Array, arm: Index) -> Mask:
     """Mark the patients that the regression is fitted to."""
-    assert trial.adjustment is not None
     if model.outcome == "real":
         return np.ones(len(y), dtype=bool)
-    _refuse_arm_without_information(model, trial, y, arm, [])
+    _refuse_arm_without_information(model, y, arm, [])
     bounded = model.outcome == "binary"
-    kept, levels = informative_patients(y, trial.adjustment.covariates, bounded=bounded)
+    kept, levels = informative_patients(y, adjustment.covariates, bounded=bounded)
     if levels:
-        _refuse_arm_without_information(model, trial, y[kept], arm[kept], levels)
+        _refuse_arm_without_information(model, y[kept], arm[kept], levels)
         warn_of_settled_levels(levels, int(np.count_nonzero(~kept)), bounded=bounded)
     return kept
 
 
-def _problem(model: Model, trial: Trial, y: Array, arm: Index, kept: Mask) -> Problem:
-    assert trial.adjustment is not None
-    exposure = trial.adjustment.exposure
-    covariates = [covariate if kept.all() else covariate.take(kept) for covariate in trial.adjustment.covariates]
+def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: Mask) -> Problem:
+    exposure = adjustment.exposure
+    covariates = [covariate if kept.all() else covariate.take(kept) for covariate in adjustment.covariates]
     blocks, terms = all_columns(covariates)
     full = scipy.sparse.hstack([indicators(arm[kept], 3), *blocks], format="csr")
     del blocks
@@ -80,12 +79,15 @@ def _check_residuals(fit: Fit, leverage: Array, arm: Index, contrasts: Array) ->
         check_equal_variances(np.bincount(arm, fit.residual**2) / df, df, np.bincount(arm).astype(float), contrasts)
 
 
-def adjust(model: Model, trial: Trial, contrasts: Array) -> tuple[AdjustedEvidence, str]:
+def adjust(
+    model: Model, arms: Sequence[Array], adjustment: Adjustment, contrasts: Array
+) -> tuple[AdjustedEvidence, str]:
     """Fit the regression, standardise it, and name the covariance. A pooled variance is checked for `contrasts`."""
     assert model.regression is not None
-    y, arm = np.concatenate(trial.arms), np.repeat([0, 1, 2], trial.source.sizes)
-    kept = _informative(model, trial, y, arm)
-    problem = _problem(model, trial, y, arm, kept)
+    sizes = [len(outcomes) for outcomes in arms]
+    y, arm = np.concatenate(arms), np.repeat([0, 1, 2], sizes)
+    kept = _informative(model, adjustment, y, arm)
+    problem = _problem(model, adjustment, y, arm, kept)
     x, fit = problem.x, REGRESSIONS[model.regression](problem)
     if np.abs(fit.residual).max() <= (1e-12 if model.outcome == "real" else 1e-9) * np.abs(y).max():
         raise ValueError(
@@ -112,7 +114,7 @@ def adjust(model: Model, trial: Trial, contrasts: Array) -> tuple[AdjustedEviden
         inflation = np.where(free > 1e-8, free, np.inf) ** ((1 - _sandwich_type(fit)) / 2)
         influence[kept] += response * (fit.score * inflation)[:, None]
     influence *= model.efficacy_slope(mean)
-    n = np.array(trial.source.sizes, dtype=float)
-    covariance = np.array([part.T @ part for part in np.split(influence, np.cumsum(trial.source.sizes)[:2])])
+    n = np.array(sizes, dtype=float)
+    covariance = np.array([part.T @ part for part in np.split(influence, np.cumsum(sizes)[:2])])
     name = "classical covariance" if model.pooled else f"robust covariance (HC{_sandwich_type(fit)})"
     return AdjustedEvidence(model, Stats(n, mean), covariance, residual_df, small_sample=model.outcome != "real"), name

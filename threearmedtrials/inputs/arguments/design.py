@@ -6,31 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import exact, listing
-from ...models import Model
+from ...inference.hypothesis import Hypothesis
 from ...models.base import Params
 from ...numerics.arrays import EPS, Array
 from ..limits import MAX_N
 from .options import Setting
 from .parameters import read_allocation, read_parameters
-from .scalars import margin, number, probability
+from .scalars import number, probability
 
 
 class Question(NamedTuple):
     """One design, with NaN for the one of `n`, `power` and `sig_level` that is wanted."""
 
     params: Params
-    margin: float
+    hypothesis: Hypothesis
     allocation: Array
     n: float
     power: float
     sig_level: float
 
 
-def check_plannable(model: Model) -> None:
+def check_plannable(setting: Setting) -> None:
     """Refuse a model that has no power formula."""
-    if model.permutations:
+    if setting.permutations:
         raise ValueError(
-            f"distribution={model.name!r} has no planning formula. Plan with means and variances under "
+            f"distribution={setting.model.name!r} has no planning formula. Plan with means and variances under "
             "distribution='normal', then check the design with simulate_RET."
         )
 
@@ -58,18 +58,17 @@ def read_total(n: object) -> float:
 def read_question(
     setting: Setting,
     arms: Sequence[object],
-    delta: object,
+    hypothesis: Hypothesis,
     allocation: object,
     n: object,
     power: object,
     sig_level: object,
-    assay_sensitivity: bool,
 ) -> Question:
     """Check one design."""
     check_one_unknown(n, power, sig_level)
     question = Question(
-        read_parameters(arms, setting.model),
-        margin(delta),
+        read_assumptions(setting, arms, hypothesis),
+        hypothesis,
         read_allocation(allocation),
         np.nan if n is None else read_total(n),
         np.nan if power is None else probability("power", power),
@@ -79,26 +78,41 @@ def read_question(
         raise ValueError(
             f"power ({exact(question.power)}) must be greater than sig_level ({exact(question.sig_level)})."
         )
-    for parameter, values in zip(setting.model.parameters, question.params, strict=True):
-        if len(parameter.labels) == 1 and not values[0] == values[1] == values[2]:
-            raise ValueError(f"The {parameter.name} must be equal in all arms; found {listing(values)}.")
-    _check_alternative(setting, question, assay_sensitivity)
     return question
 
 
-def _check_alternative(setting: Setting, question: Question, assay_sensitivity: bool) -> None:
-    experiment, reference, placebo = (setting.sign * setting.model.efficacy(question.params[0])).tolist()
-    delta = question.margin
-    # Parameters typed onto the boundary miss it by rounding, to either side.
-    rounding = 8 * EPS * (abs(experiment) + delta * abs(reference) + abs(delta - 1) * abs(placebo))
-    if not experiment - placebo - delta * (reference - placebo) < -rounding:
-        problem = f"The parameters are not in the alternative hypothesis at Delta = {delta:g}"
-    elif assay_sensitivity and not reference < placebo:
-        problem = "assay_sensitivity=True needs a reference that is better than placebo"
-    else:
-        return
-    direction = "higher" if setting.higher_is_better else "smaller"
-    raise ValueError(
-        f"{problem}: the arms have {listing(question.params[0])}, and {direction} values count as better. "
-        "Check the values, Delta and higher_is_better."
-    )
+def read_assumptions(setting: Setting, arms: Sequence[object], hypothesis: Hypothesis) -> Params:
+    """Return the parameters that a design is planned for."""
+    params = read_parameters(arms, setting.model)
+    for parameter, values in zip(setting.model.parameters, params, strict=True):
+        if len(parameter.labels) == 1 and not values[0] == values[1] == values[2]:
+            raise ValueError(f"The {parameter.name} must be equal in all arms; found {listing(values)}.")
+    _check_alternative(setting, params, hypothesis)
+    return params
+
+
+def check_means(hypothesis: Hypothesis, means: Array) -> None:
+    """Refuse a ratio of means that are not positive."""
+    if hypothesis.needs_positive_means and not hypothesis.admits(means):
+        raise ValueError(
+            f"A ratio needs positive means, but experiment and reference have {listing(means[:2])}. "
+            "State the margin as a difference."
+        )
+
+
+def _check_alternative(setting: Setting, params: Params, hypothesis: Hypothesis) -> None:
+    """Refuse assumptions under which a step's null hypothesis holds."""
+    check_means(hypothesis, params[0])
+    efficacy = setting.model.efficacy(params[0]).tolist()
+    for step in (*hypothesis.main, *map(hypothesis.against_placebo, hypothesis.gate_arms)):
+        terms = [c * value for c, value in zip(step.contrast.tolist(), efficacy, strict=True)]
+        # Parameters typed onto the boundary miss it by rounding, to either side.
+        if sum(terms) - step.offset < -8 * EPS * sum(map(abs, terms)):
+            continue
+        problem = f"assay_sensitivity needs the {step.name.split()[0]} to be better than placebo"
+        if step.name in (main.name for main in hypothesis.main):
+            problem = f"The parameters are not in the alternative hypothesis at {hypothesis.words.bound}"
+        raise ValueError(
+            f"{problem}: the arms have {listing(params[0])}, and {'higher' if setting.higher_is_better else 'smaller'} "
+            "values count as better. Check the values, the margin and higher_is_better."
+        )

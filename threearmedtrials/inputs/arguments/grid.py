@@ -13,7 +13,7 @@ from ...numerics.arrays import ARMS
 from ..limits import MAX_TABLE_CELLS
 from .design import check_one_unknown, read_total
 from .parameters import label_arm, parameter_names, read_allocation, read_arm, split_arms
-from .scalars import margin, probability
+from .scalars import probability, read_delta
 
 MODEL_OPTIONS: dict[str, Any] = {
     **dict.fromkeys(("distribution", "var_estimation", "var_equal", "h", "h_inv", "higher_is_better")),
@@ -77,7 +77,7 @@ class Grid:
             if arm not in self.varied:
                 read_arm(arm, self.fixed[arm], model)
         if "Delta" not in self.varied:
-            margin(self.fixed["Delta"])
+            read_delta(self.fixed["Delta"])
         for name, check in _CHECKS.items():
             if name not in self.varied and self.fixed[name] is not None:
                 check(self.fixed[name])

@@ -25,6 +25,10 @@ class Setting(NamedTuple):
 
     model: Model
     sign: float
+    #: The number of permutations behind the p-value; 0 for a Wald test.
+    permutations: int = 0
+    #: Whether the caller chose between ML and RML; only then does R's title of a test name the choice.
+    estimation_named: bool = False
 
     @property
     def higher_is_better(self) -> bool:
@@ -60,9 +64,8 @@ def read_setting(
 
     fields: dict[str, Any] = {}
     if "var_estimation" in given and "var_estimation" in kind.options:
-        fields.update(restricted=restricted, estimation_named=True)
-    if "n_perm" in given:
-        fields["permutations"] = whole_number("n_perm", given["n_perm"], 1, MAX_N_PERM)
+        fields["restricted"] = restricted
+    permutations = whole_number("n_perm", given.get("n_perm", 10_000), 1, MAX_N_PERM) if "n_perm" in kind.options else 0
     if "var_equal" in given:
         fields["pooled"] = flag("var_equal", given["var_equal"])
     elif testing and "var_equal" in kind.options:
@@ -87,7 +90,7 @@ def read_setting(
         )
     for caution in cautions:
         warn(caution)
-    return Setting(model, -1.0 if flip else 1.0)
+    return Setting(model, -1.0 if flip else 1.0, permutations, "restricted" in fields)
 
 
 def read_seed(rng: object) -> int:

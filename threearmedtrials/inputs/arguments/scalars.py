@@ -45,8 +45,8 @@ def probability(name: str, value: object) -> float:
     return result
 
 
-def margin(value: object) -> float:
-    """Return the margin Delta."""
+def read_delta(value: object) -> float:
+    """Return Delta, the share of the effect to retain."""
     if value is None:
         raise ValueError("Delta is missing. Give the share of the effect to retain, such as Delta=0.8.")
     result = number("Delta", value)
@@ -74,3 +74,16 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
                 return option
     error = ValueError if isinstance(value, str) else TypeError
     raise error(f"{name} must be one of {listing(choices)}; found {show(value)}.")
+
+
+def tail_of(level: object) -> float:
+    """Return what a two-sided confidence level leaves on each side."""
+    return float(f"{(1 - probability('level', level)) / 2:.12g}")  # 0.025, not 0.025000000000000022
+
+
+def one_sided_level(sig_level: object) -> float:
+    """Return a level that also sets a two-sided interval."""
+    result = probability("sig_level", sig_level)
+    if result >= 0.5:
+        raise ValueError(f"sig_level is one-sided and must be below 0.5; found {result:g}.")
+    return result

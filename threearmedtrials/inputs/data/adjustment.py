@@ -1,30 +1,20 @@
 """Covariate and exposure columns are checked and put in arm order. No formula is built, so no name is evaluated."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ...inference.covariates import Adjustment, Covariate
 from ...models import MODELS, Model
 from ...numerics.arrays import Array, Index, Mask
 from ..arguments.options import not_offered
 from ..labels import as_text
 from ..limits import MAX_COVARIATE_VALUES, MAX_DESIGN_COLUMNS
 from .columns import Column
-from .covariates import Covariate, column_list, read_covariates
+from .covariates import column_list, read_covariates
 from .groups import hint_of_missing_codes
-
-
-@dataclass(frozen=True)
-class Adjustment:
-    """What a regression needs beside the outcomes. Rows are in arm order."""
-
-    covariates: Sequence[Covariate]
-    exposure: Array | None
-    #: The adjustment in words.
-    description: str
 
 
 def check_adjustable(model: Model, given: Sequence[str]) -> None:
@@ -76,7 +66,7 @@ def read_adjustment(
     """Return the adjustment for the complete rows of `frame`, and which rows those are."""
     names = column_list(frame, covariates, "covariates")
     found = read_covariates(frame, names, categorical, roles)
-    values = {covariate.name: covariate.values for covariate in found}
+    values = {name: covariate.values for name, covariate in zip(names, found, strict=True)}
     if "exposure" in roles:
         column = Column.of(f"The exposure column {show(roles['exposure'])}", frame[roles["exposure"]])
         values[roles["exposure"]] = column.numbers()

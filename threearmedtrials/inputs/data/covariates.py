@@ -3,12 +3,13 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ...inference.covariates import Covariate
 from ...numerics.arrays import Array, Index
 from ..labels import as_text, find_column, loose
 from ..limits import MAX_DESIGN_COLUMNS
@@ -19,28 +20,6 @@ _NAME_OF_CODES = re.compile(
     r"(?<![a-z])(site|cent(er|re|ro)|[cz]entrum|clinic|klinik|hospital|region|country|strat(um|a)|race|ethnic|inv)"
     r"(id|no|nr|num|number|code|cd|n|gr)?(?![a-z])|(?<![a-z])(id|code)(?![a-z])|(study|pooled|trial)site"
 )
-
-
-class Covariate(NamedTuple):
-    """A column's numbers, or the codes of its levels, with NaN for missing."""
-
-    name: Hashable
-    values: Array
-    #: None for a slope.
-    levels: list[str] | None
-
-    def take(self, rows: Any) -> "Covariate":
-        """Pick rows. Levels that none of them has are dropped."""
-        values = self.values[rows]
-        if self.levels is None:
-            return Covariate(self.name, values, None)
-        present, codes = np.unique(values, return_inverse=True)
-        return Covariate(self.name, codes.astype(float), [self.levels[int(code)] for code in present])
-
-    @property
-    def description(self) -> str:
-        """How the covariate enters the model."""
-        return f"{as_text(self.name)} as {'a slope' if self.levels is None else f'{len(self.levels)} levels'}"
 
 
 def column_list(frame: pd.DataFrame, given: object, argument: str) -> list[Hashable]:
@@ -78,10 +57,10 @@ def _read(series: "pd.Series[Any]", *, declared: bool) -> Covariate:
     column = Column.of(f"The covariate {show(name)}", series)
     declared = declared or isinstance(series.dtype, pd.CategoricalDtype)
     if column.values.dtype.kind != "O" and not declared:
-        return Covariate(name, column.numbers(), None)
+        return Covariate(as_text(name), column.numbers(), None)
     codes, distinct = column.factorize()
     if not declared and not any(isinstance(value, str | bytes) for value in distinct):
-        return Covariate(name, column.numbers(), None)
+        return Covariate(as_text(name), column.numbers(), None)
     texts = [as_text(value) for value in distinct]
     if not declared:
         _check_digits(name, column, codes, texts)
@@ -92,7 +71,7 @@ def _read(series: "pd.Series[Any]", *, declared: bool) -> Covariate:
     values = np.array([*(position.get(spelling[text], np.nan) for text in texts), np.nan])[codes]
     if not declared:
         _warn_of_misspelled_levels(name, levels, np.bincount(values[values >= 0].astype(int), minlength=len(levels)))
-    return Covariate(name, values, levels)
+    return Covariate(as_text(name), values, levels)
 
 
 def _warn_of_misspelled_levels(name: Hashable, levels: Sequence[str], sizes: Index) -> None:

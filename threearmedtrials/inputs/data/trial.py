@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ...inference.covariates import Adjustment
 from ...models import Model
 from ...numerics.arrays import ARMS, Array
 from ..frames import as_pandas
 from ..labels import arm_positions, as_text, find_column, loose
-from .adjustment import Adjustment, check_adjustable, read_adjustment
+from .adjustment import check_adjustable, read_adjustment
 from .columns import Column, as_array, check_flag
 from .groups import arm_of_each_row, warn_of_lost_rows
 from .repeats import warn_of_repeats

@@ -17,6 +17,8 @@ class Link(ABC):
 
     name: ClassVar[str]
     scale: ClassVar[str]
+    #: What a difference on this scale is the logarithm of.
+    ratio: ClassVar[str | None] = None
 
     @abstractmethod
     def value(self, p: Array) -> Array:
@@ -92,6 +94,7 @@ class Logit(Link):
 
     name = "logit"
     scale = "log odds"
+    ratio = "odds ratio"
 
     def value(self, p: Array) -> Array:
         return np.log(p / (1 - p))

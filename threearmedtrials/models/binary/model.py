@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...numerics.arrays import Array, Index, arms_first
-from ..base import Model, Parameter, Params, Stats, sizes_and_means
+from ..base import Model, Parameter, Params, Ratio, Stats, sizes_and_means
 from .links import Identity, Link
 
 _LABELS = ("Rate - Experimental", "Rate - Reference", "Rate - Placebo")
@@ -66,3 +66,11 @@ class Binary(Model):
     @property
     def reverses(self) -> bool:
         return self.factor < 0
+
+    @property
+    def ratio(self) -> Ratio | None:
+        return None if self.link.ratio is None else Ratio(self.link.ratio, self.factor)
+
+    @property
+    def linear(self) -> bool:
+        return isinstance(self.link, Identity)

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._errors import listing
-from ...models import Model
-from ...numerics.arrays import ARMS, Array, Index, retention_contrast
-from ..data.columns import Column
-from ..data.trial import OUTCOME_READERS
-from .options import read_setting
-from .parameters import read_arm, read_group_sizes
-from .scalars import margin, probability
+from .._errors import listing
+from ..inference.hypothesis import Hypothesis
+from ..models import Model
+from ..numerics.arrays import ARMS, Array, Index
+from .arguments.hypotheses import read_hypothesis
+from .arguments.options import Setting, read_setting
+from .arguments.parameters import read_arm, read_group_sizes
+from .arguments.scalars import probability
+from .data.columns import Column
+from .data.trial import OUTCOME_READERS
 
 _TEST_OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm", "higher_is_better")
 
@@ -20,12 +22,11 @@ _TEST_OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm", "higher_
 class Scenario(NamedTuple):
     """A true state, a design, and the test to run."""
 
-    model: Model
+    setting: Setting
     #: Each arm's parameters as a list, or a frozen SciPy distribution.
     arms: list[Any]
     sizes: Index
-    margin: float
-    contrast: Array
+    hypothesis: Hypothesis
     sig_level: float
 
 
@@ -41,11 +42,10 @@ def read_scenario(
     for name in options:
         if name not in _TEST_OPTIONS:
             raise TypeError(f"Unknown keyword {name!r}. The test's options are {listing(_TEST_OPTIONS)}.")
-    model, sign = read_setting(distribution, testing=True, **options)
-    laws = [_read_law(name, arm, model) for name, arm in zip(ARMS, arms, strict=True)]
-    checked = margin(delta)
-    contrast = sign * retention_contrast(checked)
-    return Scenario(model, laws, read_group_sizes(group_sizes), checked, contrast, probability("sig_level", sig_level))
+    setting = read_setting(distribution, testing=True, **options)
+    laws = [_read_law(name, arm, setting.model) for name, arm in zip(ARMS, arms, strict=True)]
+    hypothesis = read_hypothesis(setting, delta)
+    return Scenario(setting, laws, read_group_sizes(group_sizes), hypothesis, probability("sig_level", sig_level))
 
 
 def _read_law(name: str, arm: Any, model: Model) -> Any:

@@ -1,0 +1,193 @@
+"""One source of evidence under one hypothesis: its steps, its interval and the pairwise comparisons."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._errors import listing, warn
+from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, combine
+from .evidence import Evidence
+from .hypothesis import Hypothesis, Measure, Scale, Step, retention
+from .inversion import invert
+
+PAIRS = {
+    "experiment - placebo": EXPERIMENT_VS_PLACEBO,
+    "reference - placebo": REFERENCE_VS_PLACEBO,
+    "experiment - reference": EXPERIMENT_VS_REFERENCE,
+}
+WRONG_DIRECTION = (
+    "The reference looks worse than placebo. That is the usual sign of a wrong direction: check "
+    "higher_is_better and the order of the arms."
+)
+# A ratio of rates can be tested this close to 0, but not at 0.
+_ALMOST_ZERO = 1e-9
+
+
+class Outcome(NamedTuple):
+    """The result of one step."""
+
+    name: str
+    statistic: float
+    p_value: float
+    df: float | None
+
+
+class Interval(NamedTuple):
+    """Confidence limits, and what a reader must know about them."""
+
+    low: float
+    high: float
+    caution: str | None = None
+
+
+class Comparison(NamedTuple):
+    """Two arms on the scale of λ. The test is that the first is better."""
+
+    estimate: float
+    low: float
+    high: float
+    statistic: float
+    p_value: float
+    df: float | None
+
+
+class Findings(NamedTuple):
+    """What a summary needs."""
+
+    hypothesis: Hypothesis
+    scale: Scale
+    sig_level: float
+    gates: list[Outcome]
+    main: list[Outcome]
+    estimate: float
+    interval: Interval
+    #: The test of each of `PAIRS`, whether it is a step or not.
+    pairs: dict[str, Outcome]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Answers every further question with the very test that gave a result."""
+
+    evidence: Evidence
+    scale: Scale
+    hypothesis: Hypothesis
+
+    def prepared(self) -> Self:
+        """Return an equivalent that is quick to ask many times."""
+        return replace(self, evidence=self.evidence.prepared())
+
+    def test(self, step: Step) -> Outcome:
+        """Run one step."""
+        statistic, p_value, df = self.evidence.test(step.contrast, step.offset)
+        return Outcome(step.name, float(statistic), float(p_value), None if df is None else float(df))
+
+    def main_outcome(self) -> Outcome:
+        """Return the main test, or of its sides the one with the larger or an undefined p-value."""
+        return max(map(self.test, self.hypothesis.main), key=lambda x: (x.p_value != x.p_value, x.p_value, x.statistic))
+
+    def effect(self, contrast: Array) -> float:
+        """Estimate a contrast."""
+        with np.errstate(all="ignore"):
+            return float(combine(contrast, self.evidence.efficacy))
+
+    def _value(self, measure: Measure) -> float:
+        divisor = 1.0 if measure.denominator is None else self.effect(measure.denominator)
+        return self.effect(measure.numerator) / divisor if divisor else np.nan
+
+    def estimate(self, measure: Measure) -> float:
+        """Estimate a measure, in the terms in which it is reported."""
+        value = self._value(measure)
+        if np.isnan(value):
+            warn(f"The {measure.name} is undefined: {measure.undefined}.")
+        return measure.reported(value)
+
+    def retention(self) -> float:
+        """Estimate the retained fraction, whatever the hypothesis."""
+        return self.estimate(retention(1.0, 1.0).measure)
+
+    def _rough_error(self, measure: Measure, value: float) -> float:
+        """Return the unit in which to walk away from the estimate."""
+        error = self.evidence.error(measure.numerator)
+        if measure.denominator is not None:
+            error = np.hypot(error, value * self.evidence.error(measure.denominator))
+            error /= abs(self.effect(measure.denominator))
+        if error > 0:
+            return float(error)
+        # Arms without variance still have one under a null hypothesis, which T shows near the estimate.
+        size = max(abs(value), 1.0)
+        if measure.denominator is None:
+            size = max(map(abs, map(self.effect, PAIRS.values()))) or float(np.abs(self.evidence.efficacy).max()) or 1.0
+        step = 1e-4 * size
+        statistic = abs(float(self.evidence.test(*measure.boundary(value + step)).statistic))
+        return step / statistic if 0 < statistic < np.inf else step
+
+    def _limits(self, measure: Measure, anchors: Sequence[float], tail: float) -> tuple[float, float, bool]:
+        """Invert the test on the scale of λ, and say whether the set has gaps."""
+        orientation = 1.0 if measure.denominator is None else np.sign(self.effect(measure.denominator))
+
+        def p_value(values: Array, side: Array) -> Array:
+            contrast, offset = measure.boundary(np.maximum(values, _ALMOST_ZERO) if measure.nonnegative else values)
+            return self.evidence.test(contrast * (side * orientation)[:, None], side * offset).p_value
+
+        value = self._value(measure)
+        unit = self._rough_error(measure, value)
+        (low, high), gaps = invert(p_value, value, unit, anchors, tail, far=measure.denominator is not None)
+        return max(float(low), 0.0) if measure.nonnegative else float(low), float(high), gaps
+
+    def _has_no_limits(self, measure: Measure, tail: float) -> bool:
+        """As a quotient goes to ±∞, its test becomes that of the denominator against 0."""
+        if measure.denominator is None or measure.nonnegative:
+            return False
+        effect = self.effect(measure.denominator)
+        return not (effect and self.evidence.test(-np.sign(effect) * measure.denominator).p_value < tail)
+
+    def interval(self, tail: float) -> Interval:
+        """Return the values of the hypothesis's measure that are rejected in neither direction."""
+        measure = self.hypothesis.measure
+        unbounded = f"The confidence set for the {measure.name} is unbounded"
+        if self._has_no_limits(measure, tail):
+            return Interval(-np.inf, np.inf, f"{unbounded}: {measure.unbounded.format(level=tail)}.")
+        low, high, gaps = self._limits(measure, self.hypothesis.bounds, tail)
+        caution = None
+        if self.evidence.test(-self.hypothesis.against_placebo("reference").contrast).p_value < tail:
+            caution = WRONG_DIRECTION
+        elif not np.isfinite(high - low):
+            caution = f"{unbounded}: on one side this test rejects no value, however far out."
+        elif gaps:
+            caution = (
+                "The values that this test does not reject form more than one interval, as can happen with small "
+                f"arms. The limits are the ones that agree with the test at {self.hypothesis.words.bound}."
+            )
+        low, high = sorted(map(measure.reported, (low, high)))
+        return Interval(low, high, caution)
+
+    def _pair_outcomes(self) -> dict[str, Outcome]:
+        return {name: self.test(Step(name, self.hypothesis.sign * pair)) for name, pair in PAIRS.items()}
+
+    def comparisons(self, tail: float) -> dict[str, Comparison]:
+        """Compare the arms in pairs."""
+        rows = {}
+        for name, outcome in self._pair_outcomes().items():
+            low, high, _ = self._limits(Measure(name, PAIRS[name]), [0.0], tail)
+            rows[name] = Comparison(self.effect(PAIRS[name]), low, high, *outcome[1:])
+        if undefined := [name for name, row in rows.items() if np.isnan(row.statistic)]:
+            warn(f"T and the p-value are undefined for {listing(undefined)}: the arms are equal and have no variance.")
+        if unbounded := [name for name, row in rows.items() if np.isinf(row.high - row.low)]:
+            warn(
+                f"The interval is unbounded for {listing(unbounded)}: this test rejects no difference, "
+                "however large, as happens with RML and few events or with few permutations."
+            )
+        return rows
+
+    def findings(self, sig_level: float) -> Findings:
+        """Collect what a summary reports."""
+        hypothesis = self.hypothesis
+        outcomes, gates = list(map(self.test, hypothesis.steps)), len(hypothesis.gate_arms)
+        estimate = hypothesis.measure.reported(self._value(hypothesis.measure))
+        interval, pairs = self.interval(sig_level), self._pair_outcomes()
+        return Findings(
+            hypothesis, self.scale, sig_level, outcomes[:gates], outcomes[gates:], estimate, interval, pairs
+        )

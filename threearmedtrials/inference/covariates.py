@@ -1,0 +1,39 @@
+"""Checked covariates, as the regressions take them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import Array
+
+
+class Covariate(NamedTuple):
+    """A column's numbers, or the codes of its levels, with NaN for missing."""
+
+    name: str
+    values: Array
+    #: None for a slope.
+    levels: list[str] | None
+
+    def take(self, rows: Any) -> "Covariate":
+        """Pick rows. Levels that none of them has are dropped."""
+        values = self.values[rows]
+        if self.levels is None:
+            return Covariate(self.name, values, None)
+        present, codes = np.unique(values, return_inverse=True)
+        return Covariate(self.name, codes.astype(float), [self.levels[int(code)] for code in present])
+
+    @property
+    def description(self) -> str:
+        """How the covariate enters the model."""
+        return f"{self.name} as {'a slope' if self.levels is None else f'{len(self.levels)} levels'}"
+
+
+class Adjustment(NamedTuple):
+    """What a regression needs beside the outcomes. Rows are in arm order."""
+
+    covariates: Sequence[Covariate]
+    exposure: Array | None
+    #: The adjustment in words.
+    description: str
