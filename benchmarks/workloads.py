@@ -1,4 +1,4 @@
-"""The calls that are timed."""
+"""The calls that are timed beside ThreeArmedTrials."""
 
 from functools import partial
 from typing import Any, NamedTuple

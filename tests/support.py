@@ -1,14 +1,16 @@
 """Trials and options that several test modules use."""
 
+import json
 import warnings
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import ndtri
 
-from threearmedtrials import ThreeArmWarning
+from threearmedtrials import Margin, ThreeArmWarning
 
 ARMS = ["experiment", "reference", "placebo"]
 LONG = {"outcome": "y", "group": "arm"}
@@ -24,7 +26,8 @@ OPTIONS = {
 for how in ("ML", "RML"):
     for name in ("poisson", "negbin"):
         OPTIONS[f"{name} {how}"] = {"distribution": name, "var_estimation": how}
-    for name, h in (("identity", "identity"), ("logit", "logit"), ("probit", ndtri)):
+        OPTIONS[f"{name} log {how}"] = {"distribution": name, "var_estimation": how, "h": "log"}
+    for name, h in (("identity", "identity"), ("logit", "logit"), ("log", "log"), ("probit", ndtri)):
         OPTIONS[f"{name} {how}"] = {"distribution": "binary", "h": h, "var_estimation": how}
 WALD = [kind for kind in OPTIONS if kind != "permutation"]
 
@@ -47,6 +50,22 @@ allow_moments = pytest.mark.filterwarnings("ignore:distribution is not given")
 
 def parameters(kind):
     return PARAMETERS[OPTIONS[kind]["distribution"]]
+
+
+def is_log(kind):
+    return "log" in kind or kind == "exponential"
+
+
+def margins(kind):
+    """The kinds of margin that a test takes, at sizes that put `PARAMETERS` in the alternative of equivalence."""
+    size = 0.2 if OPTIONS[kind]["distribution"] == "binary" and "probit" not in kind else 0.7
+    return [Margin(size)] * (not is_log(kind)) + [Margin(ratio=1.5)] * ("probit" not in kind)
+
+
+def reference_designs(kind):
+    """From OptimalGoldstandardDesigns 1.0.1 (`r_*`), rpact 3.3.4 (`bounds`) and a separate solver (the optima)."""
+    lines = (Path(__file__).parent / "planning" / "designs.jsonl").read_text("utf-8").splitlines()
+    return [row for row in map(json.loads, lines) if row["kind"] == kind]
 
 
 def samples(kind, seed=0, sizes=(70, 60, 50)):

@@ -9,12 +9,14 @@ import pytest
 
 import threearmedtrials as tat
 from tests.support import LONG, long_frame, samples
+from threearmedtrials import Margin
 from threearmedtrials.cli import main
 from threearmedtrials.cli.parser import build_parser
 
 FRAME = long_frame(samples("poisson ML")).assign(USUBJID=range(180), SITE=[1, 2, 3] * 60, AVISITN=4)
 TEST = "test trial.csv --delta 0.8 --distribution poisson --outcome y --group arm"
 ARMS = "--experiment 15 --reference 17 --placebo 20 --delta 0.8 --distribution poisson"
+MARGIN = ARMS.replace("--delta 0.8", "--margin 1")
 
 
 @pytest.fixture
@@ -41,6 +43,28 @@ def run(tmp_path, monkeypatch, capsys):
         (
             f"power {ARMS} --sig-level 0.025 --power 0.8 --allocation 1/2 1/4 0.25",
             lambda: tat.power_RET(15, 17, 20, 0.8, 0.025, 0.8, None, (2, 1, 1), "poisson"),
+        ),
+        (
+            f"{TEST.replace('--delta 0.8', '--margin-ratio 1.5')} --where AVISITN=4 --equivalence --h log",
+            lambda: tat.test_RET(
+                FRAME, margin=Margin(ratio=1.5, equivalence=True), distribution="poisson", h="log", **LONG
+            ),
+        ),
+        (
+            f"power {MARGIN} --sig-level 0.025 --power 0.8 --allocation optimal --placebo-cost 1 "
+            "--assay-sensitivity both",
+            lambda: tat.power_RET(
+                *(15, 17, 20, None, 0.025, 0.8, None, "optimal", "poisson"),
+                margin=1,
+                placebo_cost=1,
+                assay_sensitivity="both",
+            ),
+        ),
+        (
+            f"simulate {MARGIN} --group-sizes 9 9 9 --rng 1 --no-assay-sensitivity",
+            lambda: tat.simulate_RET(
+                15, 17, 20, margin=1, assay_sensitivity=False, group_sizes=(9, 9, 9), distribution="poisson", rng=1
+            ),
         ),
         (f"alloc {ARMS}", lambda: tat.opt_alloc_RET(15, 17, 20, 0.8, "poisson")),
         ("alloc --ratio-ref 1 2 --ratio-pla 1 3 --delta 0.8", lambda: tat.maximin_alloc_RET((1, 2), (1, 3), 0.8)),
@@ -104,6 +128,9 @@ def test_summary_enrolment_and_plots(run):
         (f"power {ARMS} --n 90 --power 0.8 --var-equal", "--var-equal does not apply to --distribution poisson"),
         ("test trial.csv --delta 0.8 --outcome y", "needs both --outcome and --group"),
         (f"{TEST} --header-row 999", "--header-row 999 is blank"),
+        (f"{TEST} --margin 1", "--delta and --margin are both given"),
+        (f"{TEST} --equivalence", "--equivalence needs"),
+        (f"power {MARGIN} --n 90 --power 0.8 --h log", "such as --margin-ratio 1.3"),
         (f"{TEST} --sheet 1", "--sheet does not apply"),
         (f"{TEST} --arms Delta n_perm h=1", "The arm 'Delta' is not"),
         (f"power {ARMS} --allocation 1/0 1 1", "--allocation"),

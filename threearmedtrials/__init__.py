@@ -5,6 +5,7 @@ from ._errors import ThreeArmWarning
 from ._version import __version__
 from .analysis.ret import test_RET, test_RET_from_stats
 from .files.reader import read_trial
+from .inputs.arguments.margin import Margin
 from .numerics.rseed import RSeed
 from .planning.exact import exact_power_RET
 from .planning.maximin import alloc_efficiency_RET, maximin_alloc_RET
@@ -22,6 +23,7 @@ _legacy.install()
 
 __all__ = [
     "HTest",
+    "Margin",
     "MaximinDesign",
     "PowerHTest",
     "RSeed",

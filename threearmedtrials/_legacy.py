@@ -33,8 +33,8 @@ class Inversion:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         setting = state["setting"]
-        hypothesis = retention(state["margin"], setting.sign).gated("reference")
-        _become(self, Analysis(state["evidence"], Scale.of(setting.model), hypothesis))
+        scale = Scale.of(setting.model)
+        _become(self, Analysis(state["evidence"], scale, retention(state["margin"], scale, setting.sign)))
 
 
 class Scenarios:
@@ -44,7 +44,7 @@ class Scenarios:
 class _Design:
     def __setstate__(self, state: dict[str, Any]) -> None:
         old = vars(state["scenario"])
-        hypothesis = retention(float(old["margin"][0]), old["setting"].sign)
+        hypothesis = retention(float(old["margin"][0]), Scale.of(old["setting"].model), old["setting"].sign)
         hypothesis = hypothesis.gated("reference" if old["assay_sensitivity"] else None)
         assumptions = Assumptions.of(old["setting"].model, [tuple(p[0] for p in old["params"])], [hypothesis])
         _become(self, Plan(assumptions, hypothesis, state["sizes"], state["sig_level"]))

@@ -39,7 +39,7 @@ def test_higher_is_better_flips_the_direction_but_not_the_estimates(kind):
     plain, flipped = (test_RET(*arms, 0.8, higher_is_better=flag, **options) for flag in (False, True))
     assert flipped.means == plain.means
     assert plain.statistic < 0 < flipped.statistic
-    if options["distribution"] in (None, "normal", "binary"):
+    if options["distribution"] in (None, "normal", "binary") and options.get("h") != "log":
         mirrored = test_RET(*(1 - arm for arm in arms), 0.8, higher_is_better=True, **options)
         assert mirrored.p_value == pytest.approx(plain.p_value, rel=1e-8)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import threearmedtrials as tat
-from tests.support import OPTIONS, allow_moments, every_kind, parameters
+from tests.support import OPTIONS, allow_moments, parameters
 
 STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
 
@@ -54,7 +54,7 @@ SEEDED = {
 
 
 @allow_moments
-@every_kind
+@pytest.mark.parametrize("kind", SEEDED)
 def test_seeded_simulations_stay_as_they_are(kind):
     options = OPTIONS[kind] | {"rng": 4}
     run = tat.simulate_RET(*parameters(kind), 0.8, group_sizes=(30, 25, 20), n_sim=200, **options)

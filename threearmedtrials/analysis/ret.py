@@ -14,7 +14,7 @@ from ..inference.hypothesis import Hypothesis, Scale
 from ..inference.permutation import PermutationTest
 from ..inference.regression.standardise import adjust
 from ..inference.wald import undefined_arms
-from ..inputs.arguments.hypotheses import read_gates, read_hypothesis
+from ..inputs.arguments.hypotheses import MarginArgument, Stated, check_means, read_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import Seed, Setting, read_seed, read_setting
 from ..inputs.data.summaries import read_summaries
@@ -37,6 +37,7 @@ def test_RET(
     xPla: Any = None,
     Delta: float | None = None,
     *,
+    margin: MarginArgument = None,
     distribution: str | None = None,
     var_estimation: str | None = None,
     var_equal: bool | None = None,
@@ -54,7 +55,7 @@ def test_RET(
     exposure: Hashable = None,
     categorical: Sequence[Hashable] | None = None,
 ) -> HTest:
-    """Test whether the experiment retains more than the share `Delta` of the reference's effect over placebo.
+    """Test that the experiment retains a share of the reference's effect over placebo, or is within a margin of it.
 
     Parameters
     ----------
@@ -63,7 +64,9 @@ def test_RET(
         Or one DataFrame as `xExp`: wide, with a column per arm, or long, with `outcome` and `group`.
         Missing outcomes are dropped and counted.
     Delta
-        The margin: below 1 for non-inferiority, from 1 for superiority.
+        The share of the reference's effect to retain: below 1 for non-inferiority, from 1 for superiority.
+    margin
+        In place of `Delta`, a fixed margin: a number for a difference, or a `Margin` for a ratio or equivalence.
     distribution
         "normal", "binary", "poisson", "negbin", "exponential" or "nonparametric". Without it, means and
         sample variances are used with a warning.
@@ -72,7 +75,8 @@ def test_RET(
     var_equal
         Whether the normal model pools the variances.
     h, h_inv
-        The binary model's scale: "identity" (default), "logit" or a monotone function. `h_inv` is optional.
+        The scale of the comparison: "identity" (default) or "log" for counts and binary outcomes, and for the latter
+        also "logit" or any monotone function. `h_inv` is optional.
     n_perm, rng
         The number of permutations (10,000), and a seed, Generator or `RSeed` for them.
     higher_is_better
@@ -102,11 +106,12 @@ def test_RET(
         model = setting.model
         layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical)
         trial = read_trial_data((xExp, xRef, xPla), layout, model)
-        hypothesis = read_gates(read_hypothesis(setting, Delta), True)
+        stated = read_hypothesis(setting, Delta, margin)
+        hypothesis = stated.hypothesis
         evidence, remark = _evidence(setting, trial, hypothesis, rng)
         method = test_title(setting, hypothesis)
         method = f"{method.removesuffix('.')}, {remark}" if remark else method
-        return _conclude(evidence, setting, hypothesis, trial.source, method, cautions)
+        return _conclude(evidence, setting, stated, trial.source, method, cautions)
 
 
 def _contrasts(hypothesis: Hypothesis) -> Array:
@@ -141,8 +146,9 @@ def _wald_evidence(model: Model, stats: Stats, hypothesis: Hypothesis, source: S
 
 def test_RET_from_stats(
     stats: Frame,
-    Delta: float,
+    Delta: float | None = None,
     *,
+    margin: MarginArgument = None,
     distribution: str | None,
     var_estimation: str | None = None,
     var_equal: bool | None = None,
@@ -173,9 +179,10 @@ def test_RET_from_stats(
     with Cautions() as cautions:
         setting = read_setting(distribution, higher_is_better, testing=True, **options)
         summary, source = read_summaries(stats, arms, setting.model)
-        hypothesis = read_gates(read_hypothesis(setting, Delta), True)
+        stated = read_hypothesis(setting, Delta, margin)
+        hypothesis = stated.hypothesis
         evidence = _wald_evidence(setting.model, summary, hypothesis, source)
-        return _conclude(evidence, setting, hypothesis, source, test_title(setting, hypothesis), cautions)
+        return _conclude(evidence, setting, stated, source, test_title(setting, hypothesis), cautions)
 
 
 # pytest would collect these two from any module that imports them.
@@ -184,9 +191,10 @@ test_RET_from_stats.__test__ = False  # type: ignore[attr-defined]
 
 
 def _conclude(
-    evidence: Evidence, setting: Setting, hypothesis: Hypothesis, source: Source, method: str, cautions: Cautions
+    evidence: Evidence, setting: Setting, stated: Stated, source: Source, method: str, cautions: Cautions
 ) -> HTest:
-    analysis = Analysis(evidence, Scale.of(setting.model), hypothesis)
+    check_means(stated.hypothesis, evidence.means)
+    analysis = Analysis(evidence, Scale.of(setting.model), stated.hypothesis)
     _, statistic, p_value, df = analysis.main_outcome()
     if math.isnan(statistic):
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
@@ -198,7 +206,8 @@ def _conclude(
         parameter=df,
         method=method,
         data_name=source.name,
-        Delta=hypothesis.bounds[0],
+        Delta=stated.Delta,
+        margin=stated.margin,
         distribution=setting.model.name,
         higher_is_better=setting.higher_is_better,
         arms=source.labels,

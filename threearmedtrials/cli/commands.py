@@ -11,6 +11,7 @@ from .. import datasets
 from .._errors import Cautions, import_extra, listing
 from ..analysis.ret import test_RET
 from ..files.reader import read_numbered
+from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import choice
 from ..inputs.data.columns import Column
 from ..inputs.data.selection import rows_where
@@ -69,8 +70,9 @@ def _read_data(options: Options) -> pd.DataFrame:
 def _test(options: Options) -> Output:
     frame = _read_data(options)
     summary, level = options.pop("summary", False), options.pop("sig_level", None)
-    if level is not None and not summary:
-        raise ValueError("--sig-level applies to --summary.")
+    gates = options.pop("assay_sensitivity", None)
+    if (level is not None or gates is not None) and not summary:
+        raise ValueError("--sig-level and --assay-sensitivity apply to --summary.")
     if "r_seed" in options:
         if "rng" in options:
             raise ValueError("Give --rng or --r-seed, not both.")
@@ -79,7 +81,7 @@ def _test(options: Options) -> Output:
     if not summary:
         return Output(str(result), result.to_dict, result.plot)
     level = 0.025 if level is None else level
-    text, confidence = result.summary(level), 1 - 2 * level
+    text, confidence = result.summary(level, gates), 1 - 2 * level
 
     def record() -> dict[str, Any]:
         with Cautions(silent=True):  # the summary has said it
@@ -91,6 +93,8 @@ def _test(options: Options) -> Output:
 
 def _power(options: Options) -> Output:
     dropout = options.pop("dropout", None)
+    if len(options.get("allocation", ())) == 1 and isinstance(options["allocation"][0], str):
+        options["allocation"] = options["allocation"][0]
     result = power_RET(**options)
     if dropout is None:
         return Output(str(result), result.to_dict, result.plot)
@@ -117,6 +121,18 @@ def _simulate(options: Options) -> Output:
     return Output(str(result), result.to_dict)
 
 
+def _join_margin(options: Options) -> None:
+    """Turn the three flags of a margin into its one argument."""
+    difference, ratio = options.pop("margin", None), options.pop("margin_ratio", None)
+    equivalence = options.pop("equivalence", False)
+    if (difference is None) != (ratio is None):
+        options["margin"] = Margin(difference, ratio=ratio, equivalence=equivalence)
+    elif ratio is not None:
+        raise ValueError("Give --margin or --margin-ratio, not both.")
+    elif equivalence:
+        raise ValueError("--equivalence needs --margin or --margin-ratio.")
+
+
 def run(options: Options) -> str:
     """Carry out the parsed command, save its plot if asked, and return what to print."""
     command = {"test": _test, "power": _power, "alloc": _alloc, "simulate": _simulate}[options.pop("command")]
@@ -127,6 +143,7 @@ def run(options: Options) -> str:
             Path(path).suffix,
             (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tiff"),
         )
+    _join_margin(options)
     text, record, draw = command(options)
     if path is not None:
         if draw is None:

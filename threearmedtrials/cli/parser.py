@@ -1,6 +1,7 @@
 """The commands' flags and help. A flag that is not given is left out, so the library's defaults apply."""
 
 import argparse
+from collections.abc import Callable
 from fractions import Fraction
 from itertools import chain
 from typing import Any, NoReturn
@@ -46,8 +47,10 @@ def _examples(*commands: str) -> str:
     return "examples:\n" + "\n".join(f"  threearmedtrials {c} {line}" for c in commands for line in _EXAMPLES[c])
 
 
-def weight(text: str) -> float:
-    """Read 0.25 or 1/4."""
+def weight(text: str) -> float | str:
+    """Read 0.25, 1/4 or the word optimal."""
+    if text.lower() == "optimal":
+        return text
     return float(Fraction(text)) if "/" in text and text.rpartition("/")[2].strip("0") else float(text)
 
 
@@ -72,18 +75,31 @@ class _Missing(argparse.Action):
         setattr(namespace, self.dest, values)
 
 
+def _add_hypothesis(add: Callable[..., object], *, margins: bool = True) -> None:
+    add("--delta", dest="Delta", type=float, required=not margins, help="the share of the reference's effect to retain")
+    if margins:
+        add("--margin", type=float, metavar="DIFFERENCE", help="instead of --delta: the worsening that is tolerated")
+        add("--margin-ratio", type=float, metavar="RATIO", help="or that as a ratio, such as 1.25")
+        add("--equivalence", action="store_true", help="test the margin in both directions")
+
+
+def _add_gates(add: Callable[..., object]) -> None:
+    add(
+        "--assay-sensitivity",
+        nargs="?",
+        const=True,
+        choices=("reference", "experiment", "both"),
+        help="which arms must first beat placebo; bare, the usual ones",
+    )
+    add("--no-assay-sensitivity", dest="assay_sensitivity", action="store_false", help="none must")
+
+
 def _add_model(parser: argparse.ArgumentParser, *, fitted: bool = True, permutes: bool = False) -> None:
     add = parser.add_argument_group("hypothesis and model").add_argument
-    add(
-        "--delta",
-        dest="Delta",
-        type=float,
-        required=True,
-        help="the share of the reference's effect to retain",
-    )
+    _add_hypothesis(add, margins=fitted)
     add("--distribution", metavar="NAME", help=", ".join(distributions()))
     add("--higher-is-better", action=_SWITCH, help="by default smaller outcomes are better")
-    add("--h", metavar="SCALE", help="identity or logit, for binary outcomes")
+    add("--h", metavar="SCALE", help="identity or log, or for binary outcomes logit")
     if fitted:
         add("--var-estimation", metavar="ML|RML", help="RML estimates the variance under the null")
         add("--var-equal", action=_SWITCH, help="whether the normal model pools the variances")
@@ -143,8 +159,9 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add("--value-labels", action=_SWITCH, help="whether to apply SPSS, Stata and R value labels")
     _add_model(parser, permutes=True)
     parser.add_argument("--r-seed", type=int, metavar="SEED", help="permute as R does after set.seed(SEED)")
-    parser.add_argument("--summary", action="store_true", help="add assay sensitivity, retention and a conclusion")
+    parser.add_argument("--summary", action="store_true", help="add the steps, the interval and a conclusion")
     parser.add_argument("--sig-level", type=float, metavar="ALPHA", help="the summary's one-sided level (0.025)")
+    _add_gates(parser.add_argument)
 
 
 def _add_power(parser: argparse.ArgumentParser) -> None:
@@ -154,9 +171,10 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add("--n", type=float, help="the total sample size")
     add("--power", type=float, help="such as 0.8")
     add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level")
-    add("--allocation", type=weight, nargs=3, metavar="W", help="weights such as 2 2 1")
+    add("--allocation", type=weight, nargs="+", metavar="W", help="three weights such as 2 2 1, or optimal")
+    add("--placebo-cost", type=float, metavar="COST", help="a placebo patient's extra cost, for the optimal allocation")
     add("--ensure-power", action="store_true", help="never end below the target power")
-    add("--assay-sensitivity", action="store_true", help="the reference must also beat placebo")
+    _add_gates(add)
     add("--dropout", type=float, metavar="SHARE", help="also report the patients to enrol")
 
 
@@ -174,6 +192,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("simulation").add_argument
     add("--group-sizes", type=int, nargs=3, required=True, metavar="N", help="experiment, reference, placebo")
     add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level (0.025)")
+    _add_gates(add)
     add("--n-sim", type=float, metavar="N", help="trials (10000)")
     add("--n-jobs", type=int, metavar="N", help="workers; -1 for all")
     add("--progress", action=_SWITCH, help="whether to show a progress bar")
@@ -189,7 +208,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"threearmedtrials {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose, add_flags, figure in (
-        ("test", "test retention of effect on a file or dataset", _add_test, "the forest plot"),
+        ("test", "test retention or a margin on a file or dataset", _add_test, "the forest plot"),
         ("power", "solve for the sample size, power or level", _add_power, "the power curve"),
         (
             "alloc",
@@ -209,10 +228,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def flags_by_keyword(parser: argparse.ArgumentParser) -> dict[str, str]:
     """Return the flag for each of the library's keywords, over all commands."""
-    flags = {}
+    flags: dict[str, str] = {}
     for action in parser._actions:
         if action.option_strings:
-            flags[action.dest] = action.option_strings[0]
+            flags.setdefault(action.dest, action.option_strings[0])
         for command in action.choices.values() if isinstance(action.choices, dict) else ():
             flags |= flags_by_keyword(command)
     return flags

@@ -9,6 +9,10 @@ from typing import Any
 _QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'(?!\w)|(?<!\w)"(?:[^"\\]|\\.)*"(?!\w)"""
 _VALUE = rf"{_QUOTED}|range\(\d+, \d+\)|\[[^\]]*\]|\{{[^}}]*\}}|\([\w, ]*\)|-?\d+(?:\.\d+)?|True|False|None"
 _PHRASES = {
+    "Margin(ratio=1.3)": "--margin-ratio 1.3",
+    "Delta or margin": "--delta or --margin",
+    "Delta and margin": "--delta and --margin",
+    "give power and sig_level and leave n out": "give --power and --sig-level and leave --n out",
     "Pass True or False": "Pass --var-equal or --no-var-equal",
     "Delta = ": "--delta ",
     "convert it with pd.to_numeric": "give --numeric",

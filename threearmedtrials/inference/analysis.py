@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import listing, warn
 from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, combine
 from .evidence import Evidence
-from .hypothesis import Hypothesis, Measure, Scale, Step, retention
+from .hypothesis import RETENTION, Hypothesis, Measure, Scale, Step
 from .inversion import invert
 
 PAIRS = {
@@ -79,6 +79,10 @@ class Analysis:
         """Return an equivalent that is quick to ask many times."""
         return replace(self, evidence=self.evidence.prepared())
 
+    def under(self, hypothesis: Hypothesis) -> Self:
+        """Ask another hypothesis of the same evidence."""
+        return replace(self, hypothesis=hypothesis)
+
     def test(self, step: Step) -> Outcome:
         """Run one step."""
         statistic, p_value, df = self.evidence.test(step.contrast, step.offset)
@@ -106,7 +110,7 @@ class Analysis:
 
     def retention(self) -> float:
         """Estimate the retained fraction, whatever the hypothesis."""
-        return self.estimate(retention(1.0, 1.0).measure)
+        return self.estimate(RETENTION)
 
     def _rough_error(self, measure: Measure, value: float) -> float:
         """Return the unit in which to walk away from the estimate."""
@@ -156,7 +160,7 @@ class Analysis:
             caution = WRONG_DIRECTION
         elif not np.isfinite(high - low):
             caution = f"{unbounded}: on one side this test rejects no value, however far out."
-        elif gaps:
+        elif gaps and measure.denominator is not None:  # RML on a log scale always fades far out, which is no gap
             caution = (
                 "The values that this test does not reject form more than one interval, as can happen with small "
                 f"arms. The limits are the ones that agree with the test at {self.hypothesis.words.bound}."

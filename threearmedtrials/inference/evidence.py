@@ -8,7 +8,7 @@ import numpy as np
 from ..models import Model
 from ..models.base import Stats
 from ..models.normal import satterthwaite
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, total
 from .permutation import Moments, PermutationTest
 from .wald import Verdict, lower_tail, studentise, wald_test
 
@@ -107,7 +107,8 @@ class PermutationEvidence:
 class AdjustedEvidence(_UnderModel):
     """Standardised arm means from a regression, with the covariance of their efficacies."""
 
-    #: One (3, 3) part for the patients of each arm; the parts add up to the covariance.
+    #: One (3, 3) part for the patients of each arm; the parts add up to the covariance. A linear model adds a
+    #: fourth coordinate: the shift that the sampled covariates give to all three means.
     covariance: Array
     #: Given for classical ANCOVA.
     residual_df: float | None
@@ -115,6 +116,8 @@ class AdjustedEvidence(_UnderModel):
     small_sample: bool = False
 
     def _terms(self, contrast: Array) -> Array:
+        if self.covariance.shape[-1] == 4:
+            contrast = np.concatenate((contrast, total(contrast)[..., None]), axis=-1)
         return np.einsum("...i,kij,...j->...k", contrast, self.covariance, contrast).clip(0)
 
     def error(self, contrast: Array) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..models import Model
 from ..models.base import Ratio
-from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, REFERENCE_VS_PLACEBO, Array, Mask
+from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, Mask
 
 #: Which arms must first beat placebo.
 Gates = Literal["reference", "experiment", "both"] | None
@@ -81,6 +81,8 @@ class Words(NamedTuple):
     goal: str
     #: "Delta = 0.8".
     bound: str
+    #: The terms of the comparison: "a difference in mean".
+    terms: str
     #: Completes "test for ...".
     title: str
 
@@ -98,7 +100,7 @@ class Hypothesis:
     sign: float
     words: Words
     usual_gates: Gates
-    gates: Gates = None
+    gates: Gates
     #: Whether the means of experiment and reference must be positive.
     needs_positive_means: bool = False
 
@@ -125,7 +127,7 @@ class Hypothesis:
         return ((means[..., 0] >= 0) & (means[..., 1] > 0)) | (not self.needs_positive_means)
 
 
-_RETENTION = Measure(
+RETENTION = Measure(
     "retention",
     EXPERIMENT_VS_PLACEBO,
     REFERENCE_VS_PLACEBO,
@@ -134,13 +136,64 @@ _RETENTION = Measure(
 )
 
 
-def retention(delta: float, sign: float) -> Hypothesis:
+def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
     """The experiment retains more than the share `delta` of the reference's effect over placebo."""
     words = Words(
         "Non-inferiority" if delta < 1 else "Superiority",
         f"retains more than {100 * delta:g}% of the reference's effect over placebo",
         f"Delta = {delta:g}",
+        f"a difference in {scale.name}",
         "the retention of effect hypothesis",
     )
     step = Step("retention", np.array([sign, -sign * delta, sign * (delta - 1)]))
-    return Hypothesis((step,), _RETENTION, (delta,), sign, words, "reference")
+    return Hypothesis((step,), RETENTION, (delta,), sign, words, "reference", "reference")
+
+
+def _fixed(
+    measure: Measure, bounds: tuple[float, float], sign: float, equivalence: bool, size: str, bound: str, terms: str
+) -> Hypothesis:
+    """Build a margin's steps from the measure's value on the worse side, and on the better side."""
+
+    def step(name: str, value: float, direction: float) -> Step:
+        contrast, offset = measure.boundary(value)
+        return Step(name, direction * contrast, direction * float(offset))
+
+    worse, better = bounds
+    if not equivalence:
+        goal = f"is worse than the reference by less than {size}, if at all"
+        words = Words("Non-inferiority", goal, bound, terms, "non-inferiority by a fixed margin")
+        return Hypothesis(
+            (step("non-inferiority", worse, sign),), measure, (worse,), sign, words, "experiment", "experiment"
+        )
+    goal = f"differs from the reference by less than {size}, in either direction"
+    words = Words("Equivalence", goal, bound, terms, "equivalence within a fixed margin")
+    sides = step("non-inferiority", worse, sign), step("non-superiority", better, -sign)
+    return Hypothesis(sides, measure, bounds, sign, words, "both", "both")
+
+
+def fixed_difference(difference: float, scale: Scale, sign: float, equivalence: bool) -> Hypothesis:
+    """The experiment is within `difference` of the reference, on the scale of λ."""
+    measure, bounds = Measure("difference", EXPERIMENT_VS_REFERENCE), (sign * difference, -sign * difference)
+    size = f"{difference:g}"
+    return _fixed(measure, bounds, sign, equivalence, size, f"margin {size}", f"a difference in {scale.name}")
+
+
+def fixed_ratio(ratio: float, scale: Scale, sign: float, equivalence: bool) -> Hypothesis:
+    """The experiment is within a factor `ratio` > 1 of the reference."""
+    words = f"a factor of {ratio:g}", f"margin ratio {ratio:g}"
+    if scale.ratio is not None:
+        offset = sign * abs(scale.ratio.per_log) * float(np.log(ratio))
+        measure = Measure(scale.ratio.name, EXPERIMENT_VS_REFERENCE, ratio=scale.ratio)
+        return _fixed(measure, (offset, -offset), sign, equivalence, *words, f"the {measure.name}")
+    # On the scale of the means this is μ_E − ratio·μ_R: a contrast that does not sum to zero.
+    measure = Measure(
+        "ratio",
+        np.array([1.0, 0, 0]),
+        np.array([0, 1.0, 0]),
+        nonnegative=scale.nonnegative,
+        unbounded="the reference's mean does not clearly differ from 0 at the one-sided level {level:g}",
+    )
+    higher_is_better = (sign < 0) != scale.reverses
+    bounds = (1 / ratio, ratio) if higher_is_better else (ratio, 1 / ratio)
+    hypothesis = _fixed(measure, bounds, sign, equivalence, *words, "the ratio of the arms' means")
+    return replace(hypothesis, needs_positive_means=True)

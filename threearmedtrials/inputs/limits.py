@@ -1,6 +1,8 @@
 """The largest inputs accepted. Each model's `parameters` hold the limits on planning values."""
 
 MAX_DELTA = 1e6
+MAX_MARGIN_RATIO = 1e6
+MAX_PLACEBO_COST = 1e3
 MAX_COUNT = 10**12
 MAX_N = 10**9
 MAX_N_PERM = 10**7

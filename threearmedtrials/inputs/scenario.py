@@ -9,7 +9,7 @@ from .._errors import listing
 from ..inference.hypothesis import Hypothesis
 from ..models import Model
 from ..numerics.arrays import ARMS, Array, Index
-from .arguments.hypotheses import read_hypothesis
+from .arguments.hypotheses import Stated, check_means, read_hypothesis
 from .arguments.options import Setting, read_setting
 from .arguments.parameters import read_arm, read_group_sizes
 from .arguments.scalars import probability
@@ -26,26 +26,34 @@ class Scenario(NamedTuple):
     #: Each arm's parameters as a list, or a frozen SciPy distribution.
     arms: list[Any]
     sizes: Index
-    hypothesis: Hypothesis
+    stated: Stated
     sig_level: float
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        """The steps that a trial must pass."""
+        return self.stated.hypothesis
 
 
 def read_scenario(
     arms: Sequence[object],
-    delta: object,
+    hypothesis: tuple[object, object, object],
     group_sizes: object,
     distribution: object,
     sig_level: object,
     options: Mapping[str, Any],
 ) -> Scenario:
-    """Check the arguments."""
+    """Check the arguments. `hypothesis` holds `Delta`, `margin` and `assay_sensitivity`."""
     for name in options:
         if name not in _TEST_OPTIONS:
             raise TypeError(f"Unknown keyword {name!r}. The test's options are {listing(_TEST_OPTIONS)}.")
     setting = read_setting(distribution, testing=True, **options)
     laws = [_read_law(name, arm, setting.model) for name, arm in zip(ARMS, arms, strict=True)]
-    hypothesis = read_hypothesis(setting, delta)
-    return Scenario(setting, laws, read_group_sizes(group_sizes), hypothesis, probability("sig_level", sig_level))
+    delta, margin, assay_sensitivity = hypothesis
+    stated = read_hypothesis(setting, delta, margin).for_planning(assay_sensitivity)
+    if stated.hypothesis.needs_positive_means:
+        check_means(stated.hypothesis, np.array([law[0] if isinstance(law, list) else law.mean() for law in laws]))
+    return Scenario(setting, laws, read_group_sizes(group_sizes), stated, probability("sig_level", sig_level))
 
 
 def _read_law(name: str, arm: Any, model: Model) -> Any:

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.arrays import Array, Index, arms_first
-from .base import Model, Parameter, Params, Stats, sizes_and_means
+from .base import Parameter, Params, Stats, sizes_and_means
+from .counts import Counts
+from .log_scale import restrict_log
 
 MAX_RATE = 1e9
 RATE = Parameter("rate", ("Rate - Experiment", "Rate - Reference", "Rate - Placebo"), high=MAX_RATE)
 
 
 @dataclass(frozen=True)
-class Poisson(Model):
+class Poisson(Counts):
     """Counts whose variance equals their mean."""
 
     name = "poisson"
-    outcome = "count"
     parameters = (RATE,)
-    options = ("var_estimation",)
     summary_columns = ("events",)
     regression = "poisson"
     assumption = "dispersion"
@@ -29,12 +29,14 @@ class Poisson(Model):
         return Stats(*sizes_and_means(arms))
 
     def variance(self, params: Params) -> Array:
-        return params[0]
+        return self.on_scale(params[0], params[0])
 
     def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
+        n, mean, c = arms_first(stats.n), arms_first(stats.mean), arms_first(contrast)
+        if self.log:
+            return (restrict_log(n, mean, c, offset, 0.0).T,)
         # With multiplier t, μ = mean / (1 − t·u) for u = c/n. Clearing the denominators of
         # Σ c·μ = offset leaves a quadratic in t, whose smallest positive root is the maximum.
-        n, mean, c = arms_first(stats.n), arms_first(stats.mean), arms_first(contrast)
         u, effect = c / n, c * mean
         constant = np.minimum(effect.sum(axis=0) - offset, 0.0)
         linear = (effect * u).sum(axis=0) - constant * u.sum(axis=0)
@@ -55,7 +57,3 @@ class Poisson(Model):
     def simulate(self, params: Params, n: Index, trials: int, rng: np.random.Generator) -> Stats:
         totals = np.array([rng.poisson(expected, trials) for expected in params[0] * n])
         return Stats(n.astype(float), totals.T / n)
-
-    @property
-    def scale(self) -> str:
-        return "rate"

@@ -28,8 +28,8 @@ def total(x: Array) -> Array:
 
 
 def combine(contrast: Array, values: Array) -> Array:
-    """Return Σ c·values for a contrast that sums to zero, exactly 0 when the values are equal."""
-    return total(contrast * (values - values[..., 2:]))
+    """Return Σ c·values without cancellation: a contrast that sums to zero gives exactly 0 for equal values."""
+    return total(contrast * (values - values[..., 2:])) + total(contrast) * values[..., 2]
 
 
 def arms_first(x: Array) -> Array:

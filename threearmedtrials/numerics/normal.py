@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from .arrays import Array
+from .arrays import Array, total
 
 
 def both_below(x: Array, y: Array, rho: Array) -> Array:
@@ -12,3 +12,41 @@ def both_below(x: Array, y: Array, rho: Array) -> Array:
     root = np.sqrt(np.maximum(1 - rho**2, 1e-30))
     wedges = scipy.special.owens_t(x, (y - rho * x) / (x * root)) + scipy.special.owens_t(y, (x - rho * y) / (y * root))
     return ((scipy.special.ndtr(x) + scipy.special.ndtr(y)) / 2 - wedges - 0.5 * (x * y < 0)).clip(0, 1)
+
+
+def _inside_polygon(normals: Array, limits: Array) -> Array:
+    """Return P(normals·Z < limits) for a standard normal Z in the plane; shapes (..., lines, 2) and (..., lines).
+
+    Seen from the origin, the mass beyond each edge is a difference of two values of Owen's T. It is taken away
+    if the origin is on the edge's inner side, and added otherwise.
+    """
+    length = np.hypot(normals[..., 0], normals[..., 1])
+    x, y, distance = normals[..., 0] / length, normals[..., 1] / length, (limits / length).clip(-40, 40)
+    distance = np.where(np.abs(distance) < 1e-12, 1e-12, distance)
+    # Along line j, line k allows the positions s with s·slope < room.
+    slope = x[..., :, None] * y[..., None, :] - y[..., :, None] * x[..., None, :]
+    cosine = x[..., :, None] * x[..., None, :] + y[..., :, None] * y[..., None, :]
+    room = distance[..., None, :] - distance[..., :, None] * cosine
+    slope = np.where(np.abs(slope) < 1e-14, 1e-14, slope)
+    others = ~np.eye(limits.shape[-1], dtype=bool)
+    upper = np.where(others & (slope > 0), room / slope, np.inf).min(axis=-1)
+    lower = np.minimum(np.where(others & (slope < 0), room / slope, -np.inf).max(axis=-1), upper)
+    beyond = scipy.special.owens_t(distance, upper / distance) - scipy.special.owens_t(distance, lower / distance)
+    return (distance > 0).all(axis=-1) - beyond.sum(axis=-1)
+
+
+def all_below(loadings: Array, limits: Array) -> Array:
+    """Return P(loadings·Z < limits) for a standard normal Z in space; shapes (rows, faces, 3) and (rows, faces).
+
+    Gauss–Hermite nodes run along the direction in which the faces change least, and each slice is a polygon.
+    Contrasts that all sum to zero do not change along it at all, and need one node.
+    """
+    if limits.shape[-1] == 2:
+        return both_below(limits[:, 0], limits[:, 1], total(loadings[:, 0] * loadings[:, 1]))
+    usable = np.isfinite(loadings.sum(axis=(1, 2)))
+    loadings = np.where(usable[:, None, None], loadings, 1.0)
+    turned = loadings @ np.linalg.eigh(loadings.transpose(0, 2, 1) @ loadings)[1]
+    nodes, weights = np.polynomial.hermite_e.hermegauss(1 if np.abs(turned[..., 0]).max() < 1e-7 else 24)
+    shifted = limits.clip(-40, 40)[:, None] - nodes[:, None] * turned[:, None, :, 0]
+    chance = _inside_polygon(turned[:, None, :, 1:], shifted) @ weights / weights.sum()
+    return np.where(usable, chance.clip(0, 1), np.nan)

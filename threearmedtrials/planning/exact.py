@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ..inference.wald import p_value_of_all_steps
+from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
 from ..inputs.arguments.parameters import split_arms
 from ..inputs.limits import MAX_EXACT_OUTCOMES
 from ..inputs.scenario import read_scenario
@@ -33,6 +34,8 @@ def exact_power_RET(
     placebo: Any = None,
     Delta: float | None = None,
     *,
+    margin: MarginArgument = None,
+    assay_sensitivity: AssaySensitivity = None,
     group_sizes: Any,
     sig_level: float = 0.025,
     **test_options: Any,
@@ -53,7 +56,9 @@ def exact_power_RET(
     if str(distribution).lower() != "binary":
         raise ValueError(f"exact_power_RET enumerates binary trials only; for {distribution!r} use simulate_RET.")
     arms = split_arms(experiment, reference, placebo)
-    scenario = read_scenario(arms, Delta, group_sizes, distribution, sig_level, test_options)
+    scenario = read_scenario(
+        arms, (Delta, margin, assay_sensitivity), group_sizes, distribution, sig_level, test_options
+    )
     if not all(isinstance(arm, list) for arm in scenario.arms):
         raise TypeError("exact_power_RET needs a probability for each arm, not a distribution.")
     n = scenario.sizes.astype(float)

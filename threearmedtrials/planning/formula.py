@@ -11,7 +11,7 @@ from ..inference.hypothesis import Hypothesis
 from ..models import Model
 from ..models.base import Params
 from ..numerics.arrays import Array, Index, combine, total
-from ..numerics.normal import both_below
+from ..numerics.normal import all_below
 from ..numerics.roots import solve
 
 _BOUNDARY_BATCH = 4096
@@ -61,8 +61,7 @@ class Prospect(NamedTuple):
         if self.loadings is None:
             return powers[0]
         thresholds = scipy.special.ndtri(np.stack(powers, axis=-1))
-        loadings = self.loadings if rows is None else self.loadings[rows]
-        return both_below(thresholds[:, 0], thresholds[:, 1], total(loadings[:, 0] * loadings[:, 1]))
+        return all_below(self.loadings if rows is None else self.loadings[rows], thresholds)
 
     def level(self, power: Array) -> Array:
         """Return the level at which each design has the given power."""

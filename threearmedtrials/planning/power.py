@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import warn
 from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.design import Question, check_plannable, read_question
-from ..inputs.arguments.hypotheses import read_gates, read_hypothesis
+from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument, read_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import read_setting
 from ..inputs.arguments.parameters import read_dropout, read_parameters, split_arms
@@ -22,6 +22,7 @@ from ..numerics.arrays import Array, retention_contrast
 from ..results.base import by_arm
 from ..results.power import PowerHTest
 from ..views.titles import power_title
+from .allocation import cheapest_design
 from .formula import Assumptions
 from .sample_size import Answers, solve_designs
 
@@ -32,11 +33,16 @@ TOO_LARGE = (
 
 
 def answer(model: Model, questions: Sequence[Question], ensure_power: bool) -> tuple[Assumptions, Answers]:
-    """Solve, in one batch, questions that have the same unknown and equally many steps."""
-    params, hypotheses, *numbers = zip(*questions, strict=True)
-    assumptions = Assumptions.of(model, params, hypotheses)
+    """Solve, in one batch, questions that have the same unknown, as many steps, and the same kind of allocation."""
+    params, stated, *numbers, costs = zip(*questions, strict=True)
+    assumptions = Assumptions.of(model, params, [entry.hypothesis for entry in stated])
     shares, n, power, level = map(np.array, numbers)
-    return assumptions, solve_designs(assumptions, shares, n, power, level, ensure_power)
+    optimal = costs[0] is not None
+    answers = solve_designs(assumptions, shares, n, power, level, ensure_power or optimal)
+    for row in np.flatnonzero(np.isfinite(answers.power)) if optimal else ():
+        one, start = assumptions.take(np.array([row])), answers.sizes[row]
+        answers.sizes[row], answers.power[row] = cheapest_design(one, start, costs[row], level[row], power[row])
+    return assumptions, answers
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +78,15 @@ def power_RET(
     allocation: Any = (1 / 3, 1 / 3, 1 / 3),
     distribution: str | None = None,
     *,
+    margin: MarginArgument = None,
     var_estimation: str | None = None,
     var_equal: bool | None = None,
     h: LinkArgument = None,
     h_inv: LinkArgument = None,
     higher_is_better: bool | None = None,
     ensure_power: bool = False,
-    assay_sensitivity: bool = False,
+    assay_sensitivity: AssaySensitivity = None,
+    placebo_cost: float = 0,
 ) -> PowerHTest:
     """Solve for the one of `n`, `power` and `sig_level` that is left out.
 
@@ -88,17 +96,23 @@ def power_RET(
         Each arm's parameters: `prob` (binary), `rate` (Poisson), `(rate, shape)` (negbin),
         `(mean, variance)` (normal or no distribution), `(mean, p_uncensored)` (exponential). Or one
         DataFrame indexed by arm with those columns; `sd` may replace `variance`.
-    Delta, distribution, var_estimation, var_equal, h, h_inv, higher_is_better
+    Delta, margin, distribution, var_estimation, var_equal, h, h_inv, higher_is_better
         As in `test_RET`.
     sig_level, power, n
         The one-sided level, the power, and the total sample size.
     allocation
-        Three positive weights. A dict or labelled Series is read by label.
+        Three positive weights. A dict or labelled Series is read by label. "optimal" finds the whole-numbered
+        groups that reach `power` at the least n + `placebo_cost` × nPla.
     ensure_power
         R's rounding can end just below the target power, which `note` then reports. True gives the first
         design that reaches it.
     assay_sensitivity
-        True makes `power` the chance that the reference also beats placebo. A solved `n` reaches it.
+        Which arms must first beat placebo: "reference", "experiment", "both", or False for none. `power` is the
+        chance that every step succeeds, and a solved `n` reaches it. True is the usual choice: the reference for
+        `Delta`, the experiment for a margin, and both for equivalence. Left out, it is True for a margin and
+        False for `Delta`.
+    placebo_cost
+        What a placebo patient costs on top of any other, for `allocation="optimal"`.
 
     Examples
     --------
@@ -112,8 +126,9 @@ def power_RET(
     model = setting.model
     check_plannable(setting)
     arms = split_arms(experiment, reference, placebo)
-    hypothesis = read_gates(read_hypothesis(setting, Delta), assay_sensitivity)
-    question = read_question(setting, arms, hypothesis, allocation, n, power, sig_level)
+    stated = read_hypothesis(setting, Delta, margin).for_planning(assay_sensitivity)
+    hypothesis = stated.hypothesis
+    question = read_question(setting, arms, stated, allocation, n, power, sig_level, placebo_cost)
     assumptions, answers = answer(model, [question], flag("ensure_power", ensure_power))
     if np.isnan(answers.power[0]):
         raise ValueError(TOO_LARGE)
@@ -134,14 +149,15 @@ def power_RET(
         nPla=sizes[2],
         power=achieved,
         sig_level=level,
-        Delta=hypothesis.bounds[0],
+        Delta=stated.Delta,
         method=power_title(model, hypothesis),
         note=note,
         distribution=model.name,
         higher_is_better=setting.higher_is_better,
-        assay_sensitivity=bool(hypothesis.gates),
+        assay_sensitivity=True if stated.Delta and hypothesis.gates == "reference" else hypothesis.gates or False,
         _parameters=tuple((p, tuple(x.tolist())) for p, x in zip(model.parameters, question.params, strict=True)),
         _design=Plan(assumptions, hypothesis, sizes, level),
+        margin=stated.margin,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..inference.permutation import PermutationTest, draw_seed
 from ..inference.wald import p_value_of_all_steps
+from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
 from ..inputs.arguments.options import Seed, read_seed
 from ..inputs.arguments.parameters import split_arms
 from ..inputs.arguments.scalars import flag, whole_number
@@ -108,6 +109,8 @@ def simulate_RET(
     placebo: Any = None,
     Delta: float | None = None,
     *,
+    margin: MarginArgument = None,
+    assay_sensitivity: AssaySensitivity = None,
     group_sizes: Any,
     distribution: str | None,
     sig_level: float = 0.025,
@@ -126,6 +129,9 @@ def simulate_RET(
     experiment, reference, placebo
         Parameters as in `power_RET`; for the permutation test `(mean, variance)` of normal data. Any arm
         may be a frozen SciPy distribution instead.
+    Delta, margin, assay_sensitivity
+        As in `power_RET`. With assay sensitivity a trial counts only if every step succeeds, so pass False for the
+        level of the margin's test alone.
     group_sizes
         The patients in each arm.
     n_sim, rng
@@ -144,7 +150,9 @@ def simulate_RET(
     True
     """
     arms = split_arms(experiment, reference, placebo)
-    scenario = read_scenario(arms, Delta, group_sizes, distribution, sig_level, test_options)
+    scenario = read_scenario(
+        arms, (Delta, margin, assay_sensitivity), group_sizes, distribution, sig_level, test_options
+    )
     n_sim, n_jobs = (
         whole_number("n_sim", n_sim, 1, MAX_N_SIM),
         whole_number("n_jobs", n_jobs, -MAX_JOBS, MAX_JOBS),
@@ -157,5 +165,9 @@ def simulate_RET(
     for _, hits, blanks in _with_progress(_tallies(scenario, n_sim, read_seed(rng), n_jobs), n_sim, progress):
         rejected, undefined = rejected + hits, undefined + blanks
     method = f"Simulated trials: {test_title(scenario.setting, scenario.hypothesis)}"
+    if scenario.hypothesis.gates:
+        method = f"{method.removesuffix('.')}, jointly with assay sensitivity ({scenario.hypothesis.gates})"
     sizes = tuple(scenario.sizes.tolist())
-    return Simulation(rejected, undefined, n_sim, scenario.sig_level, scenario.hypothesis.bounds[0], sizes, method)
+    return Simulation(
+        rejected, undefined, n_sim, scenario.sig_level, scenario.stated.Delta, sizes, method, scenario.stated.margin
+    )

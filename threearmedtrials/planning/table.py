@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import warn
 from ..inputs.arguments.design import Question, check_plannable, read_question
 from ..inputs.arguments.grid import MODEL_OPTIONS, Grid, read_grid
-from ..inputs.arguments.hypotheses import read_gates, read_hypothesis
+from ..inputs.arguments.hypotheses import read_hypothesis
 from ..inputs.arguments.options import read_setting
 from ..inputs.arguments.scalars import flag
 from .power import TOO_LARGE, answer
@@ -40,7 +40,7 @@ def power_table(
     Returns
     -------
     DataFrame
-        The varied values as given, then `n`, `nExp`, `nRef`, `nPla`, `power`, `sig_level`, `Delta` and
+        The varied values as given, then `n`, `nExp`, `nRef`, `nPla`, `power`, `sig_level`, `Delta` or `margin`, and
         `reason`. If `n` or `power` is varied, the value after rounding is in `n_actual` or `power_actual`.
         A cell that cannot be solved holds NaN, and `reason` says why; elsewhere `reason` is missing.
 
@@ -65,6 +65,10 @@ def power_table(
             table[name] = values
         elif name in ("n", "power"):
             table[f"{name}_actual"] = values
+    if "margin" not in grid.varied and grid.fixed["margin"] is not None:
+        table["margin"] = grid.fixed["margin"]
+    if "margin" in table and "Delta" not in grid.varied:
+        del table["Delta"]
     table["reason"] = pd.Series(reasons, dtype=object)
     failed = [reason for reason in reasons if reason]
     if failed:
@@ -92,21 +96,21 @@ def _solve(grid: Grid, cells: dict[int, dict[str, Any]], results: Any, reasons: 
     gates = options.pop("assay_sensitivity")
     setting = read_setting(**options)
     check_plannable(setting)
-    grid.check_fixed(setting.model)
-    questions: dict[int, Question] = {}
+    grid.check_fixed(setting)
+    batches: dict[tuple[int, bool], dict[int, Question]] = defaultdict(dict)
     for row, cell in cells.items():
         try:
-            arms, hypothesis = (
-                grid.arms(cell, setting.model),
-                read_gates(read_hypothesis(setting, cell["Delta"]), gates),
-            )
-            numbers = (cell[name] for name in ("allocation", "n", "power", "sig_level"))
-            questions[row] = read_question(setting, arms, hypothesis, *numbers)
+            stated = read_hypothesis(setting, cell["Delta"], cell["margin"]).for_planning(gates)
+            numbers = (cell[name] for name in ("allocation", "n", "power", "sig_level", "placebo_cost"))
+            question = read_question(setting, grid.arms(cell, setting.model), stated, *numbers)
         except ValueError as error:
             reasons[row] = str(error)
-    if questions:
+        else:
+            batches[len(stated.hypothesis.steps), question.placebo_cost is None][row] = question
+    for questions in batches.values():
         _, answers = answer(setting.model, list(questions.values()), ensure)
         rows = np.array(list(questions))
-        results[rows] = np.column_stack((*answers, [question.hypothesis.bounds[0] for question in questions.values()]))
+        deltas = [question.stated.Delta or np.nan for question in questions.values()]
+        results[rows] = np.column_stack((*answers, deltas))
         for row in rows[np.isnan(answers.power)]:
             reasons[row] = TOO_LARGE

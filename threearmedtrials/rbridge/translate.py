@@ -12,17 +12,20 @@ from ..inputs.data.trial import R_NAMES, Layout, read_trial_data
 from ..models.binary.custom_link import CustomLink
 from ..models.binary.model import Binary
 from ..models.binary.user_function import UserFunction
+from ..models.counts import Counts
 from ..numerics.arrays import ARMS
 from ..numerics.rseed import RSeed
 from .session import RSource
 
 _OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm")
-_BEYOND_R = ("covariates", "exposure", "ensure_power", "assay_sensitivity")
+_BEYOND_R = ("covariates", "exposure", "ensure_power", "assay_sensitivity", "margin")
 _NAMED_LINKS = {
     ("identity", 1): ("x", "x"),
     ("identity", -1): ("-x", "-x"),
     ("logit", 1): ("log(x / (1 - x))", "exp(x) / (1 + exp(x))"),
     ("logit", -1): ("-log(x / (1 - x))", "exp(-x) / (1 + exp(-x))"),
+    ("log", 1): ("log(x)", "exp(x)"),
+    ("log", -1): ("-log(x)", "exp(-x)"),
 }
 
 
@@ -40,6 +43,8 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
     for option in _BEYOND_R:
         if given.get(option) is not None and given[option] is not False:
             raise ValueError(f"The R package has nothing like {option}, so this call cannot be compared.")
+    if isinstance(given.get("allocation"), str):
+        raise ValueError("The R package has nothing like allocation='optimal', so this call cannot be compared.")
     with Cautions(silent=True):  # our own call has given them
         options: dict[str, Any] = {option: given.get(option) for option in _OPTIONS}
         setting = read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
@@ -52,6 +57,8 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
             params = read_parameters(split_arms(*(given.get(arm) for arm in ARMS)), model)
             arms = dict(zip(ARMS, np.array(params).T, strict=True))
 
+    if isinstance(model, Counts) and model.log:
+        raise ValueError("The R package compares counts by their rates only, not with h='log'.")
     sign = 1.0
     if direction < 0 and name != "opt_alloc_RET" and not isinstance(model, Binary):
         if model.outcome != "real":

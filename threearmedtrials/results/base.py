@@ -3,12 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
 from html import escape
 from typing import Any
 
 import pandas as pd
 
 from .._errors import listing, show
+from ..inputs.arguments.margin import Margin
 from ..numerics.arrays import ARMS
 from ..views.rformat import power_text
 
@@ -94,3 +96,8 @@ class RList(Result):
             if name in components:
                 return components[name]
         raise KeyError(f"{show(key)} is not a component. The components are {listing(components)}.")
+
+
+def margin_record(margin: Margin | None) -> dict[str, Any]:
+    """Return the entry of a fixed margin in a result's record."""
+    return {} if margin is None else {"margin": asdict(margin)}

@@ -9,12 +9,14 @@ import pandas as pd
 
 from .._errors import warn
 from ..inference.analysis import Analysis, Comparison
+from ..inputs.arguments.hypotheses import AssaySensitivity, read_gates
+from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import one_sided_level, tail_of
 from ..numerics.arrays import ARMS
 from ..views import plots
 from ..views.rformat import format_number, format_numbers, format_p_value, htest_text
 from ..views.summary import Facts, Summary, write_summary
-from .base import RList, by_arm
+from .base import RList, by_arm, margin_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,12 +26,13 @@ _ESTIMATES = ("Mean Exp", "Mean Ref", "Mean Pla")
 
 @dataclass(frozen=True, repr=False)
 class HTest(RList):
-    """A test of the retention-of-effect hypothesis. It prints as R's `htest` does.
+    """A test of retention, or of a fixed margin. It prints as R's `htest` does.
 
     Attributes
     ----------
     statistic, p_value
-        T and its lower tail; a negative T favours the experiment, whichever direction is better.
+        T and its lower tail; a negative T favours the experiment, whichever direction is better. For
+        equivalence they are those of the side with the larger p-value.
     parameter
         The degrees of freedom, or None.
     missing
@@ -47,7 +50,7 @@ class HTest(RList):
     parameter: float | None
     method: str
     data_name: str
-    Delta: float
+    Delta: float | None
     distribution: str | None
     higher_is_better: bool
     arms: tuple[str, ...]
@@ -59,6 +62,7 @@ class HTest(RList):
     _inference: Analysis = field(compare=False)
     covariates: tuple[str, ...] = ()
     cautions: tuple[str, ...] = field(default=(), compare=False)
+    margin: Margin | None = None
     _in_doubt: bool = field(default=False, compare=False)
 
     @property
@@ -92,9 +96,11 @@ class HTest(RList):
         return self._inference.retention()
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
-        """Return the two-sided interval for the retention: the margins that this test does not reject.
+        """Return the two-sided interval of the values that this test does not reject.
 
-        If the reference does not differ clearly from placebo the limits are infinite, with a warning.
+        With `Delta` it is for the retention; if the reference does not differ clearly from placebo the limits are
+        infinite, with a warning. With a margin it is for experiment against reference in the margin's terms: the
+        difference, or the ratio (for times, of hazards).
         """
         low, high, caution = self._inference.prepared().interval(tail_of(level))
         if caution:
@@ -112,13 +118,35 @@ class HTest(RList):
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="comparison"), list(Comparison._fields))
         return table.drop(columns="df") if self.parameter is None else table
 
-    def summary(self, sig_level: float = 0.025) -> Summary:
-        """Report the hypothesis, patients, assay sensitivity, retention and conclusion in words.
+    def _gated(self, assay_sensitivity: AssaySensitivity) -> Analysis:
+        return self._inference.under(read_gates(self._inference.hypothesis, assay_sensitivity)).prepared()
 
-        `sig_level` is one-sided, and the interval has level 1 − 2·`sig_level`.
+    def steps(self, sig_level: float = 0.025, assay_sensitivity: AssaySensitivity = None) -> pd.DataFrame:
+        """Run the tests in their fixed order, each at the full one-sided level.
+
+        Parameters
+        ----------
+        assay_sensitivity
+            Which arms must first beat placebo: "reference", "experiment", "both", or False for none. By default
+            the reference for `Delta`, the experiment for a margin, and both for equivalence.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test, with `statistic`, `p_value` and `shown`. The first failure ends the claims, so no
+            later row is shown, whatever its p-value.
+        """
+        level, analysis = one_sided_level(sig_level), self._gated(assay_sensitivity)
+        outcomes = pd.DataFrame(map(analysis.test, analysis.hypothesis.steps)).set_index("name").rename_axis("step")
+        return outcomes[["statistic", "p_value"]].assign(shown=(outcomes["p_value"] < level).cummin())
+
+    def summary(self, sig_level: float = 0.025, assay_sensitivity: AssaySensitivity = None) -> Summary:
+        """Report the hypothesis, patients, steps, interval, conclusion and cautions in words.
+
+        The arguments are those of `steps`, and the interval has the level 1 − 2·`sig_level`.
         """
         level = one_sided_level(sig_level)
-        return write_summary(self._facts(), self._inference.prepared().findings(level))
+        return write_summary(self._facts(), self._gated(assay_sensitivity).findings(level))
 
     def _facts(self) -> Facts:
         dropped = {
@@ -135,7 +163,9 @@ class HTest(RList):
         """Draw the pairwise differences as a forest plot, with the retention in its title."""
         low, high, _ = self._inference.prepared().interval(tail_of(level))
         interval = f"{low:.3g} to {high:.3g}" if high - low < float("inf") else "unbounded"
-        title = f"Retention {self.retention:.3g} ({100 * level:g}% CI {interval}), margin {self.Delta:g}"
+        hypothesis = self._inference.hypothesis
+        estimate = f"{hypothesis.measure.name.capitalize()} {self._inference.estimate(hypothesis.measure):.3g}"
+        title = f"{estimate} ({100 * level:g}% CI {interval}), {hypothesis.words.bound}"
         better = "higher" if self.higher_is_better != self._inference.scale.reverses else "lower"
         label = f"Difference in {self._inference.scale.name} with {100 * level:g}% CI ({better} favours the first arm)"
         return plots.forest(self.comparisons(level), title, label, ax)
@@ -174,6 +204,7 @@ class HTest(RList):
             "p_value": self.p_value,
             "parameter": self.parameter,
             "Delta": self.Delta,
+            **margin_record(self.margin),
             "estimate": dict(zip(ARMS, self.means, strict=True)),
             "sample_size": self.sample_size,
             "group_sizes": dict(zip(ARMS, self.sizes, strict=True)),

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
+from ..inference.hypothesis import Hypothesis
+from ..inputs.arguments.margin import Margin
 from ..models.base import Parameter
 from ..numerics.arrays import ARMS, Array
 from ..views import plots
-from ..views.rformat import format_number, format_numbers
-from .base import RList, by_arm
+from ..views.rformat import format_value
+from ..views.summary import capitalised
+from .base import RList, by_arm, margin_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +22,10 @@ if TYPE_CHECKING:
 
 class Design(Protocol):
     """Answers further questions with the assumptions behind a result."""
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        """The steps that the power is for."""
 
     def curve(self) -> tuple[Array, Array]:
         """Return total sizes around the chosen one, and their power."""
@@ -39,6 +46,8 @@ class PowerHTest(RList):
         The power of these whole-numbered groups, at this one-sided level.
     note
         Says when rounding left the power below its target; otherwise None.
+    assay_sensitivity
+        False, or the arms that must first beat placebo. With `Delta`, True stands for the reference.
     """
 
     nExp: int
@@ -46,14 +55,15 @@ class PowerHTest(RList):
     nPla: int
     power: float
     sig_level: float
-    Delta: float
+    Delta: float | None
     method: str
     note: str | None
     distribution: str | None
     higher_is_better: bool
-    assay_sensitivity: bool
+    assay_sensitivity: bool | str
     _parameters: tuple[tuple[Parameter, tuple[float, ...]], ...]
     _design: Design = field(compare=False)
+    margin: Margin | None = None
 
     @property
     def n(self) -> int:
@@ -80,7 +90,7 @@ class PowerHTest(RList):
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw power against the total sample size, with this design marked."""
         label = f"n = {self.n} ({self.nExp} : {self.nRef} : {self.nPla}), power {self.power:.3f}"
-        title = f"Margin {self.Delta:g}, one-sided level {self.sig_level:.3g}"
+        title = f"{capitalised(self._design.hypothesis.words.bound)}, one-sided level {self.sig_level:.3g}"
         if self.assay_sensitivity:
             title += ", with assay sensitivity"
         return plots.power_curve(self._design.curve(), (self.n, self.power), label, title, ax)
@@ -98,7 +108,7 @@ class PowerHTest(RList):
             "n": self.n,
             "sig.level": self.sig_level,
             "power": self.power,
-            "Delta": self.Delta,
+            **({"Delta": self.Delta} if self.margin is None else {"margin": self.margin}),
             "allocation": self._shares(),
             "nExp": self.nExp,
             "nRef": self.nRef,
@@ -106,10 +116,7 @@ class PowerHTest(RList):
         }
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [
-            (name, ", ".join(format_numbers(value)) if isinstance(value, list) else format_number(value))
-            for name, value in self._printed().items()
-        ]
+        return [(name, format_value(value)) for name, value in self._printed().items()]
 
     def _footnote(self) -> str | None:
         return self.note
@@ -126,6 +133,7 @@ class PowerHTest(RList):
             "power": self.power,
             "sig_level": self.sig_level,
             "Delta": self.Delta,
+            **margin_record(self.margin),
             "allocation": dict(zip(ARMS, self._shares(), strict=True)),
             **{p.name: dict(zip(ARMS, values, strict=True)) for p, values in self._parameters},
             "distribution": self.distribution,

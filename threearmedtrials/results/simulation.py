@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 import scipy
 
+from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS
-from ..views.rformat import format_number
-from .base import Result, by_arm
+from ..views.rformat import format_number, format_value
+from .base import Result, by_arm, margin_record
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,9 +28,10 @@ class Simulation(Result):
     n_undefined: int
     n_sim: int
     sig_level: float
-    Delta: float
+    Delta: float | None
     sizes: tuple[int, ...]
     method: str
+    margin: Margin | None = None
 
     @property
     def rejection_rate(self) -> float:
@@ -55,7 +57,7 @@ class Simulation(Result):
     def _rows(self) -> list[tuple[str, str]]:
         return [
             ("group sizes", ", ".join(map(str, self.sizes))),
-            ("Delta", format_number(self.Delta)),
+            ("Delta", format_number(self.Delta or 0)) if self.margin is None else ("margin", format_value(self.margin)),
             ("sig.level", format_number(self.sig_level)),
             ("trials", f"{self.n_sim} ({self.n_undefined} undefined)"),
             ("rejection rate", format_number(self.rejection_rate)),
@@ -72,6 +74,7 @@ class Simulation(Result):
             "n_undefined": self.n_undefined,
             "sig_level": self.sig_level,
             "Delta": self.Delta,
+            **margin_record(self.margin),
             "group_sizes": dict(zip(ARMS, self.sizes, strict=True)),
             "method": self.method,
         }

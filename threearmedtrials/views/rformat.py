@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 
+from ..inputs.arguments.margin import Margin
 from ..numerics.arrays import EPS
 
 
@@ -57,3 +58,11 @@ def power_text(method: str, rows: Sequence[tuple[str, str]], note: str | None) -
     width = max(15, *(len(name) for name, _ in rows))
     lines = ["", f"     {method} ", "", *(f"{name:>{width}} = {value}" for name, value in rows), ""]
     return "\n".join([*lines, f"NOTE: {note}", ""] if note else lines)
+
+
+def format_value(value: float | Sequence[float] | Margin) -> str:
+    """Format a number, a vector or a margin."""
+    if isinstance(value, Margin):
+        size = format_number(value.difference) if value.difference else f"ratio {format_number(value.ratio or 1)}"
+        return size + " (equivalence)" * value.equivalence
+    return ", ".join(format_numbers(value)) if isinstance(value, Sequence) else format_number(value)

@@ -53,7 +53,7 @@ def _patients(facts: Facts) -> str:
 def _hypothesis(facts: Facts, findings: Findings) -> str:
     words = findings.hypothesis.words
     return (
-        f"The experiment {words.goal} ({words.bound}), measured as a difference in {findings.scale.name}. "
+        f"The experiment {words.goal} ({words.bound}), measured as {words.terms}. "
         f"{'Higher' if facts.higher_is_better else 'Smaller'} outcomes are better. "
         f"Each test is one-sided at level {findings.sig_level:g}."
     )
@@ -73,7 +73,7 @@ def _steps(findings: Findings) -> Rows:
         if is_gate:
             rows.append((f"{number}. Assay sensitivity", f"{capitalised(outcome.name)}: {text}"))
         else:
-            rows.append((f"{number}. {capitalised(outcome.name)} test", text))
+            rows.append((f"{number}. {capitalised(outcome.name)}{' test' * (len(outcome.name) < 12)}", text))
         failed = failed or (None if passed else number)
     return rows
 
@@ -82,13 +82,32 @@ def _beat_placebo(arms: Sequence[str]) -> str:
     return "both treatments beat placebo" if len(arms) > 1 else f"the {arms[0]} beats placebo"
 
 
+def _experiment_on_its_own(findings: Findings) -> str:
+    """Say what the experiment does show, although a gate has failed."""
+    rivals = ("placebo", "the reference")
+    p_values = (findings.pairs[f"experiment - {rival.split()[-1]}"].p_value for rival in rivals)
+    beaten = [rival for rival, p_value in zip(rivals, p_values, strict=True) if p_value < findings.sig_level]
+    if "placebo" not in beaten:
+        return ""
+    return (
+        f" The experiment itself beats {' and '.join(beaten)}, but that is a claim only if the protocol put "
+        "its test against placebo first."
+    )
+
+
+def _outside_the_steps(findings: Findings) -> Rows:
+    if "experiment" in findings.hypothesis.gate_arms:
+        return []
+    return [("Outside the steps", f"Experiment against placebo: {_figures(findings.pairs['experiment - placebo'])}.")]
+
+
 def conclusion(facts: Facts, findings: Findings) -> str:
     """Say what is shown."""
     words, arms, level = findings.hypothesis.words, findings.hypothesis.gate_arms, findings.sig_level
     if failed := [arm for arm, gate in zip(arms, findings.gates, strict=True) if not gate.p_value < level]:
         return (
             f"{words.claim} is not shown. The trial does not show that {_beat_placebo(failed[:1])}, and without "
-            "that, retention of its effect means nothing."
+            f"that, the comparison of the two treatments means nothing.{_experiment_on_its_own(findings)}"
         )
     if not all(outcome.p_value < level for outcome in findings.main):
         gates = f"{_beat_placebo(arms)}, but " if arms else ""
@@ -124,6 +143,7 @@ def finding_rows(facts: Facts, findings: Findings) -> Rows:
     """Report the steps, the estimate and the conclusion."""
     return [
         *_steps(findings),
+        *_outside_the_steps(findings),
         (capitalised(findings.hypothesis.measure.name), estimate_with_interval(findings)),
         ("Conclusion", conclusion(facts, findings)),
     ]

@@ -102,8 +102,8 @@ def adjust(
     inverse: Array = np.linalg.inv(information(x, fit.weight)).astype(float)
     response, leverage = x @ (inverse @ gradient), _leverage(x, fit.weight, inverse)
 
-    # The sampled covariates shift all three linear means alike, so they cancel in every contrast.
-    influence = np.zeros_like(predicted) if model.outcome == "real" else (predicted - mean) / len(y)
+    sampling = (predicted - mean) / len(y)
+    influence = np.zeros_like(sampling) if model.outcome == "real" else sampling
     residual_df = float(len(y) - x.shape[1]) if model.pooled else None
     if residual_df:
         _check_residuals(fit, leverage, arm, contrasts)
@@ -114,6 +114,8 @@ def adjust(
         inflation = np.where(free > 1e-8, free, np.inf) ** ((1 - _sandwich_type(fit)) / 2)
         influence[kept] += response * (fit.score * inflation)[:, None]
     influence *= model.efficacy_slope(mean)
+    if model.outcome == "real":  # the same for all arms, and kept apart so that it cancels exactly in a difference
+        influence = np.column_stack((influence, sampling[:, 0]))
     n = np.array(sizes, dtype=float)
     covariance = np.array([part.T @ part for part in np.split(influence, np.cumsum(sizes)[:2])])
     name = "classical covariance" if model.pooled else f"robust covariance (HC{_sandwich_type(fit)})"

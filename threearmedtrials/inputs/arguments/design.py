@@ -9,21 +9,25 @@ from ..._errors import exact, listing
 from ...inference.hypothesis import Hypothesis
 from ...models.base import Params
 from ...numerics.arrays import EPS, Array
-from ..limits import MAX_N
+from ..limits import MAX_N, MAX_PLACEBO_COST
+from .hypotheses import Stated, check_means
 from .options import Setting
 from .parameters import read_allocation, read_parameters
-from .scalars import number, probability
+from .scalars import choice, number, probability
 
 
 class Question(NamedTuple):
     """One design, with NaN for the one of `n`, `power` and `sig_level` that is wanted."""
 
     params: Params
-    hypothesis: Hypothesis
+    stated: Stated
+    #: For the optimal allocation, the one that the search starts from.
     allocation: Array
     n: float
     power: float
     sig_level: float
+    #: Given if the optimal allocation is wanted.
+    placebo_cost: float | None
 
 
 def check_plannable(setting: Setting) -> None:
@@ -55,24 +59,54 @@ def read_total(n: object) -> float:
     return result
 
 
+def wants_optimal(allocation: object) -> bool:
+    """Whether `allocation` is the word "optimal", which is the only word it may be."""
+    return isinstance(allocation, str) and bool(choice("allocation, if not three weights,", allocation, ("optimal",)))
+
+
+def read_cost(name: str, value: object) -> float:
+    """Return an extra price of a patient."""
+    cost = number(name, value)
+    if not 0 <= cost <= MAX_PLACEBO_COST:
+        raise ValueError(f"{name} must lie between 0 and the limit of {MAX_PLACEBO_COST:g}; found {exact(cost)}.")
+    return cost
+
+
+def _check_optimisable(hypothesis: Hypothesis, n: object) -> None:
+    if n is not None:
+        raise ValueError("allocation='optimal' finds the smallest trial, so give power and sig_level and leave n out.")
+    if not any(step.contrast[2] for step in hypothesis.steps):
+        raise ValueError(
+            "No step of this hypothesis uses placebo, so its optimal share is 0. Pass assay_sensitivity=True, or "
+            "give an allocation."
+        )
+
+
 def read_question(
     setting: Setting,
     arms: Sequence[object],
-    hypothesis: Hypothesis,
+    stated: Stated,
     allocation: object,
     n: object,
     power: object,
     sig_level: object,
+    placebo_cost: object,
 ) -> Question:
     """Check one design."""
     check_one_unknown(n, power, sig_level)
+    optimal, cost = wants_optimal(allocation), read_cost("placebo_cost", placebo_cost)
+    if optimal:
+        _check_optimisable(stated.hypothesis, n)
+    elif cost:
+        raise ValueError("placebo_cost applies to allocation='optimal' only.")
     question = Question(
-        read_assumptions(setting, arms, hypothesis),
-        hypothesis,
-        read_allocation(allocation),
+        read_assumptions(setting, arms, stated.hypothesis),
+        stated,
+        read_allocation((1, 1, 1) if optimal else allocation),
         np.nan if n is None else read_total(n),
         np.nan if power is None else probability("power", power),
         np.nan if sig_level is None else probability("sig_level", sig_level),
+        cost if optimal else None,
     )
     if question.power <= question.sig_level:
         raise ValueError(
@@ -89,15 +123,6 @@ def read_assumptions(setting: Setting, arms: Sequence[object], hypothesis: Hypot
             raise ValueError(f"The {parameter.name} must be equal in all arms; found {listing(values)}.")
     _check_alternative(setting, params, hypothesis)
     return params
-
-
-def check_means(hypothesis: Hypothesis, means: Array) -> None:
-    """Refuse a ratio of means that are not positive."""
-    if hypothesis.needs_positive_means and not hypothesis.admits(means):
-        raise ValueError(
-            f"A ratio needs positive means, but experiment and reference have {listing(means[:2])}. "
-            "State the margin as a difference."
-        )
 
 
 def _check_alternative(setting: Setting, params: Params, hypothesis: Hypothesis) -> None:

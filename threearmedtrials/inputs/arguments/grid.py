@@ -11,25 +11,29 @@ from ..._errors import listing, show
 from ...models import Model
 from ...numerics.arrays import ARMS
 from ..limits import MAX_TABLE_CELLS
-from .design import check_one_unknown, read_total
+from .design import check_one_unknown, read_cost, read_total, wants_optimal
+from .hypotheses import read_hypothesis
+from .options import Setting
 from .parameters import label_arm, parameter_names, read_allocation, read_arm, split_arms
-from .scalars import probability, read_delta
+from .scalars import probability
 
 MODEL_OPTIONS: dict[str, Any] = {
     **dict.fromkeys(("distribution", "var_estimation", "var_equal", "h", "h_inv", "higher_is_better")),
     "ensure_power": False,
-    "assay_sensitivity": False,
+    "assay_sensitivity": None,
 }
 _DEFAULTS = {
-    **dict.fromkeys(("Delta", "sig_level", "power", "n")),
+    **dict.fromkeys(("Delta", "margin", "sig_level", "power", "n")),
     "allocation": (1 / 3,) * 3,
+    "placebo_cost": 0,
     **MODEL_OPTIONS,
 }
 _CHECKS: dict[str, Callable[[object], object]] = {
     "n": read_total,
     "power": partial(probability, "power"),
     "sig_level": partial(probability, "sig_level"),
-    "allocation": read_allocation,
+    "allocation": lambda allocation: wants_optimal(allocation) or read_allocation(allocation),
+    "placebo_cost": partial(read_cost, "placebo_cost"),
 }
 
 
@@ -67,8 +71,9 @@ class Grid:
             arms.append(values | changes)
         return arms
 
-    def check_fixed(self, model: Model) -> None:
+    def check_fixed(self, setting: Setting) -> None:
         """Raise for mistakes that would spoil every cell."""
+        model = setting.model
         known = [*ARMS, *_DEFAULTS, *_parameter_keys(parameter_names(model))]
         for name in self.varied:
             if name not in known:
@@ -76,8 +81,9 @@ class Grid:
         for arm in ARMS:
             if arm not in self.varied:
                 read_arm(arm, self.fixed[arm], model)
-        if "Delta" not in self.varied:
-            read_delta(self.fixed["Delta"])
+        varied = {"Delta", "margin"} & self.varied.keys()
+        if not varied or any(self.fixed[name] is not None for name in {"Delta", "margin"} - varied):
+            read_hypothesis(setting, *(self.varied.get(name, self.fixed[name]) for name in ("Delta", "margin")))
         for name, check in _CHECKS.items():
             if name not in self.varied and self.fixed[name] is not None:
                 check(self.fixed[name])

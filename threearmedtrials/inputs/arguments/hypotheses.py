@@ -1,16 +1,87 @@
 """The arguments that state a hypothesis become one value."""
 
-from ...inference.hypothesis import Gates, Hypothesis, retention
+from typing import Literal, NamedTuple, cast
+
+import numpy as np
+
+from ..._errors import listing
+from ...inference.hypothesis import Gates, Hypothesis, Scale, fixed_difference, fixed_ratio, retention
+from ...numerics.arrays import Array
+from .margin import Margin
 from .options import Setting
-from .scalars import flag, read_delta
+from .scalars import choice, read_delta
+
+MarginArgument = float | Margin | None
+AssaySensitivity = bool | Literal["reference", "experiment", "both"] | None
+
+
+class Stated(NamedTuple):
+    """A hypothesis with its usual gates, and the one of `Delta` and `margin` that stated it."""
+
+    hypothesis: Hypothesis
+    Delta: float | None
+    margin: Margin | None
+
+    def for_planning(self, assay_sensitivity: object) -> "Stated":
+        """Apply `assay_sensitivity`. With `Delta` it is off unless asked for, as in R."""
+        asked = assay_sensitivity if assay_sensitivity is not None or self.margin else False
+        return Stated(read_gates(self.hypothesis, asked), self.Delta, self.margin)
 
 
 def read_gates(hypothesis: Hypothesis, assay_sensitivity: object) -> Hypothesis:
-    """Apply `assay_sensitivity`."""
-    gates: Gates = hypothesis.usual_gates if flag("assay_sensitivity", assay_sensitivity) else None
-    return hypothesis.gated(gates)
+    """Put the tests against placebo first that `assay_sensitivity` names; None is the usual choice."""
+    if assay_sensitivity is None or isinstance(assay_sensitivity, bool | np.bool_):
+        return hypothesis.gated(hypothesis.usual_gates if assay_sensitivity is None or assay_sensitivity else None)
+    gates = choice("assay_sensitivity, if not True or False,", assay_sensitivity, ("reference", "experiment", "both"))
+    return hypothesis.gated(cast(Gates, gates))
 
 
-def read_hypothesis(setting: Setting, delta: object) -> Hypothesis:
-    """Return the hypothesis, as yet without gates."""
-    return retention(read_delta(delta), setting.sign)
+def _fixed(margin: Margin, scale: Scale, sign: float, permutes: bool) -> Hypothesis:
+    if margin.difference is not None:
+        if scale.ratio is not None:
+            raise ValueError(
+                f"On the scale of the {scale.name}, state the margin as a {scale.ratio.name}, such as "
+                f"Margin(ratio=1.3). A difference could be taken for its logarithm; found {margin.difference:g}."
+            )
+        return fixed_difference(margin.difference, scale, sign, margin.equivalence)
+    assert margin.ratio is not None
+    if scale.ratio is None and not scale.linear:
+        raise ValueError(
+            "A ratio has no meaning on the scale of this h. Give a difference, or use h='log' or h='logit'."
+        )
+    if permutes:
+        raise ValueError(
+            "A ratio is not offered for the permutation test, since a ratio's null hypothesis does not let the "
+            "patients be exchanged. Take logarithms and give a difference, or use distribution='normal'."
+        )
+    return fixed_ratio(margin.ratio, scale, sign, margin.equivalence)
+
+
+def state_hypothesis(delta: object, margin: object, scale: Scale, sign: float, *, permutes: bool = False) -> Stated:
+    """Check that exactly one of `Delta` and `margin` is given, and that it suits the scale."""
+    if margin is None:
+        if delta is None:
+            raise ValueError(
+                "Delta or margin is missing. Give the share of the effect to retain, such as Delta=0.8, or a fixed "
+                "margin, such as margin=2.0."
+            )
+        share = read_delta(delta)
+        return Stated(retention(share, scale, sign), share, None)
+    if delta is not None:
+        raise ValueError("Delta and margin are both given. Each states a hypothesis, so give one of them.")
+    checked = margin if isinstance(margin, Margin) else Margin(cast(float, margin))
+    return Stated(_fixed(checked, scale, sign, permutes), None, checked)
+
+
+def read_hypothesis(setting: Setting, delta: object, margin: object) -> Stated:
+    """As `state_hypothesis`, under a model."""
+    return state_hypothesis(delta, margin, Scale.of(setting.model), setting.sign, permutes=setting.permutations > 0)
+
+
+def check_means(hypothesis: Hypothesis, means: Array) -> None:
+    """Refuse a ratio of means that are not positive."""
+    if hypothesis.needs_positive_means and not hypothesis.admits(means):
+        raise ValueError(
+            f"A ratio needs positive means, but experiment and reference have {listing(means[:2])}. "
+            "State the margin as a difference."
+        )

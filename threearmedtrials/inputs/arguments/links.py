@@ -1,19 +1,19 @@
 """The arguments `h` and `h_inv` become a link."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy
 
-from ..._errors import show
+from ..._errors import listing, show
 from ...models.binary.custom_link import CustomLink
 from ...models.binary.links import LINKS, Link
 from ...models.binary.user_function import UserFunction
 from ...numerics.arrays import Array
 from .scalars import choice
 
-LinkArgument = str | Callable[[Any], Any] | None
+LinkArgument = Literal["identity", "logit", "log"] | Callable[[Any], Any] | None
 
 _TAIL = np.exp(np.arange(-21.0, -5))
 _PROBE = np.concatenate((_TAIL, np.linspace(0.005, 0.995, 199), 1 - _TAIL[::-1]))
@@ -24,7 +24,7 @@ _SPOTS = np.array([0.02, 0.11, 0.27, 0.43, 0.5, 0.62, 0.78, 0.95])
 def _wrap(name: str, function: object, probe: Array) -> tuple[UserFunction, Array]:
     """Return the function in a form that takes arrays, and its values on `probe`."""
     if not callable(function):
-        raise TypeError(f"{name} must be a function, 'identity' or 'logit'; found {show(function)}.")
+        raise TypeError(f"{name} must be a function, or one of {listing(LINKS)}; found {show(function)}.")
     try:
         wrapped = UserFunction(function, takes_arrays=True)
         values = wrapped(probe)
@@ -67,7 +67,7 @@ def read_link(h: object, h_inv: object) -> tuple[Link, float]:
     if h is None and h_inv is not None:
         raise ValueError("h_inv was given without h. Give h too, or neither.")
     if isinstance(h_inv, str):
-        h_inv = {"identity": np.positive, "logit": scipy.special.expit}[choice("h_inv", h_inv, LINKS)]
+        h_inv = {"identity": np.positive, "logit": scipy.special.expit, "log": np.exp}[choice("h_inv", h_inv, LINKS)]
     if h is None or isinstance(h, str):
         link = LINKS[choice("h", "identity" if h is None else h, LINKS)]
         if h_inv is not None:
@@ -84,3 +84,14 @@ def read_link(h: object, h_inv: object) -> tuple[Link, float]:
         raise ValueError("h must be strictly monotone between 0 and 1, as 'identity' and 'logit' are.")
     inverse = None if h_inv is None else _checked_inverse(h_inv, function(_SPOTS))
     return _recognise(values) or (CustomLink(function, inverse, sign), sign)
+
+
+def is_log_of_rates(h: object) -> bool:
+    """Read `h` for counts, which have the identity and the logarithm only."""
+    name = h.lower() if isinstance(h, str) else None
+    if callable(h):
+        link, factor = read_link(h, None)
+        name = link.name if factor == 1 else None
+    if name not in ("identity", "log"):
+        raise ValueError(f"h does not apply to counts unless it is 'identity' or 'log'; found {show(h)}.")
+    return name == "log"

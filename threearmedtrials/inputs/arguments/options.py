@@ -9,7 +9,7 @@ from ...inference.permutation import draw_seed
 from ...models import MODELS, Model
 from ...numerics.rseed import RSeed
 from ..limits import MAX_N_PERM
-from .links import read_link
+from .links import is_log_of_rates, read_link
 from .scalars import choice, flag, whole_number
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -70,7 +70,9 @@ def read_setting(
         fields["pooled"] = flag("var_equal", given["var_equal"])
     elif testing and "var_equal" in kind.options:
         cautions.append("var_equal is not given, so unequal variances are assumed. Pass True or False.")
-    if "h" in kind.options:
+    if "h" in given and kind.outcome == "count":
+        fields["log"] = is_log_of_rates(given["h"])
+    if kind.outcome == "binary" and "h" in kind.options:
         fields["link"], fields["factor"] = read_link(given.get("h"), given.get("h_inv"))
         if "h" not in given and higher_is_better is None:
             cautions.append(

@@ -136,7 +136,7 @@ class CustomLink(Link):
         )
 
     def _by_search(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
-        """For likelihoods with several maxima, or linear in h as for h = log at p = 1."""
+        """For likelihoods with several maxima, or with a stretch that is linear in h."""
         fits = []
         for trial in zip(n.T, p.T, c.T, offset, strict=True):
             # An arm that follows from the constraint cannot settle on an edge, so a pair tries both arms.

@@ -1,4 +1,4 @@
-"""The identity and logit scales for a probability, each with its restricted fit."""
+"""The identity, logit and log scales for a probability, each with its restricted fit."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import scipy
 
 from ...numerics.arrays import Array
 from ...numerics.roots import newton
+from ..log_scale import restrict_log
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Identity(Link):
         # Mirroring the falling arms makes every arm rise, so one stable form of the quadratic serves all.
         weight = np.abs(c)
         gap = np.where(c < 0, p, 1 - p)
-        room = 0.5 * weight.sum(axis=0) - offset
+        room = np.maximum(c, 0.0).sum(axis=0) - offset
 
         pull, zero = weight / n, np.zeros(len(offset))
         # q ≤ 1/τ in every arm, which bounds t. An offset out of reach sends the arms to 0 and 1.
@@ -116,4 +117,22 @@ class Logit(Link):
         return q
 
 
-LINKS: dict[str, Link] = {link.name: link for link in (Identity(), Logit())}
+@dataclass(frozen=True)
+class Log(Link):
+    """h(p) = log(p)."""
+
+    name = "log"
+    scale = "log risk"
+    ratio = "risk ratio"
+
+    def value(self, p: Array) -> Array:
+        return np.log(p)
+
+    def variance(self, p: Array) -> Array:
+        return (1 - p) / p
+
+    def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
+        return restrict_log(n, p, c, offset, -1.0)
+
+
+LINKS: dict[str, Link] = {link.name: link for link in (Identity(), Logit(), Log())}

@@ -12,6 +12,7 @@ import numpy as np
 from ...numerics.arrays import Array, Index
 from ...numerics.roots import best_root
 from ..count_tables import CountTable, misfit
+from ..log_scale import restrict_log
 from .means import OneRises, TwoRise, deviance
 
 _SCAN = np.linspace(0, 1, 14)
@@ -71,6 +72,16 @@ def fit_restricted(counts: CountTable, n: Array, mean: Array, c: Array, offset: 
             arms = n.take(rows, axis=1), mean.take(rows, axis=1), c.take(rows, axis=1)
             rate[:, rows], shape[rows] = fit(counts.take(rows), *arms, offset[rows])
     return rate, shape
+
+
+def fit_restricted_log(counts: CountTable, n: Array, mean: Array, c: Array, offset: Array) -> tuple[Array, Array]:
+    """As `fit_restricted`, for a boundary in the logarithms of the means."""
+
+    def rates(shape: Array, rows: Index) -> Array:
+        return restrict_log(n[:, rows], mean[:, rows], c[:, rows], offset[rows], shape)
+
+    shape = Profile(counts, n, mean, rates).maximise()
+    return rates(shape, np.arange(len(shape))), shape
 
 
 def _fit_one_rising(counts: CountTable, n: Array, mean: Array, c: Array, offset: Array) -> tuple[Array, Array]:

@@ -6,22 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array, Index, arms_first
-from ..base import Model, Parameter, Params, Stats, sizes_and_means
+from ..base import Parameter, Params, Stats, sizes_and_means
 from ..count_tables import expected_counts, observed_counts
+from ..counts import Counts
 from ..poisson import RATE
-from .fit import Profile, fit_restricted
+from .fit import Profile, fit_restricted, fit_restricted_log
 
 MAX_SHAPE = 1e4
 
 
 @dataclass(frozen=True)
-class NegativeBinomial(Model):
+class NegativeBinomial(Counts):
     """Counts with variance μ(1 + φμ); φ = 0 is the Poisson model."""
 
     name = "negbin"
-    outcome = "count"
     parameters = (RATE, Parameter("shape", ("shape",), high=MAX_SHAPE, closed="both"))
-    options = ("var_estimation",)
     regression = "negbin"
     endpoint = "negative binomial"
 
@@ -31,7 +30,7 @@ class NegativeBinomial(Model):
 
     def variance(self, params: Params) -> Array:
         rate, shape = params
-        return rate * (1 + shape * rate)
+        return self.on_scale(rate * (1 + shape * rate), rate)
 
     def fit(self, stats: Stats) -> Params:
         flat = stats.take(np.arange(stats.mean.size // 3))
@@ -41,7 +40,8 @@ class NegativeBinomial(Model):
 
     def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
         assert stats.counts is not None
-        rate, shape = fit_restricted(stats.counts, stats.n.T, stats.mean.T, contrast.T, offset)
+        fit = fit_restricted_log if self.log else fit_restricted
+        rate, shape = fit(stats.counts, stats.n.T, stats.mean.T, contrast.T, offset)
         return rate.T, shape.repeat(3).reshape(-1, 3)
 
     def expected(self, params: Params, n: Array) -> Stats:
@@ -55,7 +55,3 @@ class NegativeBinomial(Model):
 
     def draws_per_trial(self, n: Index) -> int:
         return max(int(n.sum()), 400)  # the fit needs this much room even for a small trial
-
-    @property
-    def scale(self) -> str:
-        return "rate"

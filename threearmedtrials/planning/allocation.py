@@ -1,0 +1,81 @@
+"""The whole-numbered groups that reach a power at the least cost, n + placebo_cost × nPla."""
+
+import numpy as np
+import scipy
+
+from ..inputs.limits import MAX_N
+from ..numerics.arrays import Array
+from .formula import Assumptions
+
+_SMALLEST = 2.0
+_STEP = 1e-5
+_WINDOW = 3
+_MAX_ROUNDS = 100
+
+
+def _power(assumptions: Assumptions, sizes: Array, level: float) -> Array:
+    return assumptions.at(sizes).power(np.full(len(sizes), level))
+
+
+def _real_optimum(assumptions: Assumptions, start: Array, prices: Array, level: float, target: float) -> Array:
+    """Minimise over the sizes' logarithms. Power is nearly linear in them on the probit scale."""
+    from scipy.optimize import minimize
+
+    nearby = np.vstack((np.zeros(3), _STEP * np.eye(3), -_STEP * np.eye(3)))
+    known: dict[bytes, Array] = {}
+
+    def surplus(x: Array) -> Array:
+        """At `x` and around it, in one batch."""
+        if x.tobytes() not in known:
+            power = _power(assumptions, start * np.exp(x + nearby), level)
+            known[x.tobytes()] = scipy.special.ndtri(power.clip(1e-12, 1 - 1e-12)) - scipy.special.ndtri(target)
+        return known[x.tobytes()]
+
+    weights = prices * start / (prices @ start)
+    found = minimize(
+        lambda x: (weights @ np.exp(x), weights * np.exp(x)),
+        np.zeros(3),
+        jac=True,
+        method="SLSQP",
+        bounds=[(np.log(_SMALLEST / size), np.log(MAX_N / size)) for size in start],
+        constraints={
+            "type": "ineq",
+            "fun": lambda x: surplus(x)[0],
+            "jac": lambda x: (surplus(x)[1:4] - surplus(x)[4:]) / (2 * _STEP),
+        },
+        options={"ftol": 1e-12, "maxiter": 200},
+    )
+    if not surplus(found.x)[0] > -1e-4:
+        raise ArithmeticError(f"The search for the optimal allocation failed: {found.message}. Give an allocation.")
+    return start * np.exp(found.x)
+
+
+def _designs_near(centre: Array, prices: Array) -> Array:
+    """List whole-numbered designs around `centre` whose cost is near its own."""
+    # If a placebo patient's price is not whole, a design further off can still undercut by a fraction.
+    reach = _WINDOW + (min(int(np.sqrt(centre[2])), 30) if prices[2] % 1 else 0)
+    steps = np.meshgrid(np.arange(-2, 4), np.arange(-_WINDOW, _WINDOW + 1), np.arange(-reach, reach + 1))
+    extra, reference, placebo = (np.ravel(x) + start for x, start in zip(steps, (0, *np.rint(centre[1:])), strict=True))
+    # What placebo gives up goes to the two treatments, in their proportion.
+    spare = centre @ prices - placebo * prices[2]
+    reference = np.rint(reference + (spare - centre[:2].sum()) * centre[1] / centre[:2].sum())
+    designs = np.column_stack((np.floor(spare) - reference + extra, reference, placebo))
+    return np.unique(np.maximum(designs, _SMALLEST), axis=0)
+
+
+def cheapest_design(
+    assumptions: Assumptions, start: Array, placebo_cost: float, level: float, target: float
+) -> tuple[Array, float]:
+    """Improve on a design that reaches the target. Of equally cheap ones the most powerful is returned."""
+    prices = np.array([1.0, 1.0, 1 + placebo_cost])
+    with np.errstate(all="ignore"):
+        centre, best = _real_optimum(assumptions, start, prices, level, target), start
+        for _ in range(_MAX_ROUNDS):
+            designs = np.vstack((_designs_near(centre, prices), best))
+            power = _power(assumptions, designs, level)
+            costs = np.where(power >= target, (designs @ prices).round(9), np.inf)
+            row = np.lexsort((-power, costs))[0]
+            if (designs[row] == centre).all():
+                return designs[row], float(power[row])
+            centre = best = designs[row]
+    raise ArithmeticError("The search for the optimal allocation did not settle. Give an allocation.")
