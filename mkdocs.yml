@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - Guides:
+      - hypotheses.md
       - planning.md
       - analysis.md
       - simulation.md

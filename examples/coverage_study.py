@@ -1,6 +1,6 @@
 """Simulate the coverage and type I error of every interval and adjusted test, at 100 patients per arm.
 
-Run `python examples/coverage_study.py [trials]`. It prints the table of docs/calibration.md.
+Run `python examples/coverage_study.py [trials]`. It prints the first two tables of docs/calibration.md.
 """
 
 import sys
@@ -27,6 +27,8 @@ class Study(NamedTuple):
     effects: tuple[float, float, float]
     adjusted: bool = False
     skewed: bool = False
+    #: "difference" or "ratio" for a fixed margin.
+    margin: str = ""
 
     def mean(self, arm: Any, base: Any) -> NDArray[np.float64]:
         """Return the expected outcome at unit exposure."""
@@ -39,11 +41,11 @@ class Study(NamedTuple):
         """Return λ, averaged over the standard normal covariate."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(40)
         means = self.mean(np.arange(3)[:, None], nodes) @ weights / weights.sum()
-        if self.options["distribution"] == "exponential":
+        if self.options["distribution"] == "exponential" or self.options.get("h") == "log":
             return np.log(means)
         return special.logit(means) if self.options.get("h") == "logit" else means
 
-    def analyse(self, delta: float, rng: np.random.Generator) -> tat.HTest:
+    def analyse(self, rng: np.random.Generator, **hypothesis: Any) -> tat.HTest:
         """Draw one trial and test it."""
         frame = pd.DataFrame({"arm": ARM, "base": rng.normal(size=300), "years": rng.uniform(0.5, 1.5, 300)})
         mean, model, options = (
@@ -67,7 +69,7 @@ class Study(NamedTuple):
             frame["y"] = mean + noise * (1 if options.get("var_equal") else np.array([1, 0.7, 1.5])[ARM])
         if model == "nonparametric":
             options |= {"rng": rng, "n_perm": 2000}
-        return tat.test_RET(frame, Delta=delta, outcome="y", group="arm", arms=(0, 1, 2), **options)
+        return tat.test_RET(frame, outcome="y", group="arm", arms=(0, 1, 2), **options, **hypothesis)
 
 
 def studies() -> list[Study]:
@@ -91,7 +93,52 @@ def studies() -> list[Study]:
         ):
             for how in ("ML",) if adjusted else ("ML", "RML"):
                 found.append(Study(name + (suffix or f", {how}"), options | {"var_estimation": how}, effects, adjusted))
-    return [*found, Study("No distribution, adjusted", {"distribution": None}, real, adjusted=True)]
+    found.append(Study("No distribution, adjusted", {"distribution": None}, real, adjusted=True))
+    for name, model, effects in (
+        ("Binary", "binary", binary),
+        ("Poisson", "poisson", log),
+        ("Negative binomial", "negbin", log),
+    ):
+        for how in ("ML", "RML"):
+            found.append(
+                Study(f"{name} log, {how}", {"distribution": model, "h": "log", "var_estimation": how}, effects)
+            )
+    return found
+
+
+def margin_studies() -> list[Study]:
+    """List each test with each kind of margin that it takes."""
+    found = []
+    for study in studies():
+        on_log_scale = study.options["distribution"] == "exponential" or study.options.get("h") in ("log", "logit")
+        if not on_log_scale and not study.skewed:
+            found.append(study._replace(margin="difference"))
+        if study.options["distribution"] in ("normal", None):  # a ratio needs positive means
+            study = study._replace(effects=(3.3, 3.0, 4.5))
+        if study.options["distribution"] != "nonparametric":
+            found.append(study._replace(margin="ratio"))
+    return found
+
+
+def margin_row(study: Study, trials: int, seed: int) -> str:
+    """Simulate one test with its margin at the true difference or ratio."""
+    rng, (experiment, reference, _) = np.random.default_rng(seed), study.true_efficacy()
+    truth, margin = experiment - reference, tat.Margin(experiment - reference)
+    if study.margin == "ratio":
+        times = study.options["distribution"] == "exponential"
+        truth = (
+            np.exp(-truth if times else truth)
+            if times or "log" in study.options.get("h", "")
+            else experiment / reference
+        )
+        margin = tat.Margin(ratio=truth)
+    hits = np.zeros(2)
+    with warnings.catch_warnings(action="ignore", category=tat.ThreeArmWarning):
+        for _ in range(trials):
+            result = study.analyse(rng, margin=margin)
+            low, high = result.conf_int()
+            hits += [result.p_value < 0.025, low <= truth <= high]
+    return f"| {study.name} | {study.margin} | " + " | ".join(f"{100 * share:.1f}" for share in hits / trials) + " |"
 
 
 def row(study: Study, trials: int, seed: int) -> str:
@@ -102,7 +149,7 @@ def row(study: Study, trials: int, seed: int) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tat.ThreeArmWarning)
         for _ in range(trials):
-            result = study.analyse(retention, rng)
+            result = study.analyse(rng, Delta=retention)
             (low, high), table = result.conf_int(), result.comparisons()
             covered = (table["low"] <= differences) & (differences <= table["high"])
             hits += [result.p_value < 0.025, low <= retention <= high, *covered]
@@ -113,3 +160,6 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
     print("| Test | Type I error | Retention | E − P | R − P | E − R |\n|---|---|---|---|---|---|")
     print("\n".join(Parallel(n_jobs=-1)(delayed(row)(study, count, seed) for seed, study in enumerate(studies()))))
+    print("\n| Test | Margin | Type I error | Coverage |\n|---|---|---|---|")
+    jobs = (delayed(margin_row)(study, count, seed) for seed, study in enumerate(margin_studies(), 100))
+    print("\n".join(Parallel(n_jobs=-1)(jobs)))
