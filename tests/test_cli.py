@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import threearmedtrials as tat
+from compat.models import survival_trial, visit_trial
 from tests.support import LONG, long_frame, samples
 from threearmedtrials import Margin
 from threearmedtrials.cli import main
@@ -79,6 +80,23 @@ def test_json_is_the_librarys_result(run, line, expected):
     assert (status, json.loads(out), err) == (0, expected().to_dict(), "")
 
 
+def test_fits(run):
+    visit_trial().to_csv("visits.csv", index=False)
+    line = "mmrm visits.csv --outcome y --group arm --subject id --visit week --by-visit base --covariance toeph cs"
+    record = json.loads(run(f"{line} --at 4 8.0 --df satterthwaite --margin 3 --summary --json --plot visits.png")[1])
+    options = {"by_visit": ["base"], "covariance": "toeph", "at": [4, 8], "df": "satterthwaite"}
+    fit = tat.fit_mmrm(visit_trial(), **LONG, subject="id", visit="week", **options)
+    assert (record["fit"], record["p_value"]) == (fit.to_dict(), tat.test_RET(fit, margin=3).p_value)
+    assert record["comparisons"]["reference - placebo"]["se"] == fit.comparisons()["se"].iloc[1]
+
+    survival_trial().to_csv("times.csv", index=False)
+    line = "cox times.csv --outcome time --event event --group arm --strata site --ties breslow"
+    status, out, err = run(f"{line} --plot curves.svg")
+    assert (status, err) == (0, "") and "stratified by site" in out and "Hazard ratio" in out and "T =" not in out
+    assert "--higher-is-better is not given" in run(f"{line} --margin-ratio 1.3")[2]
+    assert Path("visits.png").exists() and "At risk" in Path("curves.svg").read_text("utf-8")
+
+
 def test_file_flags(run):
     padded = FRAME.assign(BASE=[f"{k % 20:02}" for k in range(180)])
     with pd.ExcelWriter("trial.xlsx") as book:
@@ -148,7 +166,11 @@ def test_the_examples_in_the_help_run(run):
         {"experiment": "New", "reference": "Old"}
     ).to_csv("trial.csv", index=False)
     examples = build_parser().epilog.splitlines()[1:]
-    assert len(examples) == 6
+    names = {"arm": "TRT01P", "id": "USUBJID", "week": "AVISIT", "y": "CHG", "time": "AVAL"}
+    labels = {"experiment": "New", "reference": "Old"}
+    for name, frame in (("visits", visit_trial()), ("times", survival_trial().eval("CNSR = 1 - event"))):
+        frame.rename(columns=names).replace(labels).to_csv(f"{name}.csv", index=False)
+    assert len(examples) == 8
     for example in examples:
         assert run(example.replace("threearmedtrials", ""))[::2] == (0, "")
 

@@ -3,6 +3,9 @@
 from . import _legacy, datasets
 from ._errors import ThreeArmWarning
 from ._version import __version__
+from .analysis.cox import fit_cox
+from .analysis.imputations import pool_imputations
+from .analysis.mmrm import fit_mmrm
 from .analysis.ret import test_RET, test_RET_from_stats
 from .files.reader import read_trial
 from .inputs.arguments.margin import Margin
@@ -14,6 +17,8 @@ from .planning.power import opt_alloc_RET, power_RET
 from .planning.simulation import simulate_RET
 from .planning.table import power_table
 from .rbridge.compare import compare_with_r
+from .results.estimates import ArmEstimates, PooledEstimates
+from .results.fits import CoxFit, MMRMFit
 from .results.htest import HTest
 from .results.maximin import MaximinDesign
 from .results.power import PowerHTest
@@ -22,9 +27,13 @@ from .results.simulation import Simulation
 _legacy.install()
 
 __all__ = [
+    "ArmEstimates",
+    "CoxFit",
     "HTest",
+    "MMRMFit",
     "Margin",
     "MaximinDesign",
+    "PooledEstimates",
     "PowerHTest",
     "RSeed",
     "Simulation",
@@ -35,11 +44,14 @@ __all__ = [
     "compare_with_r",
     "datasets",
     "exact_power_RET",
+    "fit_cox",
+    "fit_mmrm",
     "maximin_alloc_RET",
     "multiarm_alloc",
     "multiarm_efficiency",
     "opt_alloc_RET",
     "plot_multiarm",
+    "pool_imputations",
     "power_RET",
     "power_table",
     "read_trial",

@@ -98,7 +98,7 @@ def test_the_file_can_settle_a_number(save, text, value):
         ("a;y\nx;1,5\nx;2.5\nx;3,5\n", "'2.5' in line 3.*contradicts"),
         ("id,y,site\n1,2.5,Bern\n2,3,5,Bern\n3,4.5,Oslo\n4,1.5,Oslo\n", "Line 3 has 4 cells"),
         ("a y z\nx 1 2\nx 3\nx 5 6\n", "Line 3 lacks a value"),
-        (gzip.compress(TEXT.encode())[:-12], "truncated"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-12], "truncated"),
         (b"\x89PNG\r\n\0\0\xff", "not text"),
     ],
 )

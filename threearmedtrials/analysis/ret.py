@@ -1,7 +1,8 @@
 """`test_RET` and `test_RET_from_stats`."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,21 @@ from ..inference.hypothesis import Hypothesis, Scale
 from ..inference.permutation import PermutationTest
 from ..inference.regression.standardise import adjust
 from ..inference.wald import undefined_arms
-from ..inputs.arguments.hypotheses import MarginArgument, Stated, check_means, read_hypothesis
+from ..inputs.arguments.hypotheses import MarginArgument, Stated, check_means, read_hypothesis, state_hypothesis
 from ..inputs.arguments.links import LinkArgument
-from ..inputs.arguments.options import Seed, Setting, read_seed, read_setting
+from ..inputs.arguments.options import Seed, Setting, read_seed, read_setting, read_sign
 from ..inputs.data.summaries import read_summaries
 from ..inputs.data.trial import Layout, Source, Trial, read_trial_data
 from ..inputs.frames import Frame
 from ..inputs.labels import Arms
 from ..models import Model
-from ..models.base import Stats
+from ..models.base import Stats, sizes_and_means
 from ..numerics.arrays import Array
 from ..numerics.rseed import RSeed
+from ..results.estimates import ArmEstimates
 from ..results.htest import HTest
-from ..views.titles import test_title
+from ..results.tables import plain_figures
+from ..views.titles import estimates_title, test_title
 
 _CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_hazard}
 
@@ -62,6 +65,7 @@ def test_RET(
     xExp, xRef, xPla
         The three arms' outcomes; for the exponential model two columns each, time and event (1 = event).
         Or one DataFrame as `xExp`: wide, with a column per arm, or long, with `outcome` and `group`.
+        Or `ArmEstimates`, with only `Delta` or `margin`, and `higher_is_better`.
         Missing outcomes are dropped and counted.
     Delta
         The share of the reference's effect to retain: below 1 for non-inferiority, from 1 for superiority.
@@ -101,17 +105,61 @@ def test_RET(
     (-2.1183, 0.01707)
     """
     options = {"var_estimation": var_estimation, "var_equal": var_equal, "h": h, "h_inv": h_inv}
+    layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical)
+    if isinstance(xExp, ArmEstimates):
+        others = {"xRef": xRef, "xPla": xPla, "distribution": distribution, "n_perm": n_perm, "rng": rng}
+        return _test_estimates(xExp, Delta, margin, higher_is_better, others | options | layout._asdict())
     with Cautions() as cautions:
         setting = read_setting(distribution, higher_is_better, testing=True, **options, n_perm=n_perm, rng=rng)
         model = setting.model
-        layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical)
         trial = read_trial_data((xExp, xRef, xPla), layout, model)
         stated = read_hypothesis(setting, Delta, margin)
         hypothesis = stated.hypothesis
         evidence, remark = _evidence(setting, trial, hypothesis, rng)
         method = test_title(setting, hypothesis)
         method = f"{method.removesuffix('.')}, {remark}" if remark else method
-        return _conclude(evidence, setting, stated, trial.source, method, cautions)
+        source = (
+            trial.source if trial.adjustment is None else replace(trial.source, described=_unadjusted(model, trial))
+        )
+        return _conclude(Analysis(evidence, Scale.of(model), hypothesis), stated, source, method, cautions, model.name)
+
+
+def _unadjusted(model: Model, trial: Trial) -> dict[str, tuple[float, ...]]:
+    """Return the plain figures that a report shows beside adjusted estimates."""
+    stats = model.summarise(trial.arms) if model.outcome == "real" else Stats(*sizes_and_means(trial.arms))
+    figures = plain_figures(model.outcome, stats)
+    if trial.adjustment is not None and trial.adjustment.exposure is not None:
+        figures["exposure"] = tuple(
+            np.bincount(np.repeat([0, 1, 2], trial.source.sizes), trial.adjustment.exposure).tolist()
+        )
+    return figures
+
+
+def _test_estimates(
+    estimates: ArmEstimates, delta: object, margin: object, higher_is_better: object, others: Mapping[str, object]
+) -> HTest:
+    if given := [name for name, value in others.items() if value is not None]:
+        raise TypeError(
+            f"{given[0]} does not apply to ArmEstimates, which hold their data and model. Pass only Delta or margin, "
+            "by name, and higher_is_better."
+        )
+    scale = estimates._scale
+    with Cautions() as cautions:
+        cautions.messages += estimates.cautions  # warned of when they were fitted
+        cautions.undermining = estimates._in_doubt
+        if higher_is_better is None and estimates._direction is not None:
+            higher_is_better = estimates._direction and not scale.reverses
+        if higher_is_better is None and scale.outcome == "survival":
+            warn(
+                "higher_is_better is not given, so shorter times count as better. If the event is harmful, pass "
+                "higher_is_better=True."
+            )
+        stated = state_hypothesis(delta, margin, scale, read_sign(higher_is_better, scale.reverses))
+        analysis, method = (
+            Analysis(estimates._evidence, scale, stated.hypothesis),
+            estimates_title(estimates.method, stated.hypothesis),
+        )
+        return _conclude(analysis, stated, estimates._source, method, cautions, None)
 
 
 def _contrasts(hypothesis: Hypothesis) -> Array:
@@ -182,7 +230,8 @@ def test_RET_from_stats(
         stated = read_hypothesis(setting, Delta, margin)
         hypothesis = stated.hypothesis
         evidence = _wald_evidence(setting.model, summary, hypothesis, source)
-        return _conclude(evidence, setting, stated, source, test_title(setting, hypothesis), cautions)
+        analysis = Analysis(evidence, Scale.of(setting.model), hypothesis)
+        return _conclude(analysis, stated, source, test_title(setting, hypothesis), cautions, setting.model.name)
 
 
 # pytest would collect these two from any module that imports them.
@@ -191,10 +240,10 @@ test_RET_from_stats.__test__ = False  # type: ignore[attr-defined]
 
 
 def _conclude(
-    evidence: Evidence, setting: Setting, stated: Stated, source: Source, method: str, cautions: Cautions
+    analysis: Analysis, stated: Stated, source: Source, method: str, cautions: Cautions, distribution: str | None
 ) -> HTest:
+    evidence = analysis.evidence
     check_means(stated.hypothesis, evidence.means)
-    analysis = Analysis(evidence, Scale.of(setting.model), stated.hypothesis)
     _, statistic, p_value, df = analysis.main_outcome()
     if math.isnan(statistic):
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
@@ -208,8 +257,8 @@ def _conclude(
         data_name=source.name,
         Delta=stated.Delta,
         margin=stated.margin,
-        distribution=setting.model.name,
-        higher_is_better=setting.higher_is_better,
+        distribution=distribution,
+        higher_is_better=(stated.hypothesis.sign < 0) != analysis.scale.reverses,
         arms=source.labels,
         means=tuple(evidence.means.tolist()),
         sizes=source.sizes,
@@ -220,4 +269,7 @@ def _conclude(
         covariates=source.covariates,
         cautions=tuple(cautions.messages),
         _in_doubt=cautions.undermining,
+        _endpoint=source.endpoint,
+        _unit=source.unit,
+        _plain_figures=tuple(source.described.items()),
     )

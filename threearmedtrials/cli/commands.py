@@ -2,34 +2,27 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-import pandas as pd
-
-from .. import datasets
-from .._errors import Cautions, import_extra, listing
+from .._errors import Cautions, listing
+from ..analysis.cox import fit_cox
+from ..analysis.mmrm import fit_mmrm
 from ..analysis.ret import test_RET
-from ..files.reader import read_numbered
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import choice
-from ..inputs.data.columns import Column
-from ..inputs.data.selection import rows_where
-from ..inputs.labels import find_column
 from ..numerics.arrays import ARMS
 from ..numerics.rseed import RSeed
 from ..planning.maximin import maximin_alloc_RET
 from ..planning.power import opt_alloc_RET, power_RET
 from ..planning.simulation import simulate_RET
 from ..results.base import plain
+from ..results.fits import CoxFit, MMRMFit
+from ..results.htest import HTest
+from ..views.axes import offscreen
 from ..views.rformat import format_numbers
-
-Options = dict[str, Any]
-
-_FILE_OPTIONS = (
-    *("format", "sheet", "encoding", "delimiter", "decimal"),
-    *("header_row", "skip_rows", "keep_rows", "missing", "value_labels"),
-)
+from .data import Options, read_data
 
 
 class Output(NamedTuple):
@@ -37,58 +30,59 @@ class Output(NamedTuple):
 
     text: str
     record: Callable[[], dict[Any, Any]]
-    draw: Callable[..., object] | None = None
+    draw: Callable[..., Any] | None = None
 
 
-def _read_data(options: Options) -> pd.DataFrame:
-    reading = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
-    if ("file" in options) == ("dataset" in options):
-        raise ValueError("Give either a file or --dataset.")
-    if "file" in options:
-        if "source" in options:
-            raise ValueError("--source applies to --dataset, not to a file.")
-        frame = read_numbered(options.pop("file"), **reading)
-    elif reading:
-        raise ValueError(f"--{next(iter(reading)).replace('_', '-')} applies to a file, not to --dataset.")
-    else:
-        name = choice("--dataset", options.pop("dataset"), [x.removeprefix("load_") for x in datasets.__all__])
-        frame = getattr(datasets, f"load_{name}")(options.pop("source", None))
-    for condition in options.pop("where", []):
-        column, equals, value = condition.partition("=")
-        if not equals:
-            raise ValueError(f"--where takes COLUMN=VALUE; found {condition!r}.")
-        frame = rows_where(frame, column, value, "--where")
-    for name in options.pop("numeric", []):
-        column = find_column(frame, name, "--numeric")
-        frame = frame.assign(**{str(column): Column.of(f"Column {column!r}", frame[column]).numbers()})
-    if options.get("categorical"):  # it may name columns that this run does not use
-        for name in options.pop("categorical"):
-            frame = frame.astype({find_column(frame, name, "--categorical"): "category"})
-    return frame
+class _Conclusion(NamedTuple):
+    """The flags that ask for more than R's printed test."""
+
+    summary: bool
+    sig_level: float
+    gates: Any
+
+    @classmethod
+    def take(cls, options: Options) -> Self:
+        if options.keys() & {"sig_level", "assay_sensitivity"} and "summary" not in options:
+            raise ValueError("--sig-level and --assay-sensitivity apply to --summary.")
+        return cls(
+            options.pop("summary", False), options.pop("sig_level", 0.025), options.pop("assay_sensitivity", None)
+        )
+
+    def present(self, result: HTest) -> Output:
+        if not self.summary:
+            return Output(str(result), result.to_dict, result.plot)
+        text, level = result.summary(self.sig_level, self.gates), 1 - 2 * self.sig_level
+
+        def record() -> dict[str, Any]:
+            with Cautions(silent=True):  # the summary has said it
+                tables = {"steps": result.steps(self.sig_level, self.gates), "comparisons": result.comparisons(level)}
+                added = {"retention": result.retention, "conf_int": list(result.conf_int(level)), "summary": str(text)}
+            return result.to_dict() | plain(added | {name: table.to_dict("index") for name, table in tables.items()})
+
+        return Output(text, record, partial(result.plot, level))
 
 
 def _test(options: Options) -> Output:
-    frame = _read_data(options)
-    summary, level = options.pop("summary", False), options.pop("sig_level", None)
-    gates = options.pop("assay_sensitivity", None)
-    if (level is not None or gates is not None) and not summary:
-        raise ValueError("--sig-level and --assay-sensitivity apply to --summary.")
+    frame, conclusion = read_data(options), _Conclusion.take(options)
     if "r_seed" in options:
         if "rng" in options:
             raise ValueError("Give --rng or --r-seed, not both.")
         options["rng"] = RSeed(options.pop("r_seed"))
-    result = test_RET(frame, **options)
-    if not summary:
-        return Output(str(result), result.to_dict, result.plot)
-    level = 0.025 if level is None else level
-    text, confidence = result.summary(level, gates), 1 - 2 * level
+    return conclusion.present(test_RET(frame, **options))
+
+
+def _fit(function: Callable[..., MMRMFit | CoxFit], options: Options) -> Output:
+    frame, conclusion = read_data(options), _Conclusion.take(options)
+    hypothesis = {name: options.pop(name) for name in ("Delta", "margin", "higher_is_better") if name in options}
+    fit = function(frame, **options)
 
     def record() -> dict[str, Any]:
-        with Cautions(silent=True):  # the summary has said it
-            added = {"retention": result.retention, "conf_int": list(result.conf_int(confidence)), "summary": str(text)}
-        return result.to_dict() | plain(added)
+        return {"fit": fit.to_dict(), "comparisons": plain(fit.comparisons().to_dict("index"))}
 
-    return Output(text, record, lambda ax: result.plot(confidence, ax=ax))
+    if not (hypothesis or conclusion.summary):
+        return Output(str(fit), record, fit.plot)
+    test = conclusion.present(test_RET(fit, **hypothesis))
+    return Output(f"{fit}\n\n{test.text.lstrip(chr(10))}", lambda: record() | test.record(), fit.plot)
 
 
 def _power(options: Options) -> Output:
@@ -121,6 +115,16 @@ def _simulate(options: Options) -> Output:
     return Output(str(result), result.to_dict)
 
 
+_COMMANDS: dict[str, Callable[[Options], Output]] = {
+    "test": _test,
+    "mmrm": partial(_fit, fit_mmrm),
+    "cox": partial(_fit, fit_cox),
+    "power": _power,
+    "alloc": _alloc,
+    "simulate": _simulate,
+}
+
+
 def _join_margin(options: Options) -> None:
     """Turn the three flags of a margin into its one argument."""
     difference, ratio = options.pop("margin", None), options.pop("margin_ratio", None)
@@ -135,7 +139,7 @@ def _join_margin(options: Options) -> None:
 
 def run(options: Options) -> str:
     """Carry out the parsed command, save its plot if asked, and return what to print."""
-    command = {"test": _test, "power": _power, "alloc": _alloc, "simulate": _simulate}[options.pop("command")]
+    command = _COMMANDS[options.pop("command")]
     path, as_json = options.pop("plot", None), options.pop("json", False)
     if path is not None:
         choice(
@@ -148,8 +152,5 @@ def run(options: Options) -> str:
     if path is not None:
         if draw is None:
             raise ValueError("--plot draws a maximin design, which needs --ratio-ref and --ratio-pla.")
-        # A bare Figure needs no display.
-        figure = import_extra("matplotlib.figure", "plot", "--plot").Figure((7.6, 4.8), layout="constrained")
-        draw(ax=figure.subplots())
-        figure.savefig(path, dpi=150)
+        draw(ax=offscreen((7.6, 5.0), "--plot")).figure.savefig(path, dpi=150)
     return json.dumps(record(), indent=2) if as_json else text

@@ -22,6 +22,8 @@ _PHRASES = {
     "Neither h nor": "Neither --h nor",
     "of allocation": "of --allocation",
     "size n would": "size would",
+    "fit_mmrm": "the command mmrm",
+    "fit_cox": "the command cox",
     "simulate_RET": "the command simulate",
     "power_RET": "the command power",
     "test_RET": "the command test",

@@ -51,6 +51,8 @@ class Comparison(NamedTuple):
     statistic: float
     p_value: float
     df: float | None
+    se: float
+    p_two_sided: float
 
 
 class Findings(NamedTuple):
@@ -97,6 +99,10 @@ class Analysis:
         with np.errstate(all="ignore"):
             return float(combine(contrast, self.evidence.efficacy))
 
+    def error(self, contrast: Array) -> float:
+        """Return a contrast's standard error."""
+        return float(np.sqrt(self.evidence.spread(contrast).variance))
+
     def _value(self, measure: Measure) -> float:
         divisor = 1.0 if measure.denominator is None else self.effect(measure.denominator)
         return self.effect(measure.numerator) / divisor if divisor else np.nan
@@ -114,9 +120,9 @@ class Analysis:
 
     def _rough_error(self, measure: Measure, value: float) -> float:
         """Return the unit in which to walk away from the estimate."""
-        error = self.evidence.error(measure.numerator)
+        error = self.error(measure.numerator)
         if measure.denominator is not None:
-            error = np.hypot(error, value * self.evidence.error(measure.denominator))
+            error = np.hypot(error, value * self.error(measure.denominator))
             error /= abs(self.effect(measure.denominator))
         if error > 0:
             return float(error)
@@ -176,7 +182,11 @@ class Analysis:
         rows = {}
         for name, outcome in self._pair_outcomes().items():
             low, high, _ = self._limits(Measure(name, PAIRS[name]), [0.0], tail)
-            rows[name] = Comparison(self.effect(PAIRS[name]), low, high, *outcome[1:])
+            opposite = self.test(Step(name, -self.hypothesis.sign * PAIRS[name]))
+            two_sided = float(np.minimum(2 * np.minimum(outcome.p_value, opposite.p_value), 1.0))
+            rows[name] = Comparison(
+                self.effect(PAIRS[name]), low, high, *outcome[1:], self.error(PAIRS[name]), two_sided
+            )
         if undefined := [name for name, row in rows.items() if np.isnan(row.statistic)]:
             warn(f"T and the p-value are undefined for {listing(undefined)}: the arms are equal and have no variance.")
         if unbounded := [name for name, row in rows.items() if np.isinf(row.high - row.low)]:

@@ -70,7 +70,7 @@ def check_constant_hazard(arms: Sequence[Array]) -> None:
             f"The hazard {'falls' if falls else 'rises'} over time, where the exponential model needs it constant: "
             f"{np.mean(shares < 0.25):.0%} of the events come in the first quarter of the time at risk. So the "
             f"p-value is likely too {'small' if falls else 'large'}, and censoring biases the mean times. "
-            "Use Cox regression.",
+            "Use fit_cox.",
             undermines=True,
         )
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, Index
 
 
 class Covariate(NamedTuple):
@@ -37,3 +37,5 @@ class Adjustment(NamedTuple):
     exposure: Array | None
     #: The adjustment in words.
     description: str
+    #: For Cox regression, the code of each patient's stratum.
+    strata: Index | None = None

@@ -1,41 +1,64 @@
-"""Three ways to test any contrast on one trial: Wald, permutation and regression."""
+"""Sources of evidence. Each can test any contrast on one trial."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..models import Model
 from ..models.base import Stats
 from ..models.normal import satterthwaite
-from ..numerics.arrays import Array, total
+from ..numerics.arrays import Array, combine, total
 from .permutation import Moments, PermutationTest
 from .wald import Verdict, lower_tail, studentise, wald_test
 
+_EACH_ARM = np.eye(3)
 
-class Evidence(Protocol):
-    """One trial, ready to be asked about any contrast."""
+
+class Spread(NamedTuple):
+    """The variances of estimates, and their degrees of freedom; None for the normal law."""
+
+    variance: Array
+    df: Array | None
+
+
+class Evidence(ABC):
+    """One trial, ready to be asked about any contrasts (..., 3)."""
 
     @property
+    @abstractmethod
     def means(self) -> Array:
         """Each arm's estimate on the data's scale."""
 
     @property
     def efficacy(self) -> Array:
         """Each arm's λ."""
+        return self.means
+
+    @abstractmethod
+    def spread(self, contrast: Array) -> Spread:
+        """Return that of Σ c·λ at the estimates, not under a null hypothesis."""
+
+    def spread_of_means(self) -> Spread:
+        """Return that of each of `means`."""
+        return self.spread(_EACH_ARM)
 
     def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
-        """Test against Σ c·λ < offset, for contrasts (..., 3)."""
+        """Test against Σ c·λ < offset."""
+        with np.errstate(all="ignore"):
+            variance, df = self.spread(contrast)
+            statistic = studentise(contrast, self.efficacy, offset, variance)
+            return lower_tail(statistic, None if df is None else df + np.zeros_like(statistic))
 
-    def error(self, contrast: Array) -> float:
-        """Return a contrast's standard error at the estimates, not under a null hypothesis."""
-
-    def prepared(self) -> "Evidence":
+    def prepared(self) -> Self:
         """Return an equivalent that is quick to ask many times."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)
-class _UnderModel:
+class _UnderModel(Evidence):
     model: Model
     stats: Stats
 
@@ -48,8 +71,10 @@ class _UnderModel:
         with np.errstate(all="ignore"):
             return self.model.efficacy(self.stats.mean)
 
-    def prepared(self) -> Self:
-        return self
+    def _on_data_scale(self, spread: Spread) -> Spread:
+        with np.errstate(all="ignore"):
+            variance = spread.variance / self.model.efficacy_slope(self.means) ** 2
+        return Spread(np.nan_to_num(variance), spread.df)  # a proportion of 0 or 1 has no slope, and no variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +84,17 @@ class WaldEvidence(_UnderModel):
     def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
         return wald_test(self.model, self.stats, contrast, offset)
 
-    def error(self, contrast: Array) -> float:
+    def spread(self, contrast: Array) -> Spread:
         with np.errstate(all="ignore"):
-            return float(np.sqrt(contrast**2 @ (self.model.variance(self.model.fit(self.stats)) / self.stats.n)))
+            terms = contrast**2 * self.model.variance(self.model.fit(self.stats)) / self.stats.n
+            return Spread(total(terms), self.model.degrees_of_freedom(self.stats.n, terms))
+
+    def spread_of_means(self) -> Spread:
+        return self._on_data_scale(self.spread(_EACH_ARM))
 
 
 @dataclass(frozen=True, eq=False)
-class PermutationEvidence:
+class PermutationEvidence(Evidence):
     """The data, with a seed that gives the same permutations for every contrast."""
 
     stats: Stats
@@ -76,19 +105,18 @@ class PermutationEvidence:
     def means(self) -> Array:
         return self.stats.mean
 
-    @property
-    def efficacy(self) -> Array:
-        return self.stats.mean
-
     def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
         shape = contrast.shape[:-1]
         pairs = zip(contrast.reshape(-1, 3), np.broadcast_to(offset, shape).ravel(), strict=True)
         statistic, p_value, _ = zip(*(self.permutations.test(c, d, self.stored) for c, d in pairs), strict=True)
         return Verdict(np.reshape(statistic, shape), np.reshape(p_value, shape), None)
 
-    def error(self, contrast: Array) -> float:
+    def spread(self, contrast: Array) -> Spread:
         assert self.stats.second is not None
-        return float(np.sqrt(contrast**2 @ (self.stats.second / self.stats.n)))
+        return Spread(contrast**2 @ (self.stats.second / self.stats.n), None)
+
+    def spread_of_means(self) -> Spread:
+        return Spread(self.spread(_EACH_ARM).variance, self.stats.n - 1)
 
     def prepared(self) -> Self:
         if self.stored is not None:
@@ -115,20 +143,118 @@ class AdjustedEvidence(_UnderModel):
     #: Whether a robust covariance gets Satterthwaite's degrees of freedom, although the model has none.
     small_sample: bool = False
 
-    def _terms(self, contrast: Array) -> Array:
+    def _spread(self, weights: Array) -> Spread:
+        size = weights.shape[-1]
+        terms = np.einsum("...i,kij,...j->...k", weights, self.covariance[:, :size, :size], weights).clip(0)
+        if self.residual_df is not None:
+            return Spread(total(terms), np.full(terms.shape[:-1], self.residual_df))
+        with np.errstate(all="ignore"):
+            df = satterthwaite(self.stats.n, terms) if self.model.student or self.small_sample else None
+        return Spread(total(terms), df)
+
+    def spread(self, contrast: Array) -> Spread:
         if self.covariance.shape[-1] == 4:
             contrast = np.concatenate((contrast, total(contrast)[..., None]), axis=-1)
-        return np.einsum("...i,kij,...j->...k", contrast, self.covariance, contrast).clip(0)
+        return self._spread(contrast)
 
-    def error(self, contrast: Array) -> float:
-        return float(np.sqrt(self._terms(contrast).sum()))
+    def spread_of_means(self) -> Spread:
+        """Least-squares means are reported at the covariates as they are, as SAS and emmeans do."""
+        return self._on_data_scale(self._spread(_EACH_ARM))
 
-    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+
+class SmallSample(NamedTuple):
+    """Satterthwaite's degrees of freedom of any contrast, 2 (cᵀΦc)² / Var(cᵀΦ̂c)."""
+
+    #: Φ, and the covariance (3, 3, 3, 3) of its estimated entries.
+    covariance: Array
+    uncertainty: Array
+
+    def df(self, contrast: Array) -> Array:
+        """Return them."""
+        square = (contrast[..., :, None] * contrast[..., None, :]).reshape(*contrast.shape[:-1], 9)
+        variance = np.einsum("...i,ij,...j->...", square, self.uncertainty.reshape(9, 9), square)
         with np.errstate(all="ignore"):
-            terms = self._terms(contrast)
-            statistic = studentise(contrast, self.efficacy, offset, terms.sum(axis=-1))
-            if self.residual_df is not None:
-                return lower_tail(statistic, np.full_like(statistic, self.residual_df))
-            return lower_tail(
-                statistic, satterthwaite(self.stats.n, terms) if self.model.student or self.small_sample else None
-            )
+            return 2 * (square @ self.covariance.ravel()) ** 2 / variance
+
+
+@dataclass(frozen=True, eq=False)
+class NormalEvidence(Evidence):
+    """Three efficacies with their covariance, from a model fitted here or elsewhere."""
+
+    estimate: Array
+    covariance: Array
+    df: float | SmallSample | None = None
+    #: The variance of the shift that sampled covariates give to all three estimates.
+    shift_variance: float = 0.0
+
+    @property
+    def means(self) -> Array:
+        return self.estimate
+
+    @property
+    def efficacy(self) -> Array:
+        return self.estimate
+
+    def _given_covariates(self, contrast: Array) -> Spread:
+        variance = np.einsum("...i,ij,...j->...", contrast, self.covariance, contrast).clip(0)
+        if isinstance(self.df, SmallSample):
+            return Spread(variance, self.df.df(contrast))
+        return Spread(variance, None if self.df is None else np.full_like(variance, self.df))
+
+    def spread(self, contrast: Array) -> Spread:
+        variance, df = self._given_covariates(contrast)
+        return Spread(variance + total(contrast) ** 2 * self.shift_variance, df)
+
+    def spread_of_means(self) -> Spread:
+        return self._given_covariates(_EACH_ARM)
+
+
+@dataclass(frozen=True, eq=False)
+class HazardEvidence(NormalEvidence):
+    """The efficacies are minus the log hazard ratios against placebo, which are reported as ratios."""
+
+    @property
+    def means(self) -> Array:
+        return np.exp(-self.estimate)
+
+    def spread_of_means(self) -> Spread:
+        return Spread(np.diag(self.covariance) * self.means**2, None)
+
+
+def _rubin(estimates: Array, spreads: Sequence[Spread]) -> Spread:
+    """Pool over the first axis, with the degrees of freedom of Barnard and Rubin (1999)."""
+    m = len(estimates)
+    between = (1 + 1 / m) * estimates.var(axis=0, ddof=1)
+    variance = np.mean([spread.variance for spread in spreads], axis=0) + between
+    with np.errstate(all="ignore"):
+        share = np.nan_to_num(between / variance)
+        inverse_df = share**2 / (m - 1)
+        if finite := [spread.df for spread in spreads if spread.df is not None]:
+            complete = np.mean(finite, axis=0)
+            inverse_df = inverse_df + (complete + 3) / ((complete + 1) * complete * (1 - share))
+    return Spread(variance, 1 / np.maximum(inverse_df, 1e-12))
+
+
+@dataclass(frozen=True, eq=False)
+class PooledEvidence(Evidence):
+    """The analyses of several completed data sets, pooled contrast by contrast."""
+
+    parts: tuple[Evidence, ...]
+    #: Whether the means are averaged as logarithms, as the efficacies are.
+    geometric: bool
+
+    @property
+    def means(self) -> Array:
+        means = np.array([part.means for part in self.parts])
+        return np.exp(np.log(means).mean(axis=0)) if self.geometric else means.mean(axis=0)
+
+    @property
+    def efficacy(self) -> Array:
+        return np.mean([part.efficacy for part in self.parts], axis=0)
+
+    def spread(self, contrast: Array) -> Spread:
+        estimates = np.array([combine(contrast, part.efficacy) for part in self.parts])
+        return _rubin(estimates, [part.spread(contrast) for part in self.parts])
+
+    def spread_of_means(self) -> Spread:
+        return _rubin(np.array([part.means for part in self.parts]), [part.spread_of_means() for part in self.parts])

@@ -12,13 +12,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..models import Model
-from ..models.base import Ratio
+from ..models.base import Outcome, Ratio
 from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, Mask
 
 #: Which arms must first beat placebo.
 Gates = Literal["reference", "experiment", "both"] | None
 
 _GATES = {"experiment": EXPERIMENT_VS_PLACEBO, "reference": REFERENCE_VS_PLACEBO}
+_ESTIMATES = {"real": "mean", "binary": "proportion", "count": "rate", "survival": "mean time"}
 
 
 class Scale(NamedTuple):
@@ -29,14 +30,16 @@ class Scale(NamedTuple):
     reverses: bool = False
     #: Given if λ is a logarithm.
     ratio: Ratio | None = None
-    #: Whether λ is a multiple of the arm's mean, and whether that mean cannot be negative.
+    #: Whether λ is a multiple of the arm's mean.
     linear: bool = True
-    nonnegative: bool = False
+    outcome: Outcome = "real"
+    #: What an arm's estimate is, on the data's scale.
+    estimate: str = "mean"
 
     @classmethod
     def of(cls, model: Model) -> Scale:
         """Return a model's scale."""
-        return cls(model.scale, model.reverses, model.ratio, model.linear, model.outcome != "real")
+        return cls(model.scale, model.reverses, model.ratio, model.linear, model.outcome, _ESTIMATES[model.outcome])
 
 
 class Step(NamedTuple):
@@ -190,7 +193,7 @@ def fixed_ratio(ratio: float, scale: Scale, sign: float, equivalence: bool) -> H
         "ratio",
         np.array([1.0, 0, 0]),
         np.array([0, 1.0, 0]),
-        nonnegative=scale.nonnegative,
+        nonnegative=scale.outcome != "real",
         unbounded="the reference's mean does not clearly differ from 0 at the one-sided level {level:g}",
     )
     higher_is_better = (sign < 0) != scale.reverses

@@ -107,7 +107,7 @@ class Model(ABC):
         return mean
 
     def efficacy_slope(self, mean: Array) -> Array:
-        """Return the derivative of `efficacy`, for models with a `regression`."""
+        """Return the derivative of `efficacy`."""
         return np.ones_like(mean)
 
     def fit(self, stats: Stats) -> Params:

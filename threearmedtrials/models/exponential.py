@@ -40,6 +40,9 @@ class Exponential(Model):
     def efficacy(self, mean: Array) -> Array:
         return np.log(mean)
 
+    def efficacy_slope(self, mean: Array) -> Array:
+        return 1 / mean
+
     def variance(self, params: Params) -> Array:
         return 1 / params[1]
 

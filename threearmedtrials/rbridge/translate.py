@@ -15,6 +15,7 @@ from ..models.binary.user_function import UserFunction
 from ..models.counts import Counts
 from ..numerics.arrays import ARMS
 from ..numerics.rseed import RSeed
+from ..results.estimates import ArmEstimates
 from .session import RSource
 
 _OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm")
@@ -43,6 +44,8 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
     for option in _BEYOND_R:
         if given.get(option) is not None and given[option] is not False:
             raise ValueError(f"The R package has nothing like {option}, so this call cannot be compared.")
+    if isinstance(given.get("xExp"), ArmEstimates):
+        raise ValueError("The R package has nothing like ArmEstimates, so this call cannot be compared.")
     if isinstance(given.get("allocation"), str):
         raise ValueError("The R package has nothing like allocation='optimal', so this call cannot be compared.")
     with Cautions(silent=True):  # our own call has given them

@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
-from html import escape
 from typing import Any
 
 import pandas as pd
@@ -12,22 +11,13 @@ import pandas as pd
 from .._errors import listing, show
 from ..inputs.arguments.margin import Margin
 from ..numerics.arrays import ARMS
+from ..views import html
 from ..views.rformat import power_text
 
 
 def by_arm(values: Iterable[Any], name: str) -> "pd.Series[Any]":
     """Label three values by arm."""
     return pd.Series(list(values), index=ARMS, name=name)
-
-
-def html_table(title: str, rows: Iterable[tuple[str, str]], note: str | None = None) -> str:
-    """Return a two-column table in which all text is escaped."""
-    body = "".join(
-        f'<tr><th style="text-align:right">{escape(name)}</th><td style="text-align:left">{escape(value)}</td></tr>'
-        for name, value in rows
-    )
-    footer = f"<p>Note: {escape(note)}</p>" if note else ""
-    return f"<div><p><strong>{escape(title)}</strong></p><table>{body}</table>{footer}</div>"
 
 
 def plain(value: Any) -> Any:
@@ -73,7 +63,7 @@ class Result(ABC):
         return power_text(self.method, self._rows(), self._footnote())
 
     def _repr_html_(self) -> str:
-        return html_table(self.method, self._rows(), self._footnote())
+        return html.card(self.method, self._rows(), note=self._footnote())
 
 
 class RList(Result):

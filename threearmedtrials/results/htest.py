@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._errors import warn
-from ..inference.analysis import Analysis, Comparison
+from ..inference.analysis import Analysis
+from ..inference.evidence import PermutationEvidence, WaldEvidence
 from ..inputs.arguments.hypotheses import AssaySensitivity, read_gates
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import one_sided_level, tail_of
+from ..inputs.data.trial import Source
 from ..numerics.arrays import ARMS
 from ..views import plots
 from ..views.rformat import format_number, format_numbers, format_p_value, htest_text
 from ..views.summary import Facts, Summary, write_summary
 from .base import RList, by_arm, margin_record
+from .tables import arm_table, comparison_table, plain_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_ESTIMATES = ("Mean Exp", "Mean Ref", "Mean Pla")
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +65,9 @@ class HTest(RList):
     cautions: tuple[str, ...] = field(default=(), compare=False)
     margin: Margin | None = None
     _in_doubt: bool = field(default=False, compare=False)
+    _endpoint: str = field(default="", compare=False)
+    _unit: str = field(default="Rows", compare=False)
+    _plain_figures: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
 
     @property
     def pvalue(self) -> float:
@@ -72,17 +76,21 @@ class HTest(RList):
 
     @property
     def estimate(self) -> pd.Series[float]:
-        """Each arm's mean, proportion, rate or mean time."""
-        return pd.Series(self.means, index=_ESTIMATES, name="estimate")
+        """Each arm's mean, proportion, rate, mean time, or hazard ratio to placebo."""
+        return pd.Series(self.means, index=self._estimate_names(), name="estimate")
+
+    def _estimate_names(self) -> list[str]:
+        kind = "HR" if self._inference.scale.estimate.startswith("hazard") else "Mean"
+        return [f"{kind} {arm}" for arm in ("Exp", "Ref", "Pla")]
 
     @property
-    def group_sizes(self) -> pd.Series[int]:
-        """The patients used in each arm."""
-        return by_arm(self.sizes, "group_sizes")
+    def group_sizes(self) -> pd.Series[Any]:
+        """The patients used in each arm; NaN for estimates from elsewhere."""
+        return by_arm(self.sizes or [float("nan")] * 3, "group_sizes")
 
     @property
     def sample_size(self) -> int:
-        """The patients used."""
+        """The patients used; 0 for estimates from elsewhere."""
         return sum(self.sizes)
 
     @property
@@ -114,9 +122,7 @@ class HTest(RList):
         sign. `p_value` is one-sided and small when the first arm is better. Nothing is adjusted for
         multiplicity.
         """
-        rows = self._inference.prepared().comparisons(tail_of(level))
-        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="comparison"), list(Comparison._fields))
-        return table.drop(columns="df") if self.parameter is None else table
+        return comparison_table(self._inference, level)
 
     def _gated(self, assay_sensitivity: AssaySensitivity) -> Analysis:
         return self._inference.under(read_gates(self._inference.hypothesis, assay_sensitivity)).prepared()
@@ -148,16 +154,32 @@ class HTest(RList):
         level = one_sided_level(sig_level)
         return write_summary(self._facts(), self._gated(assay_sensitivity).findings(level))
 
+    @property
+    def _source(self) -> Source:
+        counts = self.sizes, self.missing, self.n_other_groups, self.n_missing_covariates
+        return Source(
+            self.arms, self.data_name, *counts, self.covariates, self._endpoint, self._unit, self._described()
+        )
+
+    def _described(self) -> dict[str, tuple[float, ...]]:
+        evidence, plain = self._inference.evidence, dict(self._plain_figures)
+        if isinstance(evidence, WaldEvidence | PermutationEvidence):
+            return plain_figures(self._inference.scale.outcome, evidence.stats) | plain
+        return plain
+
     def _facts(self) -> Facts:
-        dropped = {
-            "with a missing outcome": self.n_missing,
-            "with a missing covariate or exposure": self.n_missing_covariates,
-            "in other groups or none": self.n_other_groups,
-        }
-        return Facts(
-            self.method, self.data_name, self.higher_is_better, self.arms, self.sizes, self.means, dropped,
-            self.covariates, self.cautions, self._in_doubt,
-        )  # fmt: skip
+        return Facts(self.method, self._source, self.higher_is_better, self.means, self.cautions, self._in_doubt)
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """Describe each arm.
+
+        Returns
+        -------
+        DataFrame
+            A row for each arm, by its label: `n`, `estimate`, `se`, `low` and `high`, on the data's scale and adjusted
+            if the test is; and the unadjusted `sd`, `events`, `exposure` or `median` where they exist.
+        """
+        return arm_table(self._inference, self.arms, self.sizes, self._described(), level)
 
     def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
         """Draw the pairwise differences as a forest plot, with the retention in its title."""
@@ -180,12 +202,14 @@ class HTest(RList):
 
     def _rows(self) -> list[tuple[str, str]]:
         figures = [(name, value.removeprefix("= ")) for name, value in self._figures()]
-        estimates = zip(_ESTIMATES, format_numbers(self.means), strict=True)
+        estimates = zip(self._estimate_names(), format_numbers(self.means), strict=True)
         return [("data", self.data_name), *figures, *estimates, *(("Caution", text) for text in self.cautions)]
 
     def __repr__(self) -> str:
         figures = [" ".join(figure) for figure in self._figures()]
-        return htest_text(self.method, self.data_name, figures, dict(zip(_ESTIMATES, self.means, strict=True)))
+        return htest_text(
+            self.method, self.data_name, figures, dict(zip(self._estimate_names(), self.means, strict=True))
+        )
 
     def _components(self) -> dict[str, Any]:
         return {
@@ -207,7 +231,7 @@ class HTest(RList):
             **margin_record(self.margin),
             "estimate": dict(zip(ARMS, self.means, strict=True)),
             "sample_size": self.sample_size,
-            "group_sizes": dict(zip(ARMS, self.sizes, strict=True)),
+            "group_sizes": dict(zip(ARMS, self.sizes or [None] * 3, strict=True)),
             "n_missing": self.n_missing,
             "n_other_groups": self.n_other_groups,
             "n_missing_covariates": self.n_missing_covariates,

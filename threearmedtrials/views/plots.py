@@ -1,4 +1,4 @@
-"""The figures. They take finished numbers; matplotlib (extra `plot`) loads on first use."""
+"""The figures of designs."""
 
 from __future__ import annotations
 
@@ -9,34 +9,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._errors import import_extra
 from ..numerics.arrays import Array
+from .axes import BLACK, BLUE, GREEN, PURPLE, VERMILION, prepare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# From Okabe and Ito's palette, which stays distinct under colour blindness.
-_BLUE, _VERMILION, _GREEN, _PURPLE, _BLACK = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000"
-
-
-def _axes(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, float] = (7, 4.6)) -> Axes:
-    if ax is None:
-        pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
-        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
-    elif not hasattr(ax, "set_xlabel"):
-        raise TypeError(f"ax must be a matplotlib Axes; found a {type(ax).__name__}.")
-    ax.set(xlabel=x, ylabel=y)
-    ax.set_title(title, fontsize="medium")
-    return ax
-
 
 def power_curve(curve: tuple[Array, Array], chosen: tuple[int, float], label: str, title: str, ax: Axes | None) -> Axes:
     """Draw power against the total sample size, and mark the chosen design."""
-    ax = _axes(ax, title, "Total sample size", "Power")
+    ax = prepare(ax, title, "Total sample size", "Power")
     n, power = chosen
-    ax.plot(*curve, color=_BLUE)
-    ax.plot([0, n, n], [power, power, 0], color=_VERMILION, linestyle=":", linewidth=1)
-    ax.plot(n, power, "o", color=_VERMILION, label=label)
+    ax.plot(*curve, color=BLUE)
+    ax.plot([0, n, n], [power, power, 0], color=VERMILION, linestyle=":", linewidth=1)
+    ax.plot(n, power, "o", color=VERMILION, label=label)
     ax.set_xlim(left=0)
     ax.set_ylim(0, 1.02)
     ax.grid(alpha=0.25)
@@ -46,18 +32,18 @@ def power_curve(curve: tuple[Array, Array], chosen: tuple[int, float], label: st
 
 def forest(comparisons: pd.DataFrame, title: str, label: str, ax: Axes | None) -> Axes:
     """Draw each row's `estimate` between `low` and `high`; an arrow marks an infinite limit."""
-    ax = _axes(ax, title, label, "Comparison", (7.6, 3.2))
+    ax = prepare(ax, title, label, "Comparison", (7.6, 3.2))
     values = comparisons[["estimate", "low", "high"]].to_numpy()
     finite = np.append(values[np.isfinite(values)], 0.0)
     pad = 0.08 * (np.ptp(finite) or 1.0)
     left, right = finite.min() - pad, finite.max() + pad
     for row, (estimate, low, high) in enumerate(values):
-        ax.plot([max(low, left), min(high, right)], [row, row], color=_BLUE, linewidth=2)
-        ax.plot(estimate, row, "s", color=_BLUE)
+        ax.plot([max(low, left), min(high, right)], [row, row], color=BLUE, linewidth=2)
+        ax.plot(estimate, row, "s", color=BLUE)
         for limit, edge, marker in ((low, left, "<"), (high, right, ">")):
             if np.isinf(limit):
-                ax.plot(edge, row, marker, color=_BLUE)
-    ax.axvline(0, color=_BLACK, linestyle=":", linewidth=1)
+                ax.plot(edge, row, marker, color=BLUE)
+    ax.axvline(0, color=BLACK, linestyle=":", linewidth=1)
     ax.set_yticks(range(len(values)), [str(name).replace(" - ", " − ") for name in comparisons.index])
     ax.set_ylim(len(values) - 0.5, -0.5)
     return ax
@@ -72,7 +58,7 @@ def efficiency_contours(
     ax: Axes | None,
 ) -> Axes:
     """Draw level curves of the efficiency around a rectangle of variance ratios."""
-    ax = _axes(ax, title, "Variance ratio, reference / experiment", "Variance ratio, placebo / experiment", (7, 5.4))
+    ax = prepare(ax, title, "Variance ratio, reference / experiment", "Variance ratio, placebo / experiment", (7, 5.4))
     grids = []
     for (low, high), set_scale in ((ratio_ref, ax.set_xscale), (ratio_pla, ax.set_yscale)):
         if high > 20 * low:
@@ -83,18 +69,18 @@ def efficiency_contours(
     values = efficiency(grids[0][None, :], grids[1][:, None])
     loss = max(1 - worst, (1 - values.min()) / 16)
     levels = sorted({1 - float(f"{loss * step:.1g}") for step in (0.1, 0.25, 0.5, 1, 2, 4, 8) if loss * step < 0.9})
-    lines = ax.contour(*grids, values, levels=levels, colors=_BLUE, linewidths=1)
+    lines = ax.contour(*grids, values, levels=levels, colors=BLUE, linewidths=1)
     ax.clabel(lines, fmt="%g", fontsize="small")
     x, y = np.array(ratio_ref)[[0, 1, 1, 0, 0]], np.array(ratio_pla)[[0, 0, 1, 1, 0]]
-    ax.plot(x, y, "o-", color=_VERMILION, markersize=4, label=f"Assumed ratios: efficiency at least {worst:.4f}")
+    ax.plot(x, y, "o-", color=VERMILION, markersize=4, label=f"Assumed ratios: efficiency at least {worst:.4f}")
     ax.legend(loc="upper right", framealpha=1)
     return ax
 
 
 def tradeoff(comparison: pd.DataFrame, ax: Axes | None) -> Axes:
     """Draw each allocation rule at its `power` and `ethics` efficiency."""
-    ax = _axes(ax, "Ethics against power (upper right is best)", "Power efficiency", "Ethical efficiency")
-    styles = cycle(zip((_VERMILION, _BLUE, _GREEN, _BLACK, _PURPLE), "Do^sP", strict=True))
+    ax = prepare(ax, "Ethics against power (upper right is best)", "Power efficiency", "Ethical efficiency")
+    styles = cycle(zip((VERMILION, BLUE, GREEN, BLACK, PURPLE), "Do^sP", strict=True))
     for (rule, rows), (colour, marker) in zip(comparison.groupby("rule", sort=False), styles, strict=False):
         rows = rows.sort_values("gamma")
         ax.plot(rows["power"], rows["ethics"], marker + ":", color=colour, markersize=8, label=str(rule))

@@ -2,11 +2,13 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
 from ..inference.analysis import WRONG_DIRECTION, Findings, Outcome
+from ..inference.hypothesis import Scale
+from ..inputs.data.trial import Source
 from ..numerics.arrays import ARMS
 from .rformat import format_number, format_p_value
 
@@ -17,14 +19,9 @@ class Facts(NamedTuple):
     """What a result says of its trial."""
 
     method: str
-    data_name: str
+    source: Source
     higher_is_better: bool
-    labels: Sequence[str]
-    sizes: Sequence[int]
     means: Sequence[float]
-    #: The rows that were left out, by reason.
-    dropped: Mapping[str, int]
-    covariates: Sequence[str]
     cautions: Sequence[str]
     in_doubt: bool
 
@@ -44,17 +41,32 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _patients(facts: Facts) -> str:
-    used = ", ".join(f"{arm} {size}" for arm, size in zip(ARMS, facts.sizes, strict=True))
-    dropped = ", ".join(f"{count} {reason}" for reason, count in facts.dropped.items() if count) or "none"
-    return f"{sum(facts.sizes)} used ({used}). Rows dropped: {dropped}."
+def patients(source: Source) -> str:
+    """Count who was used, and who was left out and why."""
+    if not source.sizes:
+        return "Not given."
+    used = ", ".join(f"{arm} {size}" for arm, size in zip(ARMS, source.sizes, strict=True))
+    reasons = {
+        "with a missing outcome": sum(source.missing),
+        "with a missing covariate or exposure": source.incomplete,
+        "in other groups or none": source.other_groups,
+    }
+    dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count) or "none"
+    return f"{sum(source.sizes)} used ({used}). {source.unit} dropped: {dropped}."
+
+
+def direction(higher_is_better: bool, scale: Scale) -> str:
+    """Say which outcomes are better."""
+    if scale.outcome == "survival":
+        return f"{'Longer' if higher_is_better else 'Shorter'} times are better."
+    return f"{'Higher' if higher_is_better else 'Smaller'} outcomes are better."
 
 
 def _hypothesis(facts: Facts, findings: Findings) -> str:
     words = findings.hypothesis.words
     return (
         f"The experiment {words.goal} ({words.bound}), measured as {words.terms}. "
-        f"{'Higher' if facts.higher_is_better else 'Smaller'} outcomes are better. "
+        f"{direction(facts.higher_is_better, findings.scale)} "
         f"Each test is one-sided at level {findings.sig_level:g}."
     )
 
@@ -135,8 +147,12 @@ def estimate_with_interval(findings: Findings) -> str:
 
 def description_rows(facts: Facts, findings: Findings) -> Rows:
     """Describe the data, the hypothesis and the patients."""
-    rows = [("Data", facts.data_name), ("Hypothesis", _hypothesis(facts, findings)), ("Patients", _patients(facts))]
-    return rows + [("Covariates", f"{'; '.join(facts.covariates)}.")] * bool(facts.covariates)
+    rows = [
+        ("Data", facts.source.name),
+        ("Hypothesis", _hypothesis(facts, findings)),
+        ("Patients", patients(facts.source)),
+    ]
+    return rows + [("Covariates", f"{'; '.join(facts.source.covariates)}.")] * bool(facts.source.covariates)
 
 
 def finding_rows(facts: Facts, findings: Findings) -> Rows:
@@ -162,5 +178,7 @@ def lay_out(title: str, rows: Rows) -> Summary:
 def write_summary(facts: Facts, findings: Findings) -> Summary:
     """Report a test."""
     estimates = ", ".join(f"{arm} {mean:.5g}" for arm, mean in zip(ARMS, facts.means, strict=True))
+    if findings.scale.estimate not in ("mean", "estimate"):
+        estimates += f" ({findings.scale.estimate})"
     rows = [*description_rows(facts, findings), ("Estimates", estimates), *finding_rows(facts, findings)]
     return lay_out(facts.method, rows + [("Caution", text) for text in all_cautions(facts, findings)])

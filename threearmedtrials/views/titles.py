@@ -29,3 +29,8 @@ def power_title(model: Model, hypothesis: Hypothesis) -> str:
     if model.name is None:
         title = "Wald-type test for three-arm trials power calculation"
     return title + ", jointly with assay sensitivity" * bool(hypothesis.gates)
+
+
+def estimates_title(model: str, hypothesis: Hypothesis) -> str:
+    """Name a test of `ArmEstimates`."""
+    return f"Wald-type test for {hypothesis.words.title} using {model}"

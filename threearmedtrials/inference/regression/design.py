@@ -53,20 +53,20 @@ def independent_columns(gram: Array) -> Mask:
     return kept
 
 
-def estimable_columns(gram: Array, terms: Sequence[Term], cells: int, unit: str = "arms") -> Mask:
-    """Choose the columns of a design that starts with the indicators of `cells` groups, such as the arms.
+def estimable_columns(gram: Array, terms: Sequence[Term], occasions: Index) -> Mask:
+    """Choose the columns of a design that starts with an indicator for each arm, or for each arm and visit.
 
-    A column that other covariates determine changes no group's mean, and is left out with a caution. One that
-    involves the groups is an error.
+    `occasions` has the visit of each indicator. A column that other covariates determine changes no arm mean, and is
+    left out with a caution. One that involves the arms is an error.
     """
-    to_constant = np.eye(len(gram))[:, cells - 1 :]
-    to_constant[:cells, 0] = 1
-    among_covariates = independent_columns(to_constant.T @ gram @ to_constant)[1:]
+    cells, constants = len(occasions), occasions.max() + 1
+    without_arms = np.eye(constants + len(terms))[np.concatenate((occasions, constants + np.arange(len(terms))))]
+    among_covariates = independent_columns(without_arms.T @ gram @ without_arms)[constants:]
     kept = np.concatenate((np.ones(cells, dtype=bool), among_covariates))
     if not (free := independent_columns(gram[np.ix_(kept, kept)])[cells:]).all():
         guilty = terms[int(np.flatnonzero(among_covariates)[free.argmin()])]
         raise ValueError(
-            f"The covariate {guilty} is collinear with the {unit}, given the covariates before it, so their effects "
+            f"The covariate {guilty} is collinear with the arms, given the covariates before it, so their effects "
             "cannot be told apart. Drop it, or merge its levels."
         )
     _warn_of_redundancy(terms, among_covariates, np.diag(gram)[cells:] > 0)

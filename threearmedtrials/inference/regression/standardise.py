@@ -62,7 +62,7 @@ def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: M
     columns = 3 + sum(1 if levels is None else len(levels) - 1 for *_, levels in covariates)
     if full.shape[0] <= columns and np.linalg.matrix_rank(full.toarray()) == full.shape[0]:
         raise ValueError(f"{full.shape[0]} patients are too few for {columns} coefficients. Use fewer covariates.")
-    x = full[:, estimable_columns(information(full, np.ones(full.shape[0])), terms, 3)]
+    x = full[:, estimable_columns(information(full, np.ones(full.shape[0])), terms, np.zeros(3, np.intp))]
     diagnose = partial(refuse_separation, y[kept], full, terms, bounded=model.outcome == "binary")
     return Problem(y[kept], x, 0.0 if exposure is None else np.log(exposure[kept]), diagnose)
 

@@ -46,6 +46,17 @@ def not_offered(option: str, kind: type[Model] | Model, offered: list[str | None
     return f"{option} does not apply to distribution={kind.name!r}, only to {listing(offered)}."
 
 
+def read_sign(higher_is_better: object, reverses: bool) -> float:
+    """Return the sign that makes a smaller λ the better one."""
+    flip = higher_is_better is not None and flag("higher_is_better", higher_is_better)
+    if flip and reverses:
+        raise ValueError(
+            "higher_is_better=True with a decreasing h would flip the direction twice. "
+            "Drop higher_is_better, or use an increasing h such as 'logit'."
+        )
+    return -1.0 if flip else 1.0
+
+
 def read_setting(
     distribution: object, higher_is_better: object = None, *, testing: bool = False, **options: object
 ) -> Setting:
@@ -60,7 +71,6 @@ def read_setting(
             if name != "var_estimation":
                 raise ValueError(message)
             cautions.append(f"{message} It is ignored.")
-    flip = higher_is_better is not None and flag("higher_is_better", higher_is_better)
 
     fields: dict[str, Any] = {}
     if "var_estimation" in given and "var_estimation" in kind.options:
@@ -85,14 +95,10 @@ def read_setting(
             f"The models are {listing(distributions())}."
         )
     model = kind(**fields)
-    if flip and model.reverses:
-        raise ValueError(
-            "higher_is_better=True with a decreasing h would flip the direction twice. "
-            "Drop higher_is_better, or use an increasing h such as 'logit'."
-        )
+    sign = read_sign(higher_is_better, model.reverses)
     for caution in cautions:
         warn(caution)
-    return Setting(model, -1.0 if flip else 1.0, permutations, "restricted" in fields)
+    return Setting(model, sign, permutations, "restricted" in fields)
 
 
 def read_seed(rng: object) -> int:

@@ -22,7 +22,8 @@ def check_adjustable(model: Model, given: Sequence[str]) -> None:
     if "exposure" in given and model.outcome != "count":
         raise ValueError(not_offered("exposure", model, [m.name for m in MODELS.values() if m.outcome == "count"]))
     if "covariates" in given and model.regression is None:
-        raise ValueError(not_offered("covariates", model, [m.name for m in MODELS.values() if m.regression]))
+        offered = not_offered("covariates", model, [m.name for m in MODELS.values() if m.regression])
+        raise ValueError(offered + " For times to event use fit_cox." * (model.outcome == "survival"))
     if model.restricted and ("covariates" in given or "exposure" in given):
         raise ValueError(
             "var_estimation='RML' is not offered with covariates or exposure, which use a robust covariance. "
@@ -60,13 +61,31 @@ def check_design_size(rows: int, covariates: Sequence[Covariate]) -> None:
         )
 
 
+def check_dense_size(rows: int, covariates: Sequence[Covariate]) -> None:
+    """Refuse a regression that stores every level's column, and is past the limit."""
+    columns = sum(1 if levels is None else len(levels) for *_, levels in covariates)
+    if rows * columns > MAX_COVARIATE_VALUES:
+        raise ValueError(
+            f"{rows:,} rows of {columns} covariate columns are above the limit of {MAX_COVARIATE_VALUES:,} values. "
+            "Give the covariate with many levels as strata=."
+        )
+
+
+def _combinations(strata: Sequence[Covariate], rows: Index) -> Index:
+    codes = np.zeros(len(rows), dtype=np.intp)
+    for stratum in strata:
+        codes = pd.factorize(codes * len(stratum.levels or ()) + stratum.values[rows].astype(np.intp))[0]
+    return codes
+
+
 def read_adjustment(
-    frame: pd.DataFrame, arm: Index, covariates: object, categorical: object, roles: Mapping[str, Hashable]
+    frame: pd.DataFrame, arm: Index, wanted: Mapping[str, object], roles: Mapping[str, Hashable]
 ) -> tuple[Adjustment | None, Mask]:
-    """Return the adjustment for the complete rows of `frame`, and which rows those are."""
-    names = column_list(frame, covariates, "covariates")
-    found = read_covariates(frame, names, categorical, roles)
-    values = {name: covariate.values for name, covariate in zip(names, found, strict=True)}
+    """Return the adjustment for the complete rows, and which those are. `wanted` has the lists of columns."""
+    names, strata_names = (column_list(frame, wanted[key], key) for key in ("covariates", "strata"))
+    found = read_covariates(frame, names, wanted["categorical"], roles)
+    strata = read_covariates(frame, strata_names, strata_names, roles)
+    values = {name: x.values for name, x in zip(names + strata_names, found + strata, strict=True)}
     if "exposure" in roles:
         column = Column.of(f"The exposure column {show(roles['exposure'])}", frame[roles["exposure"]])
         values[roles["exposure"]] = column.numbers()
@@ -78,9 +97,8 @@ def read_adjustment(
     rows = np.flatnonzero(complete)[np.argsort(arm[complete], kind="stable")]
     found = [covariate.take(rows) for covariate in found]
     check_design_size(len(rows), found)
-    words = [f"adjusted for {', '.join(map(as_text, names))}"] if names else []
-    exposure = None
-    if "exposure" in roles:
-        exposure = values[roles["exposure"]][rows]
-        words.append(f"per unit of {as_text(roles['exposure'])}")
-    return Adjustment(found, exposure, ", ".join(words)), complete
+    exposure = [roles["exposure"]] if "exposure" in roles else []
+    phrases = (("adjusted for", names), ("stratified by", strata_names), ("per unit of", exposure))
+    words = ", ".join(f"{phrase} {', '.join(map(as_text, columns))}" for phrase, columns in phrases if columns)
+    times = values[exposure[0]][rows] if exposure else None
+    return Adjustment(found, times, words, _combinations(strata, rows) if strata else None), complete

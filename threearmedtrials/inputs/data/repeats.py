@@ -77,7 +77,7 @@ def advice_on_repeats(rows: pd.DataFrame, key: Index, roles: Sequence[Hashable],
         steps = list(_filters(rows, key, [columns[name] for name in candidates]))
         if steps and steps[-1][1]:
             return f"Filter to one row per {unit} first, on {' and '.join(str(step) for step, _ in steps)}."
-    rest = f"choose one row per {unit} by a rule of the analysis plan."
+    rest = f"choose one row per {unit} by a rule of the analysis plan{', or use fit_mmrm' * (unit == 'patient')}."
     if partial := [str(step) for step, _ in _filters(rows, key, [columns[name] for name in known])]:
         return f"Filter on {' and '.join(partial)}, and then {rest}"
     return f"No filter keeps every patient, so {rest}"

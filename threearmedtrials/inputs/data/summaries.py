@@ -1,5 +1,7 @@
 """A table of published summaries becomes sufficient statistics."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -59,6 +61,7 @@ def read_summaries(stats: object, arms: object, model: Model) -> tuple[Stats, So
     source = Source(labels, name, tuple(values["n"].astype(int).tolist()))
     if "exposure" in values:  # a unit of exposure takes the place of a patient, in the likelihood too
         values["n"] = values.pop("exposure")
+        source = replace(source, described={"exposure": tuple(values["n"].tolist())})
     return model.from_summary(*values.values()), source
 
 

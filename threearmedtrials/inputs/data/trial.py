@@ -1,7 +1,7 @@
 """Three arms, a wide frame or a long frame become one validated trial."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ..._errors import listing, show, warn
 from ...inference.covariates import Adjustment
 from ...models import Model
+from ...models.base import Outcome
 from ...numerics.arrays import ARMS, Array
 from ..frames import as_pandas
 from ..labels import arm_positions, as_text, find_column, loose
@@ -28,7 +29,7 @@ OUTCOME_READERS: dict[str, Callable[[Column], Array]] = {
 
 
 class Layout(NamedTuple):
-    """The keywords of `test_RET` that say where things are in a frame."""
+    """The keywords that say where things are in a frame."""
 
     outcome: Hashable = None
     group: Hashable = None
@@ -38,6 +39,7 @@ class Layout(NamedTuple):
     covariates: object = None
     exposure: Hashable = None
     categorical: object = None
+    strata: object = None
 
     def given(self) -> list[str]:
         """Name the keywords that were passed."""
@@ -56,6 +58,12 @@ class Source:
     incomplete: int = 0
     #: How each covariate entered.
     covariates: tuple[str, ...] = ()
+    #: The outcome's name, if it has one.
+    endpoint: str = ""
+    #: What `missing`, `other_groups` and `incomplete` count.
+    unit: str = "Rows"
+    #: Plain figures for each arm, such as its events.
+    described: Mapping[str, tuple[float, ...]] = field(default_factory=dict, compare=False)
 
     def describe(self, arm: int) -> str:
         """Name an arm at the start of a sentence."""
@@ -82,8 +90,10 @@ def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Tri
     if isinstance(first, pd.DataFrame) and third is None and (second is None or np.isscalar(second)):
         if second is not None:
             raise TypeError(f"After a frame, pass Delta by name: test_RET(frame, Delta={show(second)}, ...).")
-        is_wide = layout.given() in ([], ["arms"])
-        trial = _from_wide(first, layout.arms, model) if is_wide else _from_long(first, layout, model)
+        if layout.given() not in ([], ["arms"]):
+            _check_layout(layout, model)
+            return read_long(first, layout, model.outcome)
+        trial = _from_wide(first, layout.arms, model)
     elif second is None or third is None:
         raise TypeError(
             f"{'xRef' if second is None else 'xPla'} is missing. Give three arms, or one pandas DataFrame; "
@@ -95,6 +105,10 @@ def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Tri
         names = [getattr(arm, "name", None) for arm in data]
         labels = R_NAMES if None in names or len(set(names)) < 3 else tuple(map(as_text, names))
         trial = _from_arms(data, R_NAMES, labels, model)
+    return _with_two_in_each_arm(trial)
+
+
+def _with_two_in_each_arm(trial: Trial) -> Trial:
     for arm, values in enumerate(trial.arms):
         if values.shape[-1] < 2:
             raise ValueError(
@@ -165,8 +179,9 @@ def _from_wide(frame: pd.DataFrame, arms: object, model: Model) -> Trial:
     return _from_arms(columns, [f"Column {show(name)}" for name in names], tuple(map(as_text, names)), model)
 
 
-def _from_long(frame: pd.DataFrame, layout: Layout, model: Model) -> Trial:
-    names = _long_columns(frame, layout, model)
+def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
+    """Read a frame with one row for each patient."""
+    names = _long_columns(frame, layout, outcome)
     codes, labels = arm_of_each_row(frame[names["group"]], layout.arms)
     other_groups = int(np.count_nonzero(codes < 0))
     if other_groups:
@@ -176,11 +191,11 @@ def _from_long(frame: pd.DataFrame, layout: Layout, model: Model) -> Trial:
     def column(argument: str) -> Column:
         return Column.of(f"Column {show(names[argument])}", frame[names[argument]])
 
-    values = OUTCOME_READERS[model.outcome](column("outcome"))
+    values = OUTCOME_READERS[outcome](column("outcome"))
     used = ~np.isnan(values)
-    if model.outcome == "binary":
+    if outcome == "binary":
         check_flag([column("outcome")], [values])
-    if model.outcome == "survival":
+    if outcome == "survival":
         status = column("event" if "event" in names else "censored")
         events = status.events() if "event" in names else status.events_from_censoring()
         check_flag([status], [events if "event" in names else 1 - events])
@@ -189,37 +204,43 @@ def _from_long(frame: pd.DataFrame, layout: Layout, model: Model) -> Trial:
     warn_of_repeats(frame, used, codes, list(names.values()))
 
     adjustment, incomplete = None, 0
-    if {"covariates", "exposure", "categorical"}.intersection(layout.given()) and used.any():
-        adjustment, complete = read_adjustment(frame[used], codes[used], layout.covariates, layout.categorical, names)
+    if {"covariates", "exposure", "categorical", "strata"}.intersection(layout.given()) and used.any():
+        adjustment, complete = read_adjustment(frame[used], codes[used], layout._asdict(), names)
         incomplete = int(np.count_nonzero(~complete))
         used[used] = complete
     arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(3)]
     name = f"{as_text(names['outcome'])} by {as_text(names['group'])} ({joined(labels)})"
     entered = tuple(covariate.description for covariate in adjustment.covariates) if adjustment else ()
     sizes = tuple(x.shape[-1] for x in arms)
-    return Trial(arms, Source(labels, name, sizes, missing, other_groups, incomplete, entered), adjustment)
+    source = Source(labels, name, sizes, missing, other_groups, incomplete, entered, as_text(names["outcome"]))
+    return _with_two_in_each_arm(Trial(arms, source, adjustment))
 
 
-def _long_columns(frame: pd.DataFrame, layout: Layout, model: Model) -> dict[str, Hashable]:
-    """Return the column for each keyword that names one."""
+def _check_layout(layout: Layout, model: Model) -> None:
+    given = layout.given()
+    if model.outcome != "survival" and (status := [name for name in given if name in ("event", "censored")]):
+        raise ValueError(f"{status[0]} applies to distribution='exponential', not {model.name!r}.")
+    check_adjustable(model, given)
+
+
+def find_roles(frame: pd.DataFrame, columns: Mapping[str, object]) -> dict[str, Hashable]:
+    """Return the column that each keyword names."""
+    names = {argument: find_column(frame, name, argument) for argument, name in columns.items()}
+    if len(set(names.values())) < len(names):
+        raise ValueError(f"One column cannot play two roles; found {names}.")
+    return names
+
+
+def _long_columns(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> dict[str, Hashable]:
     given = layout.given()
     if "outcome" not in given or "group" not in given:
         raise ValueError(
             f"A long frame needs both outcome= and group=; found only {listing(given)}. "
             f"The columns are {listing(frame.columns, 60)}."
         )
-    status = [name for name in given if name in ("event", "censored")]
-    if model.outcome != "survival" and status:
-        raise ValueError(f"{status[0]} applies to distribution='exponential', not {model.name!r}.")
-    check_adjustable(model, given)
-    if model.outcome == "survival" and len(status) != 1:
+    if outcome == "survival" and ("event" in given) == ("censored" in given):
         raise ValueError("Times to event need exactly one of event= (1 = event) and censored= (0 = event).")
-    names = {
-        argument: find_column(frame, getattr(layout, argument), argument)
-        for argument in given
-        if argument not in ("arms", "covariates", "categorical")
-    }
-    if len(set(names.values())) < len(names):
-        raise ValueError(f"One column cannot play two roles; found {names}.")
+    single = (argument for argument in given if argument in ("outcome", "group", "event", "censored", "exposure"))
+    names = find_roles(frame, {argument: getattr(layout, argument) for argument in single})
     _warn_if_censoring(names.get("event"))
     return names

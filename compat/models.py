@@ -1,0 +1,186 @@
+"""Repeated measures, Cox regression and imputations, answered by R's nlme, mmrm, survival and mice."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import threearmedtrials as tat
+from threearmedtrials._errors import Cautions
+from threearmedtrials.inference.mmrm.structures import KINDS
+from threearmedtrials.numerics.arrays import ARMS
+from threearmedtrials.rbridge.session import from_r, r_function, to_r
+
+from .cases import Record
+
+#: The largest deviation, relative for values above 1. nlme and mmrm end their numerical optimisers early.
+TOLERANCES = {"nlme": 1e-4, "mmrm": 1e-4, "survival": 1e-7, "mice": 1e-9}
+MMRM_COLUMNS: Record = {"outcome": "y", "group": "arm", "subject": "id", "visit": "week"}
+MMRM_COLUMNS |= {"covariates": ["site"], "by_visit": ["base"]}
+COX_COLUMNS: Record = {"outcome": "time", "group": "arm", "event": "event"}
+
+_PREPARE = """
+function(data) {
+  d <- data.frame(data); d$arm <- relevel(factor(d$arm), "2"); d$site <- factor(d$site)
+  if (!is.null(d$week)) { d$id <- factor(d$id); d$visit <- factor(d$week); d$k <- as.integer(d$visit) }
+  d
+}
+"""
+# With the last visit and placebo as baselines, the two arm coefficients are the differences that we report.
+_IN_R = {
+    "nlme": """
+function(d, options) {
+  d$last <- relevel(d$visit, nlevels(d$visit)); name <- options$covariance
+  kind <- switch(sub("h$", "", name), us = nlme::corSymm, ar1 = nlme::corAR1, cs = nlme::corCompSymm)
+  fit <- nlme::gls(y ~ arm * last + base * last + site, d, correlation = kind(form = ~ k | id),
+    weights = if (name %in% c("us", "ar1h", "csh")) nlme::varIdent(form = ~ 1 | visit),
+    control = nlme::glsControl(msMaxIter = 500, msTol = 1e-14, apVar = FALSE))
+  list(deviance = -2 * c(logLik(fit)), estimate = coef(fit)[2:3], se = sqrt(diag(vcov(fit)))[2:3])
+}""",
+    "mmrm": """
+function(d, options) {
+  d$last <- relevel(d$visit, nlevels(d$visit))
+  fit <- mmrm::mmrm(y ~ arm * last + base * last + site, d,
+    covariance = mmrm::cov_struct(options$covariance, "visit", "id"),
+    method = "Kenward-Roger", vcov = "Kenward-Roger-Linear", optimizer = "nlminb")
+  table <- summary(fit)$coefficients[2:3, ]
+  list(deviance = deviance(fit), estimate = table[, 1], se = table[, 2], df = table[, 3])
+}""",
+    "survival": """
+function(d, options) {
+  Surv <- survival::Surv; strata <- survival::strata
+  formula <- if (is.null(options$strata)) Surv(time, event) ~ arm + age + site
+             else Surv(time, event) ~ arm + age + strata(site)
+  fit <- survival::coxph(formula, d, ties = options$ties, control = survival::coxph.control(eps = 1e-11))
+  list(estimate = -coef(fit)[1:2], se = sqrt(diag(vcov(fit)))[1:2], log_likelihood = fit$loglik[2],
+       proportional = survival::cox.zph(fit)$table["arm", "p"],
+       medians = summary(survival::survfit(Surv(time, event) ~ arm, d))$table[c(2, 3, 1), "median"])
+}""",
+    "mice": """
+function(d, options) {
+  fits <- lapply(split(d, d$imputation), function(one) lm(y ~ arm + base + site, one))
+  pooled <- lapply(2:3, function(k) mice::pool.scalar(
+    sapply(fits, function(fit) coef(fit)[k]), sapply(fits, function(fit) vcov(fit)[k, k]),
+    n = nobs(fits[[1]]), k = length(coef(fits[[1]]))))
+  part <- function(name) sapply(pooled, `[[`, name)
+  list(estimate = part("qbar"), se = sqrt(part("t")), df = part("df"))
+}""",
+}
+_OPTIONS: dict[str, list[Record]] = {
+    "nlme": [{"covariance": name, "df": "satterthwaite"} for name in ("us", "ar1h", "csh", "ar1", "cs")],
+    "mmrm": [{"covariance": name} for name in KINDS],
+    "survival": [{"ties": ties} | strata for ties in ("efron", "breslow") for strata in ({}, {"strata": "site"})],
+    "mice": [{}],
+}
+
+
+def _patients(rng: np.random.RandomState, sizes: Sequence[int]) -> pd.DataFrame:
+    count = sum(sizes)
+    return pd.DataFrame({"id": range(count), "arm": np.repeat(ARMS, sizes), "site": rng.choice(list("abc"), count)})
+
+
+def visit_trial(
+    seed: int = 1, sizes: Sequence[int] = (40, 40, 25), visits: int = 4, effects: Sequence[float] = (-3, -3.5, 0)
+) -> pd.DataFrame:
+    """Simulate visits with a growing variance. Patients who do badly tend to drop out, and some miss a visit."""
+    rng = np.random.RandomState(seed)
+    frame, steps = _patients(rng, sizes), np.arange(1, visits + 1)
+    frame["base"] = rng.normal(25, 5, len(frame)).round()
+    sigma = 3 + 2 * steps / visits
+    correlation = 0.3 + 0.7 * 0.6 ** np.abs(np.subtract.outer(steps, steps))
+    noise = rng.normal(size=(len(frame), visits)) @ np.linalg.cholesky(correlation).T * sigma
+    y = np.outer(np.repeat(effects, sizes) - 0.3 * (frame["base"] - 25), steps / visits) + noise
+    leaves = rng.uniform(size=y.shape) < (0.4 / visits) * (1 + np.tanh(y / 4)) * 1.3
+    gone = np.column_stack((np.zeros(len(y)), leaves[:, :-1].cumsum(axis=1))) > 0
+    y[gone | ((rng.uniform(size=y.shape) < 0.04) & (steps > 1))] = np.nan
+    rows = frame.loc[frame.index.repeat(visits)].assign(week=np.tile(2 * steps, len(frame)), y=y.ravel().round(2))
+    return rows.dropna().reset_index(drop=True)
+
+
+def survival_trial(seed: int = 1, sizes: Sequence[int] = (70, 70, 50), decimals: int = 0) -> pd.DataFrame:
+    """Simulate Weibull times with proportional hazards. Without decimals many are tied."""
+    rng = np.random.RandomState(seed)
+    frame = _patients(rng, sizes).assign(age=lambda frame: rng.normal(60, 8, len(frame)).round())
+    hazard = np.repeat([0.5, 0.45, 1], sizes) * np.exp(0.03 * (frame["age"] - 60) + 0.3 * (frame["site"] == "b"))
+    time, end = 8 * (rng.exponential(size=len(frame)) / hazard) ** 0.8, rng.uniform(10, 40, len(frame))
+    return frame.assign(time=1 + np.minimum(time, end).round(decimals), event=(time < end).astype(int))
+
+
+def _imputed_trial(seed: int) -> pd.DataFrame:
+    """Fill the last visit in five ways. How well does not matter for comparing the pooling."""
+    rng, visits = np.random.RandomState(seed), visit_trial(seed)
+    last = visits.drop_duplicates("id", keep="last")
+    drawn = (last["y"] + (last["week"] < 8) * rng.normal(0, 4, len(last)) for _ in range(5))
+    return pd.concat(last.assign(y=y.round(2), imputation=k) for k, y in enumerate(drawn))
+
+
+def _data(package: str, seed: int) -> pd.DataFrame:
+    return (
+        _imputed_trial(seed)
+        if package == "mice"
+        else survival_trial(seed)
+        if package == "survival"
+        else visit_trial(seed)
+    )
+
+
+def _fingerprint(frame: pd.DataFrame) -> str:
+    return hashlib.sha256(frame.to_csv(float_format="%.2f", lineterminator="\n").encode()).hexdigest()[:12]
+
+
+def frame_in_r(frame: pd.DataFrame) -> Any:
+    """Hand a simulated trial to R, with placebo as the baseline."""
+    coded = frame.assign(arm=frame["arm"].map(ARMS.index), site=frame["site"].map(ord))
+    return r_function(_PREPARE, "stats")(to_r({str(name): column for name, column in coded.items()}))
+
+
+def is_installed(package: str) -> bool:
+    """Whether R can load a package."""
+    load = "function(name) suppressMessages(suppressWarnings(requireNamespace(name, quietly = TRUE)))"
+    return bool(r_function(load)(to_r(package))[0])
+
+
+def ask_all(seed: int, packages: Iterable[str] = tuple(TOLERANCES)) -> Iterator[Record]:
+    """Yield the answers of those packages that are installed."""
+    for package in filter(is_installed, packages):
+        version = r_function("function(name) as.character(utils::packageVersion(name))")(to_r(package))[0]
+        frame = _data(package, seed)
+        for options in _OPTIONS[package]:
+            found = from_r(r_function(_IN_R[package], "stats")(frame_in_r(frame), to_r(options)))
+            made = {"package": package, "version": version, "seed": seed, "data": _fingerprint(frame)}
+            yield made | {"options": options, "r": {name: list(values) for name, values in found.items()}}
+
+
+def _ours(package: str, frame: pd.DataFrame, options: Record) -> tuple[tat.ArmEstimates, Record]:
+    if package == "survival":
+        cox = tat.fit_cox(frame, **COX_COLUMNS, covariates=["age"] + ["site"] * ("strata" not in options), **options)
+        return cox, {
+            "log_likelihood": cox.log_likelihood,
+            "proportional": cox.proportional_p_value,
+            "medians": cox.medians,
+        }
+    if package == "mice":
+        ancova: Record = {"distribution": "normal", "var_equal": True, "covariates": ["base", "site"]}
+        tests = (tat.test_RET(x, Delta=1, outcome="y", group="arm", **ancova) for _, x in frame.groupby("imputation"))
+        return tat.pool_imputations(tests), {}
+    mixed = tat.fit_mmrm(frame, **MMRM_COLUMNS, **options)
+    return mixed, {"deviance": mixed.deviance}
+
+
+def deviation(answer: Record) -> float:
+    """Return the largest difference in any figure that R gave; the estimates are those against placebo."""
+    frame = _data(answer["package"], answer["seed"])
+    if _fingerprint(frame) != answer["data"]:
+        raise ValueError("The simulated trial is not the one that R answered. Run python -m compat.record.")
+    with Cautions(silent=True):
+        estimates, figures = _ours(answer["package"], frame, answer["options"])
+    figures |= {str(name): column for name, column in estimates.comparisons().iloc[:2].items()}
+    gaps = [np.abs(np.asarray(figures[name]) - x) / np.maximum(np.abs(x), 1) for name, x in answer["r"].items()]
+    return float(np.concatenate(gaps).max())
+
+
+def label(answer: Record) -> str:
+    """Name an answer."""
+    return " ".join([answer["package"], answer["version"], *answer["options"].values()])

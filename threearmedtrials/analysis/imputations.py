@@ -1,0 +1,126 @@
+"""`pool_imputations`."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from .._errors import Cautions, show, warn
+from ..inference.evidence import Evidence, PermutationEvidence, PooledEvidence, WaldEvidence
+from ..inference.hypothesis import Scale
+from ..inputs.data.trial import Source
+from ..results.estimates import ArmEstimates, PooledEstimates, shared_fields
+from ..results.htest import HTest
+
+
+class _Part(NamedTuple):
+    """The analysis of one completed data set."""
+
+    evidence: Evidence
+    source: Source
+    model: str
+    scale: Scale
+    direction: bool | None
+    cautions: Sequence[str]
+    in_doubt: bool
+
+    def identity(self) -> dict[str, object]:
+        """What must be the same in all analyses."""
+        return {
+            "arms": self.source.labels,
+            "scale": self.scale,
+            "model": (self.model, self.source.covariates),
+            "direction (higher_is_better)": self.direction,
+        }
+
+
+def _model_of(test: HTest) -> str:
+    """Take the hypothesis out of a test's title, and the type of sandwich, which can follow the data."""
+    title = test.method.partition(test._inference.hypothesis.words.title)[2]
+    return re.sub(r" \(HC\d\)", "", title).strip(" .").removeprefix("for ").removeprefix("using ")
+
+
+def _part(result: object) -> _Part:
+    if isinstance(result, ArmEstimates):
+        evidence, model, scale, direction = result._evidence, result.method, result._scale, result._direction
+    elif isinstance(result, HTest):
+        evidence, scale = result._inference.evidence, result._inference.scale
+        model, direction = _model_of(result), result.higher_is_better
+    else:
+        raise TypeError(f"results must hold HTest or ArmEstimates objects; found a {type(result).__name__}.")
+    if isinstance(evidence, PermutationEvidence) or (isinstance(evidence, WaldEvidence) and evidence.model.restricted):
+        raise ValueError(
+            "RML and permutation results cannot be pooled, since Rubin's rules need a variance at the estimates. "
+            "Analyse each data set with var_estimation='ML', or with distribution='normal'."
+        )
+    if isinstance(evidence, PooledEvidence):
+        raise ValueError("These results are pooled already. Pool the analyses of all completed data sets in one call.")
+    return _Part(evidence, result._source, model, scale, direction, result.cautions, result._in_doubt)
+
+
+def _check_alike(parts: Sequence[_Part]) -> None:
+    if len(parts) < 2:
+        raise ValueError(f"Pooling needs the results of at least two completed data sets; found {len(parts)}.")
+    first = parts[0].identity()
+    for number, part in enumerate(parts[1:], 2):
+        for name, value in part.identity().items():
+            if value != first[name]:
+                shown = (show(x.name if isinstance(x, Scale) else x) for x in (first[name], value))
+                raise ValueError(f"Results 1 and {number} differ in their {name}: {' and '.join(shown)}.")
+    if len({part.source.sizes for part in parts}) > 1:
+        warn("The completed data sets differ in their numbers of patients, so some values were not imputed.")
+    if len({tuple(part.evidence.efficacy) for part in parts}) == 1:
+        warn("All results are equal, so the imputations add no variance. Check that each data set was imputed anew.")
+
+
+def _carry_over(parts: Sequence[_Part], cautions: Cautions) -> None:
+    """Keep one caution of each kind, whatever its numbers. Each was warned of at its own call."""
+    kinds = {re.sub(r"[\d.e-]*\d", "", text): text for part in reversed(parts) for text in part.cautions}
+    cautions.messages += kinds.values()
+    cautions.undermining |= 2 * sum(part.in_doubt for part in parts) >= len(parts)
+
+
+def pool_imputations(results: Iterable[HTest | ArmEstimates]) -> PooledEstimates:
+    """Pool the analyses of multiply imputed data by Rubin's rules.
+
+    Parameters
+    ----------
+    results
+        One result for each completed data set, all with the same arms, model and scale. The hypothesis of an `HTest`
+        is ignored, but its direction is kept. RML and permutation results cannot be pooled.
+
+    Returns
+    -------
+    PooledEstimates
+        `ArmEstimates` in which every contrast has its own variance and degrees of freedom.
+
+    See Also
+    --------
+    test_RET : Tests the estimates.
+    fit_mmrm : Handles dropout at random without imputing.
+
+    References
+    ----------
+    Barnard and Rubin (1999), Biometrika 86, 948–955.
+
+    Examples
+    --------
+    >>> parts = [ArmEstimates([e, 1.0, 3.0], se=[0.3, 0.3, 0.4], df=97) for e in (1.1, 1.3, 1.2)]
+    >>> pool_imputations(parts).se.round(4).tolist()
+    [0.3215, 0.3, 0.4]
+    """
+    if isinstance(results, HTest) or not isinstance(results, Iterable):
+        raise TypeError(f"results must be a list with a result for each data set; found a {type(results).__name__}.")
+    parts = list(map(_part, results.values() if isinstance(results, Mapping) else results))
+    with Cautions() as cautions:
+        _check_alike(parts)
+    _carry_over(parts, cautions)
+    first = parts[0]
+    geometric = first.scale.ratio is not None and first.scale.outcome in ("count", "survival")
+    evidence = PooledEvidence(tuple(part.evidence for part in parts), geometric)
+    title = f"{first.model}, pooled over {len(parts)} imputations"
+    return PooledEstimates(
+        **shared_fields(title, evidence, first.scale, replace(first.source, described={}), cautions),
+        n_imputations=len(parts),
+        higher_is_better=first.direction,
+    )

@@ -1,0 +1,106 @@
+"""`fit_mmrm`."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Literal
+
+from .._errors import Cautions
+from ..inference.hypothesis import Scale
+from ..inference.mmrm.model import fit_model
+from ..inference.mmrm.structures import KINDS
+from ..inputs.arguments.scalars import choice
+from ..inputs.data.visits import read_target, read_visits
+from ..inputs.frames import Frame, read_frame
+from ..inputs.labels import Arms, as_text
+from ..results.estimates import shared_fields
+from ..results.fits import MMRMFit
+
+Structure = Literal["us", "toeph", "ar1h", "csh", "toep", "ar1", "cs"]
+_DF_METHODS = {"kenward-roger": "Kenward–Roger", "satterthwaite": "Satterthwaite"}
+
+
+def _read_structures(covariance: object) -> list[str]:
+    names = list(covariance) if isinstance(covariance, Iterable) and not isinstance(covariance, str) else [covariance]
+    return [choice("covariance", name, KINDS) for name in names or [covariance]]
+
+
+def fit_mmrm(
+    data: Frame,
+    *,
+    outcome: Hashable,
+    group: Hashable,
+    arms: Arms = None,
+    subject: Hashable,
+    visit: Hashable,
+    at: Hashable | Sequence[Hashable] = None,
+    covariates: Sequence[Hashable] | None = None,
+    by_visit: Sequence[Hashable] | None = None,
+    categorical: Sequence[Hashable] | None = None,
+    covariance: Structure | Sequence[Structure] = "us",
+    df: Literal["kenward-roger", "satterthwaite"] = "kenward-roger",
+) -> MMRMFit:
+    """Fit a mixed model for repeated measures by REML, with a mean for each arm and visit.
+
+    Parameters
+    ----------
+    data
+        One row for each patient and visit. Missed visits may be absent or blank.
+    outcome
+        The column with the measurements.
+    group
+        The column with the arm.
+    arms
+        The labels of experiment, reference and placebo. Not needed if they are called so.
+    subject
+        The column that identifies a patient in the whole trial.
+    visit
+        The column with the visit. Visits are ordered by category, by number, or naturally.
+    at
+        The visit that the estimates are for, or several to average. The default is the last.
+    covariates
+        Columns with one coefficient for all visits.
+    by_visit
+        Columns with a coefficient for each visit, such as the baseline value.
+    categorical
+        Those of the covariates whose numbers are codes.
+    covariance
+        The structure over the visits, or a list that is tried in order until one converges. From general to simple:
+        "us", "toeph", "ar1h", "csh", "toep", "ar1", "cs".
+    df
+        The method for the degrees of freedom. Kenward and Roger's also enlarges the covariance.
+
+    Returns
+    -------
+    MMRMFit
+        `ArmEstimates` of the means at the covariates' means over the analysed patients.
+
+    See Also
+    --------
+    test_RET : Tests the estimates.
+    pool_imputations : For dropout that the observed outcomes do not explain.
+
+    References
+    ----------
+    Kenward and Roger (1997), Biometrics 53, 983–997.
+    """
+    structures, method = _read_structures(covariance), choice("df", df, _DF_METHODS)
+    columns = {"outcome": outcome, "group": group, "subject": subject, "visit": visit}
+    with Cautions() as cautions:
+        trial, source = read_visits(read_frame(data), columns, arms, covariates, by_visit, categorical)
+        target = read_target(at, trial)
+        fit = fit_model(trial, structures, method == "kenward-roger")
+    labels = tuple(trial.labels[k] for k in target)
+    where = (
+        f"at {as_text(visit)} {labels[0]}"
+        if len(labels) == 1
+        else f"averaged over {as_text(visit)} {', '.join(labels)}"
+    )
+    title = f"repeated measures {where} ({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"
+    return MMRMFit(
+        **shared_fields(title, fit.at(target), Scale("mean", estimate="adjusted mean"), source, cautions),
+        deviance=fit.deviance,
+        structure=fit.structure,
+        visits=tuple(trial.labels),
+        at=labels,
+        _fit=fit,
+        _visit_name=as_text(visit),
+    )

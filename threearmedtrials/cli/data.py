@@ -1,0 +1,47 @@
+"""The flags that name a trial's data become a frame."""
+
+from typing import Any
+
+import pandas as pd
+
+from .. import datasets
+from ..files.reader import read_numbered
+from ..inputs.arguments.scalars import choice
+from ..inputs.data.columns import Column
+from ..inputs.data.selection import rows_where
+from ..inputs.labels import find_column
+
+Options = dict[str, Any]
+
+_FILE_OPTIONS = (
+    *("format", "sheet", "encoding", "delimiter", "decimal"),
+    *("header_row", "skip_rows", "keep_rows", "missing", "value_labels"),
+)
+
+
+def read_data(options: Options) -> pd.DataFrame:
+    """Read and filter the data, and take the flags for that out of `options`."""
+    reading = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
+    if ("file" in options) == ("dataset" in options):
+        raise ValueError("Give either a file or --dataset.")
+    if "file" in options:
+        if "source" in options:
+            raise ValueError("--source applies to --dataset, not to a file.")
+        frame = read_numbered(options.pop("file"), **reading)
+    elif reading:
+        raise ValueError(f"--{next(iter(reading)).replace('_', '-')} applies to a file, not to --dataset.")
+    else:
+        name = choice("--dataset", options.pop("dataset"), [x.removeprefix("load_") for x in datasets.__all__])
+        frame = getattr(datasets, f"load_{name}")(options.pop("source", None))
+    for condition in options.pop("where", []):
+        column, equals, value = condition.partition("=")
+        if not equals:
+            raise ValueError(f"--where takes COLUMN=VALUE; found {condition!r}.")
+        frame = rows_where(frame, column, value, "--where")
+    for name in options.pop("numeric", []):
+        column = find_column(frame, name, "--numeric")
+        frame = frame.assign(**{str(column): Column.of(f"Column {column!r}", frame[column]).numbers()})
+    if options.get("categorical"):  # it may name columns that this run does not use
+        for name in options.pop("categorical"):
+            frame = frame.astype({find_column(frame, name, "--categorical"): "category"})
+    return frame

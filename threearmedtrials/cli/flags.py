@@ -1,0 +1,130 @@
+"""The groups of flags that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from fractions import Fraction
+from itertools import chain
+from typing import Any
+
+from ..files.formats import EXTENSIONS
+from ..inputs.arguments.options import distributions
+from ..numerics.arrays import ARMS
+
+_SWITCH = argparse.BooleanOptionalAction
+Add = Callable[..., object]
+
+
+def weight(text: str) -> float | str:
+    """Read 0.25, 1/4 or the word optimal."""
+    if text.lower() == "optimal":
+        return text
+    return float(Fraction(text)) if "/" in text and text.rpartition("/")[2].strip("0") else float(text)
+
+
+def line_numbers(text: str) -> range:
+    """Read 14 or 40-45."""
+    first, _, last = text.partition("-")
+    return range(int(first), int(last or first) + 1)
+
+
+class _Lines(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, chain(getattr(namespace, self.dest, ()), *values))
+
+
+class _Missing(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        pairs = [value.split("=", 1) for value in values]
+        if len({len(pair) for pair in pairs}) > 1:
+            parser.error("--missing takes either codes or COLUMN=CODE pairs, not both")
+        if pairs and len(pairs[0]) == 2:
+            values = {column: [code for name, code in pairs if name == column] for column, _ in pairs}
+        setattr(namespace, self.dest, values)
+
+
+def add_hypothesis(add: Add, *, margins: bool = True) -> None:
+    """Add what is to be shown, and the direction."""
+    add("--higher-is-better", action=_SWITCH, help="by default smaller outcomes are better")
+    add("--delta", dest="Delta", type=float, required=not margins, help="the share of the reference's effect to retain")
+    if margins:
+        add("--margin", type=float, metavar="DIFFERENCE", help="instead of --delta: the worsening that is tolerated")
+        add("--margin-ratio", type=float, metavar="RATIO", help="or that as a ratio, such as 1.25")
+        add("--equivalence", action="store_true", help="test the margin in both directions")
+
+
+def add_gates(add: Add) -> None:
+    """Add the choice of the tests against placebo."""
+    add(
+        "--assay-sensitivity",
+        nargs="?",
+        const=True,
+        choices=("reference", "experiment", "both"),
+        help="which arms must first beat placebo; bare, the usual ones",
+    )
+    add("--no-assay-sensitivity", dest="assay_sensitivity", action="store_false", help="none must")
+
+
+def add_model(parser: argparse.ArgumentParser, *, fitted: bool = True, permutes: bool = False) -> None:
+    """Add the hypothesis, the distribution and its options."""
+    add = parser.add_argument_group("hypothesis and model").add_argument
+    add_hypothesis(add, margins=fitted)
+    add("--distribution", metavar="NAME", help=", ".join(distributions()))
+    add("--h", metavar="SCALE", help="identity or log, or for binary outcomes logit")
+    if fitted:
+        add("--var-estimation", metavar="ML|RML", help="RML estimates the variance under the null")
+        add("--var-equal", action=_SWITCH, help="whether the normal model pools the variances")
+    if permutes:
+        add("--n-perm", type=float, metavar="N", help="permutations (10000)")
+        add("--rng", type=int, metavar="SEED", help="a seed for reproducible results")
+
+
+def add_parameters(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """Add each arm's planning parameters."""
+    group = parser.add_argument_group(
+        "assumptions for each arm",
+        "binary: PROB; poisson: RATE; negbin: RATE SHAPE; normal: MEAN VARIANCE;\nexponential: MEAN P_UNCENSORED",
+    )
+    for arm in ARMS:
+        group.add_argument(f"--{arm}", type=float, nargs="+", required=required, metavar="X")
+
+
+def add_data(parser: argparse.ArgumentParser, *, needs_columns: bool) -> Add:
+    """Add a file with its columns and reading options. Returns the means to add further columns."""
+    add = parser.add_argument_group("data").add_argument
+    add("file", nargs=None if needs_columns else "?", help=f"a file of one of the types {', '.join(EXTENSIONS)}")
+    add("--where", action="append", metavar="COLUMN=VALUE", help="keep only these rows; may be repeated")
+    add("--arms", nargs=3, metavar=("EXP", "REF", "PLA"), help="the arms' labels, or their columns in a wide file")
+    add("--outcome", required=needs_columns, metavar="COLUMN", help="the outcome in a long file")
+    add("--group", required=needs_columns, metavar="COLUMN", help="the arm in a long file")
+    add("--covariates", nargs="+", metavar="COLUMN", help="columns to adjust for")
+    add("--categorical", nargs="*", metavar="COLUMN", help="covariates whose numbers are codes; bare, that none are")
+    add("--numeric", nargs="+", metavar="COLUMN", help="covariates whose digits are a measurement, such as 07")
+    _add_reading(parser.add_argument_group("reading an ambiguous file").add_argument)
+    return add
+
+
+def _add_reading(add: Add) -> None:
+    add("--format", metavar="TYPE", help="such as csv, if the file's name does not tell")
+    add("--sheet", metavar="NAME|N", help="the worksheet, R object or SAS member: its name, or its position from 0")
+    add("--encoding", metavar="NAME", help="such as cp1252")
+    add("--delimiter", metavar="CHAR", help="such as ';' or tab")
+    add("--decimal", metavar="MARK", help=". or ,")
+    add("--header-row", type=int, metavar="LINE", help="the line with the column names, from 1")
+    add("--skip-rows", type=line_numbers, nargs="+", action=_Lines, metavar="LINE", help="to leave out: 14 40-45")
+    add("--keep-rows", type=line_numbers, nargs="+", action=_Lines, metavar="LINE", help="that are patients")
+    add("--missing", nargs="*", action=_Missing, metavar="[COLUMN=]CODE", help="replaces NA, . and the like")
+    add("--value-labels", action=_SWITCH, help="whether to apply SPSS, Stata and R value labels")
+
+
+def add_status(add: Add) -> None:
+    """Add the two ways to mark an event."""
+    add("--event", metavar="COLUMN", help="1 for an event, 0 for a censored time")
+    add("--censored", metavar="COLUMN", help="0 for an event, as in ADaM")
+
+
+def add_summary(parser: argparse.ArgumentParser) -> None:
+    """Add what turns a test into a conclusion."""
+    add = parser.add_argument_group("conclusion").add_argument
+    add("--summary", action="store_true", help="add the steps, the interval and a conclusion")
+    add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level (0.025)")
+    add_gates(add)

@@ -1,0 +1,40 @@
+"""Confidence intervals for single arms, which stay within the range of the outcome."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..models.base import Outcome
+from ..numerics.arrays import Array
+from .evidence import Evidence
+
+
+class ArmIntervals(NamedTuple):
+    """One value for each arm."""
+
+    estimate: Array
+    se: Array
+    low: Array
+    high: Array
+
+
+def arm_intervals(evidence: Evidence, outcome: Outcome, n: Array, tail: float) -> ArmIntervals:
+    """Return t intervals for means, score intervals for proportions and rates, and for times those of the logarithm.
+
+    A score interval takes the size at which a plain binomial or Poisson arm has the same variance; `n` if it has none.
+    """
+    mean, (variance, df) = evidence.means, evidence.spread_of_means()
+    quantile = -(scipy.special.ndtri(tail) if df is None else scipy.special.stdtrit(df, tail))
+    se = np.sqrt(variance)
+    if outcome == "real":
+        return ArmIntervals(mean, se, mean - quantile * se, mean + quantile * se)
+    if outcome == "survival":
+        factor = np.exp(quantile * se / mean)
+        return ArmIntervals(mean, se, mean / factor, mean * factor)
+    # Solve (μ − mean)² = k·μ(1 − bend·μ), where bend is 1 for Wilson's interval and 0 for a rate.
+    bend = float(outcome == "binary")
+    with np.errstate(all="ignore"):
+        k = quantile**2 * np.where(variance > 0, variance / (mean * (1 - bend * mean)), 1 / n)
+    half = np.sqrt(k * mean * (1 - bend * mean) + k**2 / 4)
+    return ArmIntervals(mean, se, (mean + k / 2 - half) / (1 + bend * k), (mean + k / 2 + half) / (1 + bend * k))

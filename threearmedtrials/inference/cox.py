@@ -1,0 +1,212 @@
+"""Cox regression by Newton's method on running sums, with a check of proportional hazards.
+
+statsmodels' PHReg loops over the event times in Python, which makes it dozens of times slower than R's coxph.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from .._errors import show, warn
+from ..numerics.arrays import ARMS, Array, Index
+from .covariates import Covariate
+from .evidence import HazardEvidence
+from .regression.design import independent_columns
+from .survival import kaplan_meier
+
+_MAX_STEPS = 25
+_NOT_PROPORTIONAL = 0.005
+_ARMS = "the arms"
+
+
+def _within(values: Array, starts: Index) -> Array:
+    """Return running sums that begin again at each stratum; `starts` has the first row of each row's stratum."""
+    sums = values.cumsum(axis=0)
+    return sums if not starts[-1] else sums - (sums - values)[starts]
+
+
+class _RiskSets:
+    """The patients by stratum, and from the longest time to the shortest, so that a risk set is a run of rows."""
+
+    def __init__(self, time: Array, event: Array, stratum: Index, x: Array, efron: bool) -> None:
+        order = np.lexsort((-time, stratum))
+        self.time, self.event, self.x, stratum = time[order], event[order], x[order], stratum[order]
+        rows = np.arange(len(time))
+        new_stratum = np.append(True, np.diff(stratum) != 0)
+        new_time = new_stratum | np.append(True, np.diff(self.time) != 0)
+        self.starts = np.maximum.accumulate(rows * new_stratum)
+        self.stops = np.searchsorted(self.starts, self.starts, side="right") - 1
+        #: Each row's group of tied times, and each group's first and last row.
+        self.group, self.firsts = new_time.cumsum() - 1, np.flatnonzero(new_time)
+        self.lasts = np.append(self.firsts[1:], len(time)) - 1
+        self.events = np.flatnonzero(self.event)
+        self.event_group = self.group[self.events]
+        # Efron takes away, for the k-th of d tied events, k/d of the weight of all d.
+        rank = np.arange(len(self.events)) - np.searchsorted(self.event_group, self.event_group)
+        self.removed = rank / np.bincount(self.event_group)[self.event_group] * efron
+
+    def at_risk(self, values: Array) -> Array:
+        """Sum columns of values over each event's risk set."""
+        sums = _within(values, self.starts)[self.lasts[self.event_group]]
+        if self.removed.any():
+            tied = np.add.reduceat(values * self.event[:, None], self.firsts)
+            sums -= self.removed[:, None] * tied[self.event_group]
+        return sums
+
+    def while_at_risk(self, values: Array) -> Array:
+        """Sum the events' values, for each patient, over the events for which that patient was at risk."""
+        by_row = np.zeros(len(self.time))
+        by_row[self.events] = values
+        after = by_row[::-1].cumsum()[::-1]
+        sums = after[self.firsts[self.group]] - (after - by_row)[self.stops]
+        return sums - self.event * np.bincount(self.event_group, values * self.removed, len(self.firsts))[self.group]
+
+
+class _Point:
+    """The partial likelihood at some coefficients."""
+
+    def __init__(self, sets: _RiskSets, coefficients: Array) -> None:
+        self.sets, self.coefficients = sets, coefficients
+        eta = sets.x @ coefficients
+        eta -= eta.max()
+        self.risk = np.exp(eta)
+        sums = sets.at_risk(np.column_stack((self.risk, self.risk[:, None] * sets.x)))
+        self.total, self.expected = sums[:, 0], sums[:, 1:] / sums[:, :1]
+        self.height = float(eta[sets.events].sum() - np.log(self.total).sum())
+
+    def score(self, weights: Array) -> Array:
+        """Return the weighted sum of Schoenfeld's residuals."""
+        return weights @ (self.sets.x[self.sets.events] - self.expected)
+
+    def information(self, weights: Array) -> Array:
+        """Return the weighted sum of the covariances of x in the risk sets."""
+        exposure = self.risk * self.sets.while_at_risk(weights / self.total)
+        return (self.sets.x.T * exposure) @ self.sets.x - (self.expected.T * weights) @ self.expected
+
+
+def _design(arm: Index, covariates: Sequence[Covariate]) -> tuple[Array, list[str]]:
+    """Return the centred covariates, then experiment and reference, and whose each column is."""
+    columns: list[Any] = []
+    owners: list[str] = []
+    for name, values, levels in covariates:
+        own = [values / (values.std() or 1.0)] if levels is None else [values == k for k in range(1, len(levels))]
+        columns += own if values.min() < values.max() else [np.zeros(len(arm))]
+        owners += [show(name)] * (len(columns) - len(owners))
+    x = np.array([*columns, arm == 0, arm == 1], dtype=np.float64).T
+    return x - x.mean(axis=0), [*owners, _ARMS, _ARMS]
+
+
+def _refuse_groups_without_events(event: Array, arm: Index, covariates: Sequence[Covariate]) -> None:
+    if not (events := np.bincount(arm, event)).all():
+        raise ValueError(
+            f"The {ARMS[int(events.argmin())]} arm has no events, so the partial likelihood has no maximum. Check "
+            "which code marks an event, or compare the share of patients with an event by distribution='binary'."
+        )
+    for name, values, levels in covariates:
+        if levels is not None and not (events := np.bincount(values.astype(int), event)).all():
+            raise ValueError(
+                f"Nobody has an event in {show(name)} = {show(levels[int(events.argmin())])}, so the partial "
+                f"likelihood has no maximum. Merge that level with another, or pass strata=[{name!r}]."
+            )
+
+
+def _drop_redundant_columns(sets: _RiskSets, owners: list[str]) -> list[str]:
+    information = _Point(sets, np.zeros(len(owners))).information(np.ones(len(sets.events)))
+    varies = np.diag(information) > 1e-10 * len(sets.events)
+    kept = independent_columns(information * np.outer(varies, varies))
+    if not kept[-2:].all():
+        raise ValueError(
+            "The arms are collinear with the covariates or strata, so their effects cannot be told apart. "
+            "Drop the column that determines the arm."
+        )
+    for name in dict.fromkeys(owner for owner, keep in zip(owners, kept, strict=True) if not keep):
+        warn(
+            f"The covariate {name} is constant, or at least partly determined by the strata and the covariates before "
+            "it. The redundant columns are left out, which changes no hazard ratio."
+        )
+    sets.x = np.ascontiguousarray(sets.x[:, kept])
+    return [owner for owner, keep in zip(owners, kept, strict=True) if keep]
+
+
+def _maximise(sets: _RiskSets, owners: Sequence[str]) -> tuple[_Point, Array]:
+    """Return the maximum and the information there. Without a maximum, the steps never become small."""
+    ones, point = np.ones(len(sets.events)), _Point(sets, np.zeros(len(owners)))
+    for _ in range(_MAX_STEPS):
+        information = point.information(ones)
+        try:
+            step = np.linalg.solve(information, point.score(ones))
+        except np.linalg.LinAlgError:
+            break
+        if np.abs(step).max() < 1e-8 and np.linalg.eigvalsh(information)[0] > 1e-8:
+            return point, information
+        for _ in range(30):
+            found = _Point(sets, point.coefficients + step)
+            if np.isfinite(found.height) and found.height >= point.height - 1e-12 * abs(point.height):
+                point = found
+                break
+            step = step / 2
+    raise ValueError(
+        f"The partial likelihood has no maximum: the order of the events is predicted perfectly by "
+        f"{owners[int(np.abs(point.coefficients).argmax())]}, so a hazard ratio is 0 or infinite."
+    )
+
+
+def _trend_p_values(point: _Point, information: Array, owners: Sequence[str]) -> dict[str, float]:
+    """Grambsch and Therneau's (1994) score tests for a log hazard ratio that drifts along the Kaplan–Meier curve."""
+    sets = point.sets
+    curve = kaplan_meier(sets.time, sets.event)
+    survival_before = np.append(1.0, curve.survival)[np.searchsorted(curve.time, sets.time[sets.events])]
+    drift = survival_before - survival_before.mean()
+    score, cross = point.score(drift), point.information(drift)
+    variance = point.information(drift**2) - cross @ np.linalg.solve(information, cross)
+    p_values = {}
+    for name in dict.fromkeys(owners):
+        own = np.array(owners) == name
+        statistic = score[own] @ np.linalg.pinv(variance[np.ix_(own, own)], hermitian=True) @ score[own]
+        p_values[name] = float(scipy.special.chdtrc(np.count_nonzero(own), max(statistic, 0.0)))
+    return p_values
+
+
+def _warn_of_drift(p_values: dict[str, float]) -> None:
+    for name, p_value in p_values.items():
+        if name == _ARMS and p_value < _NOT_PROPORTIONAL:
+            warn(
+                f"The arms' hazards are not proportional (Schoenfeld residuals, p = {p_value:.2g}). So each hazard "
+                "ratio is an average that depends on the follow-up, and can hide a loss at some times. Look at the "
+                "Kaplan–Meier curves, and consider the share with an event by a fixed time (distribution='binary').",
+                undermines=True,
+            )
+        elif p_value < _NOT_PROPORTIONAL / len(p_values):
+            warn(
+                f"The hazards are not proportional in the covariate {name} (Schoenfeld residuals, p = {p_value:.2g}), "
+                "which can bias the arms' hazard ratios. Consider its levels as strata=."
+            )
+
+
+class CoxModel(NamedTuple):
+    """A fitted model."""
+
+    evidence: HazardEvidence
+    log_likelihood: float
+    #: Of the test that the arms' hazards are proportional.
+    proportional_p_value: float
+
+
+def fit_model(arms: Sequence[Array], covariates: Sequence[Covariate], strata: Index | None, efron: bool) -> CoxModel:
+    """Fit three arms of times and event flags."""
+    time, event = np.concatenate(arms, axis=1)
+    arm = np.repeat([0, 1, 2], [outcomes.shape[1] for outcomes in arms])
+    _refuse_groups_without_events(event, arm, covariates)
+    x, owners = _design(arm, covariates)
+    sets = _RiskSets(time, event, np.zeros_like(arm) if strata is None else strata, x, efron)
+    del x
+    with np.errstate(all="ignore"):
+        owners = _drop_redundant_columns(sets, owners)
+        point, information = _maximise(sets, owners)
+        p_values = _trend_p_values(point, information, owners)
+    _warn_of_drift(p_values)
+    covariance = np.zeros((3, 3))
+    covariance[:2, :2] = np.linalg.inv(information)[-2:, -2:]
+    return CoxModel(HazardEvidence(np.append(-point.coefficients[-2:], 0.0), covariance), point.height, p_values[_ARMS])

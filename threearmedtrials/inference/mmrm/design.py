@@ -1,0 +1,98 @@
+"""Rows of visits become one row for each patient, with centred covariates."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import show
+from ...numerics.arrays import Array, Index
+from ..covariates import Covariate
+from ..regression.design import Term
+
+
+class Visits(NamedTuple):
+    """A checked trial. The arrays and covariates have one entry for each observed visit of a patient."""
+
+    y: Array
+    patient: Index
+    visit: Index
+    #: One entry for each patient.
+    arm: Index
+    labels: Sequence[str]
+    shared: Sequence[Covariate]
+    by_visit: Sequence[Covariate]
+
+
+class Design(NamedTuple):
+    """See `sums`. The coefficients start with the mean of each arm at each visit, visit by visit."""
+
+    z: Array
+    varying: int
+    expand: Array
+    #: What each further coefficient stands for, and what its column was divided by.
+    terms: list[Term]
+    units: Array
+
+
+class _Column(NamedTuple):
+    term: Term
+    unit: float
+    #: (patients, 1), or (patients, visits) if it changes within a patient.
+    values: Array
+
+
+def _columns(covariate: Covariate, trial: Visits) -> list[_Column]:
+    """Centre at the mean over the patients, so that the arm coefficients are the means at that point."""
+    patients, name = len(trial.arm), show(covariate.name)
+    first = np.empty(patients)
+    first[trial.patient] = covariate.values
+    table = first[:, None]
+    if (first[trial.patient] != covariate.values).any():
+        table = np.full((patients, len(trial.labels)), np.nan)
+        table[trial.patient, trial.visit] = covariate.values
+    if covariate.levels is None:
+        parts = [(Term(name), table)]
+    else:
+        gaps = table * 0.0
+        parts = [(Term(name, show(level)), (table == k) + gaps) for k, level in enumerate(covariate.levels)]
+    columns = []
+    for term, values in parts:
+        centred = np.nan_to_num(values - (values.mean() if values.shape[1] == 1 else np.nanmean(values, axis=1).mean()))
+        centred *= covariate.values.min() < covariate.values.max()
+        unit = float(np.sqrt(np.mean(centred**2))) or 1.0
+        columns.append(_Column(term, unit, centred / unit))
+    return columns
+
+
+def build_design(trial: Visits) -> Design:
+    """Lay out every coefficient. Those that the data do not determine are taken out later."""
+    visits = len(trial.labels)
+    by_visit = [column for covariate in trial.by_visit for column in _columns(covariate, trial)]
+    shared = [column for covariate in trial.shared for column in _columns(covariate, trial)]
+    # A shared covariate that changes within a patient needs an entry of z for each visit.
+    changing = [column for column in shared if column.values.shape[1] > 1]
+    steady = [column for column in shared if column.values.shape[1] == 1]
+    varying = [*by_visit, *changing]
+    starts = 3 + np.cumsum([0, *(column.values.shape[1] for column in varying)])
+    width = int(starts[-1])
+
+    def wide(index: int, visit: int) -> int:
+        return visit * width + int(starts[index]) + visit * (varying[index].values.shape[1] > 1)
+
+    places = [[visit * width + arm] for visit in range(visits) for arm in range(3)]
+    described = []
+    for visit, label in enumerate(trial.labels):
+        places += [[wide(index, visit)] for index in range(len(by_visit))]
+        described += [
+            x._replace(term=x.term._replace(covariate=f"{x.term.covariate} at {show(label)}")) for x in by_visit
+        ]
+    places += [[wide(len(by_visit) + index, visit) for visit in range(visits)] for index in range(len(changing))]
+    places += [[visits * width + index] for index in range(len(steady))]
+    described += [*changing, *steady]
+
+    expand = np.zeros((visits * width + len(steady), len(places)))
+    for coefficient, rows in enumerate(places):
+        expand[rows, coefficient] = 1
+    z = np.hstack([np.eye(3)[trial.arm], *(column.values for column in (*varying, *steady))])
+    return Design(z, width, expand, [x.term for x in described], np.array([x.unit for x in described]))

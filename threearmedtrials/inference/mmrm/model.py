@@ -1,0 +1,137 @@
+"""Fitting the model with the first structure that converges, and the arms' means at any visits."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import show, warn
+from ...numerics.arrays import Array, Mask
+from ..evidence import NormalEvidence, SmallSample
+from ..regression.design import Term, estimable_columns
+from .design import Visits, build_design
+from .reml import NoFitError, Optimum, kenward_roger, maximise
+from .structures import KINDS, Structure
+from .sums import Sums
+
+
+class Fit(NamedTuple):
+    """The arms' means at every visit, as one vector of visits × 3 cells. An empty cell holds zeros."""
+
+    structure: str
+    deviance: float
+    sigma: Array
+    #: The patients in each cell (visits, 3).
+    counts: Array
+    means: Array
+    #: The covariance that is reported, Φ, and ∂Φ/∂θ.
+    covariance: Array
+    phi: Array
+    phi_slopes: Array
+    theta_covariance: Array
+    #: The covariance over the visits of what the sampled covariates add to every arm's mean.
+    shift: Array
+
+    def at(self, visits: Sequence[int]) -> NormalEvidence:
+        """Average the arms' means over some visits."""
+        weights = np.zeros(len(self.counts))
+        weights[list(visits)] = 1 / len(visits)
+        average = np.kron(weights, np.eye(3))
+        slopes = (average @ self.phi_slopes @ average.T).reshape(-1, 9)
+        uncertainty = (slopes.T @ self.theta_covariance @ slopes).reshape(3, 3, 3, 3)
+        df = SmallSample(average @ self.phi @ average.T, uncertainty)
+        shift = float(weights @ self.shift @ weights)
+        return NormalEvidence(average @ self.means, average @ self.covariance @ average.T, df, shift)
+
+
+def _fit_structure(sums: Sums, name: str, labels: Sequence[str]) -> Optimum:
+    structure = Structure(KINDS[name], sums.visits)
+    unseen = structure.entries.reshape(len(structure.entries), -1) @ sums.together.ravel() == 0
+    if unseen.any():
+        first, second = np.argwhere(structure.entries[unseen.argmax()])[0].tolist()
+        raise NoFitError(f"the visits {show(labels[first])} and {show(labels[second])} are never seen together")
+    with np.errstate(all="ignore"):
+        return maximise(sums, structure)
+
+
+def _first_that_converges(sums: Sums, names: Sequence[str], labels: Sequence[str]) -> tuple[str, Optimum]:
+    failures = []
+    for name in names:
+        try:
+            optimum = _fit_structure(sums, name, labels)
+        except NoFitError as error:
+            failures.append(f"{name!r}, as {error}")
+            continue
+        if failures:
+            warn(
+                f"The covariance {name!r} ({KINDS[name].title}) is a fallback. "
+                f"There is no fit for {'; '.join(failures)}."
+            )
+        return name, optimum
+    raise ValueError(
+        f"The model does not converge: there is no fit for the covariance {'; '.join(failures)}. Drop a sparse visit, "
+        f"or name simpler structures to fall back on, in the order of covariance={list(KINDS)}."
+    )
+
+
+def _refuse_visits_without_variance(y: Array, residuals: Array, labels: Sequence[str]) -> None:
+    exact = np.nanmax(np.abs(residuals), axis=0) <= 1e-10 * np.nanmax(np.abs(y))
+    constant = (np.nanmax(y, axis=0) == np.nanmin(y, axis=0)) | exact
+    if constant.any():
+        raise ValueError(
+            f"At the visit {show(labels[int(constant.argmax())])} the outcome is constant, or the arms and covariates "
+            "fit it exactly, as at baseline or with too few patients. Leave that visit's rows out."
+        )
+
+
+def _estimable(sums: Sums, terms: Sequence[Term], filled: Mask) -> Mask:
+    """Mark the coefficients of the cells that have patients, and of the covariates that add something."""
+    gram = sums.cross((sums.seen[:, :, None] * np.eye(sums.visits))[:, None])[0]
+    kept = np.concatenate((filled, np.ones(len(terms), dtype=bool)))
+    visit_of_cell = np.repeat(np.arange(sums.visits), 3)[filled]
+    kept[kept] = estimable_columns(gram[np.ix_(kept, kept)], terms, visit_of_cell)
+    return kept
+
+
+def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool) -> Fit:
+    """Fit by REML. `adjust_covariance` asks for Kenward and Roger's covariance in place of Φ."""
+    visits, design = len(trial.labels), build_design(trial)
+    y = np.full((len(trial.arm), visits), np.nan)
+    y[trial.patient, trial.visit] = trial.y
+    counts = (~np.isnan(y)).T @ design.z[:, :3]
+    filled = counts.ravel() > 0
+
+    # The sums are taken of standardised least squares residuals, so that they lose no digits.
+    centre = trial.y.mean()
+    sums = Sums.of(design.z, y - centre, design.varying, design.expand)
+    kept = _estimable(sums, design.terms, filled)
+    sums = replace(sums, expand=design.expand[:, kept])
+    identity = (sums.seen[:, :, None] * np.eye(visits))[:, None]
+    start = np.linalg.solve(sums.cross(identity)[0], sums.cross_with(identity, sums.zy)[0])
+    residuals = y - centre - design.z @ sums.by_visit(start)
+    _refuse_visits_without_variance(y, residuals, trial.labels)
+    unit = float(np.sqrt(np.nanmean(residuals**2)))
+    sums = Sums.of(design.z, residuals / unit, design.varying, sums.expand)
+
+    name, optimum = _first_that_converges(sums, structures, trial.labels)
+    point = optimum.point
+    coefficients = start + unit * point.coefficients
+    cells = np.eye(len(kept))[: 3 * visits, kept]
+    covariance = kenward_roger(sums, optimum) if adjust_covariance else point.phi
+    # The REML likelihood depends on the columns' units. It is reported for the data as given, as R and SAS do.
+    units = 2 * np.log(design.units[kept[3 * visits :]]).sum()
+    deviance = point.deviance + units + (len(trial.y) - len(start)) * np.log(2 * np.pi * unit**2)
+    from_covariates = design.z[:, 3:] @ sums.by_visit(coefficients)[3:]
+    return Fit(
+        structure=name,
+        deviance=float(deviance),
+        sigma=unit**2 * Structure(KINDS[name], visits).matrix(point.theta),
+        counts=counts,
+        means=cells @ coefficients + centre * filled,
+        covariance=unit**2 * cells @ covariance @ cells.T,
+        phi=unit**2 * cells @ point.phi @ cells.T,
+        phi_slopes=unit**2 * cells @ optimum.phi_p @ (point.phi @ cells.T),
+        theta_covariance=optimum.theta_covariance,
+        shift=from_covariates.T @ from_covariates / len(y) ** 2,
+    )

@@ -1,0 +1,141 @@
+"""Newton's method on the REML deviance with its exact Hessian, and Kenward and Roger's (1997) covariance.
+
+Ω is a pattern's inverse covariance, padded with zeros; Vᵢ = ∂Σ/∂θᵢ; Φ = (XᵀV⁻¹X)⁻¹; and Pᵢ = XᵀV⁻¹VᵢV⁻¹X.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from .structures import Structure
+from .sums import Sums
+
+_MAX_STEPS = 60
+_BLOCK = 2**21
+#: A correlation matrix with a smaller eigenvalue counts as singular.
+_SINGULAR = 1e-8
+
+
+class NoFitError(ArithmeticError):
+    """The message says why a structure has no fit."""
+
+
+class Point(NamedTuple):
+    """The generalised least squares fit at one θ."""
+
+    theta: Array
+    #: Without the constant (rows − coefficients) log 2π.
+    deviance: float
+    omega: Array
+    coefficients: Array
+    phi: Array
+    zr: Array
+    rr: Array
+
+
+class Optimum(NamedTuple):
+    """A converged fit, with what small-sample inference needs."""
+
+    point: Point
+    derivatives: Array
+    #: ΦPᵢ for each parameter.
+    phi_p: Array
+    #: W, the inverse of the observed information about θ.
+    theta_covariance: Array
+
+
+def _evaluate(sums: Sums, structure: Structure, theta: Array) -> Point | None:
+    """Return None if θ gives no valid covariance."""
+    if not np.linalg.eigvalsh(structure.correlation(theta))[0] > _SINGULAR:
+        return None
+    both = sums.seen[:, :, None] & sums.seen[:, None, :]
+    padded = np.where(both, structure.matrix(theta), np.eye(sums.visits))
+    try:
+        omega = np.linalg.inv(padded) * both
+        information = sums.cross(omega[:, None])[0]
+        log_information = 2 * np.log(np.diag(np.linalg.cholesky(information))).sum()
+    except np.linalg.LinAlgError:
+        return None
+    phi = np.linalg.inv(information).astype(float)
+    coefficients = phi @ sums.cross_with(omega[:, None], sums.zy)[0]
+    zr, rr = sums.residuals(coefficients)
+    deviance = sums.patients @ np.linalg.slogdet(padded)[1] + (omega * rr).sum() + log_information
+    return Point(theta, float(deviance), omega, coefficients, phi, zr, rr)
+
+
+def _blocks(sums: Sums, derivatives: Array) -> Iterator[slice]:
+    step = max(1, _BLOCK // derivatives.size)
+    return (slice(start, start + step) for start in range(0, len(sums.patients), step))
+
+
+def _slopes(sums: Sums, structure: Structure, point: Point) -> tuple[Array, Array, Array, Array]:
+    """Return the deviance's gradient and Hessian, the Vᵢ, and the ΦPᵢ."""
+    omega, phi, visits = point.omega, point.phi, sums.visits
+    derivatives = structure.derivatives(point.theta)
+    flat = derivatives.reshape(len(derivatives), -1)
+    weighted = sums.patients[:, None, None] * omega
+    explained = omega @ (point.rr + sums.fitted_variance(phi)) @ omega
+    by_entry = (weighted - explained).sum(axis=0)
+
+    p, u = np.zeros((len(flat), *phi.shape)), np.zeros((len(flat), len(phi)))
+    for block in _blocks(sums, derivatives):
+        part, sandwiches = sums.part(block), omega[block, None] @ derivatives @ omega[block, None]
+        p += part.cross(sandwiches)
+        u += part.cross_with(sandwiches, point.zr[block])
+    phi_p = phi @ p
+
+    # Σ tr(Vᵢ Ω Vⱼ K) over the patterns, through the sum of Ω ⊗ K.
+    pairs = omega.reshape(len(omega), -1).T @ (2 * explained - weighted).reshape(len(omega), -1)
+    pairs = pairs.reshape((visits,) * 4).transpose(3, 0, 1, 2).reshape(visits**2, -1)
+    traces = phi_p.reshape(len(flat), -1) @ phi_p.transpose(0, 2, 1).reshape(len(flat), -1).T
+    hessian = flat @ pairs @ flat.T - traces - 2 * u @ phi @ u.T
+    return (
+        flat @ by_entry.ravel(),
+        hessian + structure.curvature(point.theta, derivatives, by_entry),
+        derivatives,
+        phi_p,
+    )
+
+
+def _line_search(sums: Sums, structure: Structure, point: Point, step: Array) -> Point:
+    step = step / max(1.0, np.abs(step).max())
+    for _ in range(25):
+        found = _evaluate(sums, structure, point.theta + step)
+        if found is not None and found.deviance <= point.deviance + 1e-13 * sums.patients.sum() * sums.visits:
+            return found
+        step = step / 2
+    raise NoFitError("its estimate runs into a singular matrix")
+
+
+def maximise(sums: Sums, structure: Structure) -> Optimum:
+    """Fit outcomes from which a least squares fit has been taken away."""
+    point = _evaluate(sums, structure, structure.start(sums.yy.sum(axis=0), sums.together))
+    if point is None:
+        raise NoFitError("it has no valid start")
+    for _ in range(_MAX_STEPS):
+        gradient, hessian, derivatives, phi_p = _slopes(sums, structure, point)
+        scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-12))
+        values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
+        # Far from the optimum the Hessian can be indefinite; its absolute value still points downhill.
+        vectors = vectors / scale[:, None]
+        inverse = (vectors / np.maximum(np.abs(values), 1e-10)) @ vectors.T
+        if gradient @ inverse @ gradient < 1e-12:
+            if values[0] < 1e-8:
+                raise NoFitError("the data do not determine all its parameters")
+            return Optimum(point, derivatives, phi_p, 2 * inverse)
+        point = _line_search(sums, structure, point, -inverse @ gradient)
+    raise NoFitError(f"the fit did not converge in {_MAX_STEPS} steps")
+
+
+def kenward_roger(sums: Sums, optimum: Optimum) -> Array:
+    """Return Φ + 2Φ [Σ Wᵢⱼ (Qᵢⱼ − PᵢΦPⱼ)] Φ, the first-order form, which does not depend on the parametrisation."""
+    point, derivatives, phi_p, w = optimum
+    omega, phi = point.omega, point.phi
+    mixed = np.tensordot(w, derivatives, 1)
+    # Σᵢ Vᵢ Ω (Σⱼ Wᵢⱼ Vⱼ) is linear in Ω, so one matrix maps every pattern's Ω to it.
+    linear_map = np.einsum("iab,icd->bcad", derivatives, mixed, optimize=True).reshape(omega[0].size, -1)
+    inner = (omega.reshape(len(omega), -1) @ linear_map).reshape(omega.shape)
+    q = sums.cross((omega @ inner @ omega)[:, None])[0]
+    return phi + 2 * (phi @ q - (phi_p @ np.tensordot(w, phi_p, 1)).sum(axis=0)) @ phi

@@ -1,0 +1,202 @@
+"""Estimates for the three arms, which `test_RET` can test under any hypothesis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._errors import Cautions
+from ..inference.analysis import Analysis
+from ..inference.evidence import Evidence
+from ..inference.hypothesis import Scale, retention
+from ..inputs.arguments.estimates import read_estimates
+from ..inputs.arguments.scalars import flag
+from ..inputs.data.trial import Source, joined
+from ..models.base import Ratio
+from ..numerics.arrays import ARMS
+from ..views import html
+from ..views.summary import lay_out, patients
+from ..views.tables import Table, arms_as_text, comparisons_as_text
+from .base import Result, by_arm
+from .tables import arm_table, comparison_table
+
+ByArm = Sequence[float] | Mapping[str, float] | ArrayLike
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class ArmEstimates(Result):
+    """Estimates for experiment, reference and placebo. `test_RET` takes them in place of data.
+
+    `fit_mmrm`, `fit_cox` and `pool_imputations` return them. The constructor takes figures from other software or a
+    paper.
+
+    Parameters
+    ----------
+    estimate
+        Three values in arm order, or by label in a dict or Series.
+    se
+        Their standard errors, if they are independent. Adjusted means are not: give their `covariance`.
+    covariance
+        A positive semi-definite 3 × 3 matrix, in place of `se`.
+    df
+        The degrees of freedom for every contrast. Without them the normal law is used.
+    log
+        Whether the estimates are logarithms, such as log odds. A margin is then a ratio.
+
+    Attributes
+    ----------
+    cautions
+        Each doubt about the data or the model. A test of these estimates carries them on.
+
+    See Also
+    --------
+    test_RET_from_stats : For unadjusted summaries, to which a model's own test applies.
+
+    Examples
+    --------
+    >>> from threearmedtrials import test_RET
+    >>> published = ArmEstimates([-5.1, -5.6, -1.9], se=[0.5, 0.5, 0.7], df=240)
+    >>> round(test_RET(published, margin=2).p_value, 4)
+    0.0175
+    """
+
+    method: str
+    means: tuple[float, ...]
+    cautions: tuple[str, ...] = field(compare=False)
+    _source: Source
+    _scale: Scale
+    _evidence: Evidence = field(compare=False)
+    _in_doubt: bool = field(compare=False)
+
+    def __init__(
+        self,
+        estimate: ByArm,
+        *,
+        se: ByArm | None = None,
+        covariance: ArrayLike | None = None,
+        df: float | None = None,
+        log: bool = False,
+    ) -> None:
+        scale = Scale("logarithm", ratio=Ratio("ratio"), linear=False) if flag("log", log) else Scale("estimate")
+        with Cautions() as cautions:
+            evidence = read_estimates(estimate, se, covariance, df)
+        source = Source(ARMS, f"estimates of {joined(ARMS)}", ())
+        # The fields are frozen, so they are set as a dataclass's own constructor sets them.
+        for name, value in shared_fields(
+            "given estimates", evidence, scale._replace(estimate="estimate"), source, cautions
+        ).items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def _direction(self) -> bool | None:
+        """Whether higher is better, if the estimates know."""
+        return None
+
+    @property
+    def arms(self) -> tuple[str, ...]:
+        """The arms' own labels."""
+        return self._source.labels
+
+    @property
+    def group_sizes(self) -> pd.Series[Any]:
+        """The patients in each arm; NaN for figures from elsewhere."""
+        return by_arm(self._source.sizes or [np.nan] * 3, "group_sizes")
+
+    @property
+    def estimate(self) -> pd.Series[float]:
+        """Each arm's estimate on the scale on which the arms are compared."""
+        return by_arm(self._evidence.efficacy, "estimate")
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of `estimate`."""
+        unit = np.eye(3)
+        sums, differences = (self._evidence.spread(unit[:, None] + sign * unit).variance for sign in (1, -1))
+        return pd.DataFrame((sums - differences) / 4, list(ARMS), list(ARMS))
+
+    @property
+    def se(self) -> pd.Series[float]:
+        """The standard errors of `estimate`."""
+        return by_arm(np.sqrt(np.diag(self.covariance)), "se")
+
+    def _analysis(self) -> Analysis:
+        """The tables need no hypothesis, so any will do."""
+        return Analysis(self._evidence, self._scale, retention(1.0, self._scale, 1.0))
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a row for each arm, as `HTest.table` does."""
+        return arm_table(self._analysis(), self.arms, self._source.sizes, self._source.described, level)
+
+    def comparisons(self, level: float = 0.95) -> pd.DataFrame:
+        """Compare the arms in pairs, as `HTest.comparisons` does, but without its one-sided test."""
+        return comparison_table(self._analysis(), level).drop(columns=["statistic", "p_value"])
+
+    def _rows(self) -> list[tuple[str, str]]:
+        source = self._source
+        covariates = [("Covariates", f"{'; '.join(source.covariates)}.")] * bool(source.covariates)
+        return [("Data", source.name), ("Patients", patients(source)), *covariates]
+
+    def _tables(self) -> list[Table]:
+        with Cautions(silent=True):
+            arms, comparisons = self.table(), self.comparisons()
+        return [arms_as_text(arms, self._scale, 0.95), comparisons_as_text(comparisons, self.arms, self._scale, 0.95)]
+
+    def _described(self) -> tuple[str, list[tuple[str, str]]]:
+        return self.method[:1].upper() + self.method[1:], [*self._rows(), *(("Caution", x) for x in self.cautions)]
+
+    def __repr__(self) -> str:
+        return "\n\n".join([lay_out(*self._described()), *map(str, self._tables())])
+
+    def _repr_html_(self) -> str:
+        return html.card(*self._described(), self._tables())
+
+    def _record(self) -> dict[str, Any]:
+        return {
+            "estimate": self.estimate.to_dict(),
+            "se": self.se.to_dict(),
+            "group_sizes": self.group_sizes.to_dict(),
+            "scale": self._scale.name,
+            "method": self.method,
+            "cautions": list(self.cautions),
+        }
+
+
+def shared_fields(method: str, evidence: Evidence, scale: Scale, source: Source, cautions: Cautions) -> dict[str, Any]:
+    """Return the fields of `ArmEstimates`."""
+    return {
+        "method": method,
+        "means": tuple(evidence.means.tolist()),
+        "cautions": tuple(cautions.messages),
+        "_source": source,
+        "_scale": scale,
+        "_evidence": evidence,
+        "_in_doubt": cautions.undermining,
+    }
+
+
+@dataclass(frozen=True, repr=False)
+class PooledEstimates(ArmEstimates):
+    """`ArmEstimates` from multiple imputation.
+
+    Attributes
+    ----------
+    n_imputations
+        The number of completed data sets.
+    higher_is_better
+        The direction of the pooled tests, which `test_RET` keeps unless it is given another; otherwise None.
+    """
+
+    n_imputations: int
+    higher_is_better: bool | None
+
+    @property
+    def _direction(self) -> bool | None:
+        return self.higher_is_better
+
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | {"n_imputations": self.n_imputations}

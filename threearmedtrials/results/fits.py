@@ -1,0 +1,136 @@
+"""The fits of repeated measures and of Cox regression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from ..inference.arm_intervals import arm_intervals
+from ..inference.evidence import NormalEvidence
+from ..inference.mmrm.model import Fit
+from ..inference.survival import Curve
+from ..inputs.arguments.scalars import tail_of
+from ..numerics.arrays import ARMS
+from ..views import trial_plots
+from ..views.rformat import format_p_value
+from .base import by_arm
+from .estimates import ArmEstimates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class MMRMFit(ArmEstimates):
+    """`ArmEstimates` from a mixed model for repeated measures.
+
+    Attributes
+    ----------
+    deviance
+        −2 × the REML log-likelihood.
+    structure
+        The covariance structure that was fitted, such as "us".
+    visits, at
+        All visits in order, and those that the estimates are for.
+    """
+
+    deviance: float
+    structure: str
+    visits: tuple[str, ...]
+    at: tuple[str, ...]
+    _fit: Fit = field(compare=False)
+    _visit_name: str = field(compare=False)
+
+    @property
+    def visit_covariance(self) -> pd.DataFrame:
+        """The estimated covariance of a patient's outcomes over the visits."""
+        return pd.DataFrame(self._fit.sigma, list(self.visits), list(self.visits))
+
+    def _at_visit(self, position: int, tail: float) -> pd.DataFrame:
+        evidence, counts = self._fit.at([position]), self._fit.counts[position]
+        table = pd.DataFrame(arm_intervals(evidence, "real", counts, tail)._asdict())
+        table["df"] = evidence.spread_of_means().df
+        differences = _against_placebo(evidence, tail)
+        table.loc[counts == 0] = np.nan
+        differences.loc[(counts == 0) | (counts[2] == 0) | (np.arange(3) == 2)] = np.nan
+        labels = pd.DataFrame({"visit": self.visits[position], "arm": self.arms, "n": counts.astype(int)})
+        return pd.concat([labels, table, differences], axis="columns")
+
+    def by_visit(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the arms over time.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `visit` and `arm`, with the patients seen (`n`), the adjusted mean (`estimate`, `se`, `low`,
+            `high`, `df`), and its `difference` to placebo with `difference_se`, `difference_low` and `difference_high`.
+        """
+        tail = tail_of(level)
+        return pd.concat([self._at_visit(k, tail) for k in range(len(self.visits))], ignore_index=True)
+
+    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+        """Draw each arm's adjusted mean and interval over the visits, with the patients seen."""
+        return trial_plots.over_time(self.by_visit(level), self._source.endpoint, self._visit_name, level, ax)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [*super()._rows(), ("Deviance", f"{self.deviance:.3f} (REML)")]
+
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | {"deviance": self.deviance, "structure": self.structure, "at": list(self.at)}
+
+
+def _against_placebo(evidence: NormalEvidence, tail: float) -> pd.DataFrame:
+    contrasts = np.eye(3) - [0, 0, 1]
+    variance, df = evidence.spread(contrasts)
+    difference, reach = contrasts @ evidence.efficacy, -scipy.special.stdtrit(df, tail) * np.sqrt(variance)
+    columns = {"": difference, "_se": np.sqrt(variance), "_low": difference - reach, "_high": difference + reach}
+    return pd.DataFrame(columns).add_prefix("difference")
+
+
+@dataclass(frozen=True, repr=False)
+class CoxFit(ArmEstimates):
+    """`ArmEstimates` from Cox regression. `estimate` is minus the log hazard ratio against placebo.
+
+    Attributes
+    ----------
+    log_likelihood
+        The partial log-likelihood at its maximum.
+    proportional_p_value
+        Of the test that the arms' hazards are proportional, as R's `cox.zph` gives it.
+    """
+
+    log_likelihood: float
+    proportional_p_value: float
+    _curves: tuple[Curve, ...] = field(compare=False)
+
+    @property
+    def hazard_ratios(self) -> pd.Series[float]:
+        """Each arm's hazard ratio against placebo. `comparisons()` has the intervals."""
+        return by_arm(self.means, "hazard_ratio")
+
+    @property
+    def events(self) -> pd.Series[int]:
+        """The events in each arm."""
+        return by_arm(self._source.described["events"], "events")
+
+    @property
+    def medians(self) -> pd.Series[float]:
+        """Each arm's Kaplan–Meier median; NaN if it is not reached."""
+        return by_arm(self._source.described["median"], "median")
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the Kaplan–Meier curves, with the numbers at risk."""
+        return trial_plots.kaplan_meier(dict(zip(self.arms, self._curves, strict=True)), self._source.endpoint, ax)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        check = f"p-value {format_p_value(self.proportional_p_value)} for the arms (Schoenfeld residuals)."
+        return [*super()._rows(), ("Proportional hazards", check)]
+
+    def _record(self) -> dict[str, Any]:
+        figures = {"hazard_ratio": self.means, **self._source.described}
+        by_arms = {name: dict(zip(ARMS, values, strict=True)) for name, values in figures.items()}
+        return super()._record() | by_arms | {"proportional_p_value": self.proportional_p_value}

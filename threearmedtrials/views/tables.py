@@ -1,0 +1,94 @@
+"""Frames of numbers become tables of text, ready for a terminal, a notebook or a document."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..inference.hypothesis import Scale
+from .summary import capitalised
+
+_PAIRS = ((0, 2), (1, 2), (0, 1))
+_DESCRIBED = {"sd": "SD", "events": "Events", "exposure": "Exposure", "median": "Median"}
+
+
+class Table(NamedTuple):
+    """Cells of text. The first column names the rows."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def __str__(self) -> str:
+        lines = [self.header, *self.rows]
+        first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
+        return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in lines)
+
+
+def decimals_for(errors: "pd.Series[float]", digits: int = 3) -> int:
+    """Return the decimals that show the smallest standard error to `digits` digits."""
+    smallest = errors[errors > 0].min()
+    return max(0, digits - 1 - math.floor(math.log10(smallest))) if 0 < smallest < math.inf else digits
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """Spell a number with these decimals, or with five digits."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "inf" if value > 0 else "-inf"
+    if decimals is None:
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.5g}"
+    return f"{value:z.{decimals}f}" if decimals <= 8 and abs(value) < 1e9 else f"{value:.4g}"
+
+
+def interval(low: float, high: float, decimals: int) -> str:
+    """Spell two limits."""
+    return f"{number(low, decimals)} to {number(high, decimals)}"
+
+
+def p_value(p: float) -> str:
+    """Spell a p-value as a report does."""
+    return "<0.0001" if p < 1e-4 else number(p, 3 if p >= 0.1 else 4)
+
+
+def pair_names(labels: Sequence[str], *, ratio: bool) -> list[str]:
+    """Name the three comparisons by the arms' own labels."""
+    return [f"{labels[first]} {'/' if ratio else '−'} {labels[second]}" for first, second in _PAIRS]
+
+
+def arms_as_text(table: pd.DataFrame, scale: Scale, level: float) -> Table:
+    """Lay out `HTest.table`."""
+    decimals = decimals_for(table["se"])
+    described = [name for name in _DESCRIBED if name in table]
+    header = [
+        "Arm",
+        "n",
+        *map(_DESCRIBED.__getitem__, described),
+        capitalised(scale.estimate),
+        "SE",
+        f"{100 * level:g}% CI",
+    ]
+    rows = []
+    for label, row in table.iterrows():
+        is_fixed = row["se"] == 0 and row["low"] == row["high"]  # the base of the ratios
+        spread = ["–", "–"] if is_fixed else [number(row["se"], decimals), interval(row["low"], row["high"], decimals)]
+        figures = [number(row[name], decimals if name == "sd" else None) for name in ("n", *described)]
+        rows.append([str(label), *figures, number(row["estimate"], decimals), *spread])
+    return Table(header, rows)
+
+
+def comparisons_as_text(table: pd.DataFrame, labels: Sequence[str], scale: Scale, level: float) -> Table:
+    """Lay out `HTest.comparisons`. On a log scale the ratios are shown."""
+    is_ratio = scale.ratio is not None
+    estimate, low, high = ("ratio", "ratio_low", "ratio_high") if is_ratio else ("estimate", "low", "high")
+    decimals = decimals_for(table["se"])
+    names = [capitalised(scale.ratio.name), "SE of log"] if scale.ratio else ["Difference", "SE"]
+    header = ["Comparison", *names, f"{100 * level:g}% CI", *["df"] * ("df" in table), "p (two-sided)"]
+    rows = []
+    for name, (_, row) in zip(pair_names(labels, ratio=is_ratio), table.iterrows(), strict=True):
+        error = row["se"] / abs(scale.ratio.per_log) if scale.ratio else row["se"]
+        df = [number(round(row["df"], 2))] if "df" in table else []
+        figures = [number(row[estimate], decimals), number(error, decimals), interval(row[low], row[high], decimals)]
+        rows.append([name, *figures, *df, p_value(row["p_two_sided"])])
+    return Table(header, rows)
