@@ -20,6 +20,7 @@ def main() -> None:
     from threearmedtrials.rbridge.start import RUnavailableError
 
     from .measure import best_times, duration, import_seconds, peak_megabytes, seconds
+    from .other_packages import comparison_table
     from .reading import reading_table
     from .scaling import JOBS
     from .workloads import workloads
@@ -46,6 +47,8 @@ def main() -> None:
             f"| {work.name} | {duration(ours)} | {theirs} | {ratio} | {work.floor}× | {work.goal:,}× | {met} |",
             flush=True,
         )
+
+    print("", *comparison_table(options.only, with_r=bool(r_versions)), sep="\n")
 
     print("\n| Job | Time | Memory | Time at 10× | Memory at 10× |\n|---|---|---|---|---|")
     for name, size, make in JOBS:

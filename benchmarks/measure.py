@@ -75,6 +75,11 @@ def import_seconds() -> float:
     return statistics.median(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
 
 
+def ratio(ours: float, theirs: float) -> str:
+    """Spell how many times faster we are."""
+    return f"{theirs / ours:,.{int(theirs < 20 * ours)}f}×"
+
+
 def duration(value: float) -> str:
     """Spell seconds in a fitting unit."""
     scale, unit = (1.0, "s") if value >= 1 else (1e3, "ms") if value >= 1e-4 else (1e6, "µs")

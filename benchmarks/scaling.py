@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import threearmedtrials as tat
+from compat.models import COX_COLUMNS, MMRM_COLUMNS, survival_trial, visit_trial
 
 Job = Callable[[], object]
 
@@ -17,6 +18,16 @@ def _long_frame(rows: int, **options: Any) -> Job:
     frame = pd.DataFrame({"arm": rng.choice(["exp", "ref", "pla"], rows), "base": rng.normal(size=rows)})
     frame["y"] = rng.negative_binomial(1, np.where(frame["arm"] == "pla", 0.1, 0.2))
     return partial(tat.test_RET, frame, Delta=0.8, outcome="y", group="arm", **options)
+
+
+def _mmrm(patients: int) -> Job:
+    return partial(tat.fit_mmrm, visit_trial(sizes=(patients // 3,) * 3, visits=8), **MMRM_COLUMNS)
+
+
+def _cox(patients: int) -> Job:
+    return partial(
+        tat.fit_cox, survival_trial(sizes=(patients // 3,) * 3, decimals=6), **COX_COLUMNS, covariates=["age", "site"]
+    )
 
 
 def _permutations(values: int, n_perm: int, rng: Any = 1) -> Job:
@@ -43,6 +54,8 @@ def _enumeration(placebo: int) -> Job:
 JOBS: list[tuple[str, int, Callable[[int], Job]]] = [
     ("rows, negbin RML test", 100_000, partial(_long_frame, distribution="negbin", var_estimation="RML")),
     ("rows, ANCOVA", 100_000, partial(_long_frame, distribution="normal", var_equal=True, covariates=["base"])),
+    ("patients at 8 visits, repeated measures", 3000, _mmrm),
+    ("patients, Cox regression", 30_000, _cox),
     ("permutations of 150 values", 50_000, partial(_permutations, 150)),
     ("permutations of 150 values, RSeed", 5000, partial(_permutations, 150, rng=tat.RSeed(1))),
     ("values, 50,000 permutations", 300, partial(_permutations, n_perm=50_000)),

@@ -3,7 +3,7 @@
 from threearmedtrials.rbridge.session import versions
 from threearmedtrials.rbridge.start import RUnavailableError
 
-from . import adjusted
+from . import adjusted, models
 from .cases import ANSWERS, stored_cases, write_lines
 from .draw import draw_cases
 from .live import ask_r
@@ -21,6 +21,7 @@ def main() -> None:
     write_lines(
         ANSWERS / "adjusted.jsonl", (trial | {"r": adjusted.ask_r(trial)} for trial in adjusted.draw_trials(SEED))
     )
+    write_lines(ANSWERS / "models.jsonl", models.ask_all(SEED))
     print(f"Recorded {len(stored_cases())} answers in {path}")
 
 

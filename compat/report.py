@@ -4,7 +4,7 @@ import argparse
 import platform
 import secrets
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from html import escape
 from importlib import metadata
@@ -19,7 +19,7 @@ from threearmedtrials.rbridge.compare import SEEDED_P_VALUE, TOLERANCES
 from threearmedtrials.rbridge.session import versions
 from threearmedtrials.rbridge.start import RUnavailableError
 
-from . import adjusted
+from . import adjusted, models
 from .cases import ANSWERS, VERSIONS, Record, read_lines, stored_answers, stored_cases
 from .differences import KNOWN
 from .draw import draw_cases
@@ -41,6 +41,19 @@ class Run(NamedTuple):
     title: str
     made_with: Record
     judgements: list[Judgement]
+
+
+class Fitted(NamedTuple):
+    """One model, compared with one R package."""
+
+    run: str
+    label: str
+    deviation: float
+    tolerance: float
+
+
+def _fitted(run: str, answers: Iterable[Record]) -> list[Fitted]:
+    return [Fitted(run, models.label(x), models.deviation(x), models.TOLERANCES[x["package"]]) for x in answers]
 
 
 def _table(rows: Sequence[Sequence[Any]], *columns: str) -> str:
@@ -94,7 +107,9 @@ def _section(run: Run) -> str:
     return "\n".join(parts)
 
 
-def _page(runs: Sequence[Run], regressions: Sequence[tuple[str, float]], failed: int, remark: str) -> str:
+def _page(
+    runs: Sequence[Run], regressions: Sequence[tuple[str, float]], fits: Sequence[Fitted], failed: int, remark: str
+) -> str:
     libraries = [(name, metadata.version(name)) for name in ("numpy", "scipy", "pandas", "statsmodels")]
     tolerances = {**TOLERANCES, "seeded permutation p_value": SEEDED_P_VALUE}
     body = [
@@ -115,6 +130,11 @@ def _page(runs: Sequence[Run], regressions: Sequence[tuple[str, float]], failed:
         *map(_section, runs),
         "<h2>Adjusted analyses against recorded lm, glm and MASS::glm.nb</h2>",
         _table([(kind, f"{gap:.2g}") for kind, gap in regressions], "Regression", "Largest deviation in means and T"),
+        "<h2>Repeated measures, Cox regression and imputations against nlme, mmrm, survival and mice</h2>",
+        _table(
+            [(fit.run, fit.label, f"{fit.deviation:.2g}", f"{fit.tolerance:g}") for fit in fits],
+            *("Run", "Package and options", "Largest deviation", "Tolerance"),
+        ),
     ]
     head = f'<meta charset="utf-8"><title>threearmedtrials validation report</title><style>{_STYLE}</style>'
     return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(body) + "\n</body></html>\n"
@@ -137,9 +157,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parser.parse_args(argv)
 
     runs, remark = [], "R was not run; its recorded answers were used."
+    fits = _fitted("Recorded", read_lines(ANSWERS / "models.jsonl"))
     if not options.recorded_only:
         try:
             runs, remark = [_live_run(options.r_seed)], "R was run live."
+            fits += _fitted("Live", models.ask_all(options.r_seed))
         except RUnavailableError as error:
             if options.require_r:
                 raise SystemExit(str(error)) from None
@@ -150,7 +172,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     regressions = [(t["kind"], adjusted.deviation(t, t["r"])) for t in read_lines(ANSWERS / "adjusted.jsonl")]
     failed = sum(_tally(run.judgements)[3] for run in runs)
     failed += sum(not gap < TOLERANCES["statistic"].size for _, gap in regressions)
-    options.file.write_text(_page(runs, regressions, failed, remark), encoding="utf-8")
+    failed += sum(not fit.deviation < fit.tolerance for fit in fits)
+    options.file.write_text(_page(runs, regressions, fits, failed, remark), encoding="utf-8")
     for run in runs:
         print("{}: {} cases, {} agree, {} known differences, {} fail".format(run.title, *_tally(run.judgements)))
     print(f"Wrote {options.file}")

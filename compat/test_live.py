@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import threearmedtrials as tat
-from compat import adjusted
+from compat import adjusted, models
 from compat.cases import stored_cases
 from compat.draw import draw_cases
 from compat.judge import FAILS, judge
@@ -44,6 +44,15 @@ def test_fresh_calls(r_versions, seed):
 def test_fresh_adjusted_analyses(seed):
     for trial in adjusted.draw_trials(seed):
         assert adjusted.deviation(trial, adjusted.ask_r(trial)) < 1e-6, f"repeat with --r-seed {seed}"
+
+
+@pytest.mark.parametrize("package", models.TOLERANCES)
+def test_fresh_models(package, seed):
+    answers = list(models.ask_all(seed, [package]))
+    if not answers:
+        pytest.skip(f"the R package {package} is not installed")
+    for answer in answers:
+        assert models.deviation(answer) < models.TOLERANCES[package], f"{models.label(answer)}, --r-seed {seed}"
 
 
 def test_bundled_remission_equals_r():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from compat import adjusted
+from compat import adjusted, models
 from compat.cases import ANSWERS, HERE, VERSIONS, Case, read_lines, stored_answers, stored_cases
 from compat.judge import FAILS, judge
 from compat.report import main as write_report
@@ -90,6 +90,20 @@ def test_report_is_self_contained(tmp_path, monkeypatch):
     monkeypatch.setattr("compat.report.stored_cases", lambda: stored_cases()[::12])
     assert write_report([str(tmp_path / "report.html"), "--recorded-only"]) == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for expected in ("1.0-4", "1.0-5", "numpy", "negbin", "optimiser stops early", "log-likelihood is higher"):
+    for expected in (
+        "1.0-4",
+        "1.0-5",
+        "numpy",
+        "negbin",
+        "optimiser stops early",
+        "nlme",
+        "mice",
+        "log-likelihood is higher",
+    ):
         assert expected in page
     assert "src=" not in page and "href=" not in page
+
+
+@pytest.mark.parametrize("answer", read_lines(ANSWERS / "models.jsonl"), ids=models.label)
+def test_models_match_nlme_mmrm_survival_and_mice(answer):
+    assert models.deviation(answer) < models.TOLERANCES[answer["package"]]

@@ -1,0 +1,62 @@
+"""The calls that are timed beside R packages other than ThreeArmedTrials."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+import threearmedtrials as tat
+from compat.models import COX_COLUMNS, MMRM_COLUMNS, frame_in_r, is_installed, survival_trial, visit_trial
+from threearmedtrials.rbridge.session import r_function
+
+from .measure import duration, ratio, seconds
+
+# The first call warms R up, unless it takes seconds.
+_TIME_IN_R = """
+function(f, d) {
+  times <- c()
+  while (sum(times) < 1 || (length(times) < 4 && sum(times) < 6))
+    times <- c(times, system.time(suppressMessages(f(d)))[["elapsed"]])
+  stats::median(if (length(times) > 1) times[-1] else times)
+}
+"""
+_MMRM = """function(d) mmrm::mmrm(y ~ arm * visit + base * visit + site + us(visit | id), d,
+                                  method = "Kenward-Roger", vcov = "Kenward-Roger-Linear")"""
+_COX = "function(d) survival::coxph(survival::Surv(time, event) ~ arm + age + site, d)"
+
+
+class Rival(NamedTuple):
+    """A call of ours, and an R function of the same data."""
+
+    name: str
+    ours: Callable[[], object]
+    package: str
+    theirs: str
+    frame: pd.DataFrame | None = None
+
+
+def _rivals() -> Iterator[Rival]:
+    for sizes, visits in (((80, 80, 80), 3), ((400, 400, 200), 8)):
+        frame = visit_trial(sizes=sizes, visits=visits)
+        name = f"unstructured Kenward–Roger fit, {sum(sizes):,} patients at {visits} visits"
+        yield Rival(name, partial(tat.fit_mmrm, frame, **MMRM_COLUMNS), "mmrm", _MMRM, frame)
+    frame = survival_trial(sizes=(4000, 4000, 2000), decimals=2)
+    cox = partial(tat.fit_cox, frame, **COX_COLUMNS, covariates=["age", "site"])
+    yield Rival("Cox fit, 10,000 patients", cox, "survival", _COX, frame)
+
+
+def _seconds_in_r(rival: Rival) -> float:
+    data: Any = r_function("function() NULL")() if rival.frame is None else frame_in_r(rival.frame)
+    return float(r_function(_TIME_IN_R)(r_function(rival.theirs, "stats"), data)[0])
+
+
+def comparison_table(only: str, *, with_r: bool) -> Iterator[str]:
+    """Yield the lines of a Markdown table, for the calls whose name contains `only`."""
+    yield "| Work | Python | R package | R | Ratio |\n|---|---|---|---|---|"
+    for rival in _rivals():
+        if only in rival.name:
+            ours, figures = seconds(rival.ours), "– | –"
+            if with_r and is_installed(rival.package):
+                figures = f"{duration(theirs := _seconds_in_r(rival))} | {ratio(ours, theirs)}"
+            yield f"| {rival.name} | {duration(ours)} | {rival.package} | {figures} |"
