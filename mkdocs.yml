@@ -8,6 +8,9 @@ nav:
       - hypotheses.md
       - planning.md
       - analysis.md
+      - repeated-measures.md
+      - survival.md
+      - estimates.md
       - simulation.md
       - files.md
       - command-line.md

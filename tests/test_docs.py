@@ -34,9 +34,13 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "pycon")))
-def test_python_examples(page):
-    run_python(page, needs_r=False)
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "pycon") + blocks(page, "console")))
+def test_examples(page, capsys):
+    """A page's commands may read the files that its Python examples wrote."""
+    Path("trial.csv").write_text("".join(blocks(page, "csv")))
+    if blocks(page, "pycon"):
+        run_python(page, needs_r=False)
+    run_shell("".join(blocks(page, "console")).replace("\\\n", "").split("$ threearmedtrials ")[1:], capsys)
 
 
 @pytest.mark.usefixtures("r_versions")
@@ -45,16 +49,16 @@ def test_python_examples_that_need_r(page):
     run_python(page, needs_r=True)
 
 
-def test_shell_examples(capsys):
-    Path("trial.csv").write_text(*blocks("command-line.md", "csv"))
-    examples = "".join(block for page in PAGES for block in blocks(page, "console")).split("$ threearmedtrials ")[1:]
-    examples.append(re.search(r"bin/threearmedtrials (.*)", PAGES["README.md"])[1] + "\n...p-value = 0.01707...")
-    assert len(examples) > 5
+def run_shell(examples, capsys):
     for example in examples:
         command, expected = example.split("\n", 1)
         assert main(shlex.split(command)) == 0
         out, err = capsys.readouterr()
         assert doctest.OutputChecker().check_output(expected, out, FLAGS) and not err, out
+
+
+def test_the_readmes_command(capsys):
+    run_shell([re.search(r"bin/threearmedtrials (.*)", PAGES["README.md"])[1] + "\n...p-value = 0.01707..."], capsys)
 
 
 def test_the_api_page_is_complete():
