@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import listing
 from ..inference.hypothesis import Hypothesis
 from ..models import Model
 from ..numerics.arrays import ARMS, Array, Index
 from .arguments.hypotheses import Stated, check_means, read_hypothesis
-from .arguments.options import Setting, read_setting
+from .arguments.options import Setting, check_keywords, read_setting
 from .arguments.parameters import read_arm, read_group_sizes
 from .arguments.scalars import probability
 from .data.columns import Column
@@ -44,16 +43,20 @@ def read_scenario(
     options: Mapping[str, Any],
 ) -> Scenario:
     """Check the arguments. `hypothesis` holds `Delta`, `margin` and `assay_sensitivity`."""
-    for name in options:
-        if name not in _TEST_OPTIONS:
-            raise TypeError(f"Unknown keyword {name!r}. The test's options are {listing(_TEST_OPTIONS)}.")
+    check_keywords(options, _TEST_OPTIONS)
     setting = read_setting(distribution, testing=True, **options)
-    laws = [_read_law(name, arm, setting.model) for name, arm in zip(ARMS, arms, strict=True)]
     delta, margin, assay_sensitivity = hypothesis
     stated = read_hypothesis(setting, delta, margin).for_planning(assay_sensitivity)
-    if stated.hypothesis.needs_positive_means:
-        check_means(stated.hypothesis, np.array([law[0] if isinstance(law, list) else law.mean() for law in laws]))
+    laws = read_laws(arms, setting.model, stated.hypothesis)
     return Scenario(setting, laws, read_group_sizes(group_sizes), stated, probability("sig_level", sig_level))
+
+
+def read_laws(arms: Sequence[object], model: Model, hypothesis: Hypothesis) -> list[Any]:
+    """Return the true state of each arm."""
+    laws = [_read_law(name, arm, model) for name, arm in zip(ARMS, arms, strict=True)]
+    if hypothesis.needs_positive_means:
+        check_means(hypothesis, np.array([law[0] if isinstance(law, list) else law.mean() for law in laws]))
+    return laws
 
 
 def _read_law(name: str, arm: Any, model: Model) -> Any:

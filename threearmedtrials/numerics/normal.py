@@ -1,5 +1,7 @@
 """Probabilities of the multivariate normal law, without random numbers."""
 
+from functools import cache
+
 import numpy as np
 import scipy
 
@@ -50,3 +52,26 @@ def all_below(loadings: Array, limits: Array) -> Array:
     shifted = limits.clip(-40, 40)[:, None] - nodes[:, None] * turned[:, None, :, 0]
     chance = _inside_polygon(turned[:, None, :, 1:], shifted) @ weights / weights.sum()
     return np.where(usable, chance.clip(0, 1), np.nan)
+
+
+def density(x: Array, sd: float) -> Array:
+    """Return the normal density with mean 0."""
+    return np.exp(np.maximum(x * x * (-0.5 / sd**2), -700.0)) / (sd * np.sqrt(2 * np.pi))
+
+
+@cache
+def _unit_nodes(count: int) -> tuple[Array, Array]:
+    nodes, weights = scipy.special.roots_legendre(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def legendre(low: Array | float, high: Array | float, count: int) -> tuple[Array, Array]:
+    """Return Gauss–Legendre nodes and weights on a new last axis. An empty interval gets the weight 0."""
+    nodes, weights = _unit_nodes(count)
+    width = np.maximum(np.subtract(high, low), 0.0)[..., None]
+    return np.asarray(low)[..., None] + width * nodes, width * weights
+
+
+def resolving(low: float, high: float, detail: float, most: int = 2000) -> tuple[Array, Array]:
+    """As `legendre`, with enough nodes for a normal kernel whose standard deviation is `detail`."""
+    return legendre(low, high, min(8 * int(2 + max(high - low, 0.0) / detail / 4), most))

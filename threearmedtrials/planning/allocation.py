@@ -17,7 +17,7 @@ def _power(assumptions: Assumptions, sizes: Array, level: float) -> Array:
     return assumptions.at(sizes).power(np.full(len(sizes), level))
 
 
-def _real_optimum(assumptions: Assumptions, start: Array, prices: Array, level: float, target: float) -> Array:
+def real_optimum(assumptions: Assumptions, start: Array, prices: Array, level: float, target: float) -> Array:
     """Minimise over the sizes' logarithms. Power is nearly linear in them on the probit scale."""
     from scipy.optimize import minimize
 
@@ -69,7 +69,7 @@ def cheapest_design(
     """Improve on a design that reaches the target. Of equally cheap ones the most powerful is returned."""
     prices = np.array([1.0, 1.0, 1 + placebo_cost])
     with np.errstate(all="ignore"):
-        centre, best = _real_optimum(assumptions, start, prices, level, target), start
+        centre, best = real_optimum(assumptions, start, prices, level, target), start
         for _ in range(_MAX_ROUNDS):
             designs = np.vstack((_designs_near(centre, prices), best))
             power = _power(assumptions, designs, level)

@@ -31,6 +31,13 @@ class Law(NamedTuple):
         df = None if self.df is None else self.df[rows]
         return Law(self.effect[rows], self.error[rows], self.null_error[rows], df)
 
+    def threshold(self, z: Array) -> Array:
+        """Return what the standardised estimate, signed so that larger is better, must exceed for Φ⁻¹(1 − p) > z."""
+        if self.df is None:
+            return (z * self.null_error + self.effect) / self.error
+        threshold = -scipy.special.ndtri(self.power(scipy.special.ndtr(-z.clip(-8, 30))))
+        return np.where(np.isinf(z), z, threshold.clip(-40, 40))
+
     def power(self, level: Array) -> Array:
         """Return the chance that the test rejects."""
         if self.df is None:

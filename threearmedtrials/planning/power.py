@@ -1,6 +1,5 @@
 """`power_RET` and `opt_alloc_RET`."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ from ..inputs.arguments.design import Question, check_plannable, read_question
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument, read_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import read_setting
-from ..inputs.arguments.parameters import read_dropout, read_parameters, split_arms
+from ..inputs.arguments.parameters import read_parameters, split_arms
 from ..inputs.arguments.scalars import flag, read_delta
 from ..inputs.limits import MAX_N
 from ..models import Model
@@ -30,6 +29,14 @@ TOO_LARGE = (
     f"The sample size n would exceed the limit of {MAX_N:,}. The parameters are too close to the null "
     "boundary, or an arm's share is too small."
 )
+
+
+def warn_if_uneven(wanted: float, used: int) -> None:
+    """Say so if rounding the groups has changed the total."""
+    if used != wanted:
+        warn(
+            f"n = {wanted:.12g} does not split into whole groups of two or more at this allocation; n = {used} is used."
+        )
 
 
 def answer(model: Model, questions: Sequence[Question], ensure_power: bool) -> tuple[Assumptions, Answers]:
@@ -54,17 +61,16 @@ class Plan:
     sizes: tuple[int, ...]
     sig_level: float
 
+    @property
+    def model(self) -> Model:
+        return self.assumptions.model
+
     def curve(self) -> tuple[Array, Array]:
         sizes = np.array(self.sizes, dtype=float)
         growth = np.linspace(max(2 / sizes.min(), 0.02), 2, 120)
         with np.errstate(all="ignore"):
             prospect = self.assumptions.at(growth[:, None] * sizes)
             return growth * sizes.sum(), prospect.power(np.full(len(growth), self.sig_level))
-
-    def enrolment(self, dropout: object) -> list[int]:
-        # 21 / (1 − 0.3) is a hair above 30 in floating point.
-        pairs = zip(self.sizes, read_dropout(dropout), strict=True)
-        return [math.ceil(size / (1 - share) * (1 - 1e-13)) for size, share in pairs]
 
 
 def power_RET(
@@ -135,11 +141,8 @@ def power_RET(
     sizes = tuple(answers.sizes[0].astype(int).tolist())
     achieved, level = float(answers.power[0]), float(answers.sig_level[0])
 
-    if n is not None and sum(sizes) != question.n:
-        warn(
-            f"n = {question.n:.12g} does not split into whole groups of two or more at this allocation; "
-            f"n = {sum(sizes)} is used."
-        )
+    if n is not None:
+        warn_if_uneven(question.n, sum(sizes))
     note = None
     if achieved < question.power:
         note = f"rounding left the power below the target {question.power:g}; ensure_power=True reaches it"

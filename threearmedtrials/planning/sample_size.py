@@ -105,3 +105,9 @@ def solve_designs(
         if np.isnan(level[0]):
             return Answers(sizes, power, prospect.level(power))
         return Answers(sizes, prospect.power(level), level)
+
+
+def first_design_reaching(assumptions: Assumptions, shares: Array, level: float, target: float) -> Array:
+    """Return the groups for one row of assumptions; NaN if they are past the limit."""
+    with np.errstate(all="ignore"):
+        return _solve_sizes(assumptions, shares[None], np.array([level]), np.array([target]), ensure=True).sizes[0]

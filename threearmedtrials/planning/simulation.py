@@ -1,8 +1,6 @@
 """`simulate_RET`."""
 
-import sys
-from collections.abc import Iterator
-from itertools import islice
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,22 +8,17 @@ import numpy as np
 from ..inference.permutation import PermutationTest, draw_seed
 from ..inference.wald import p_value_of_all_steps
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
-from ..inputs.arguments.options import Seed, read_seed
+from ..inputs.arguments.options import Seed
 from ..inputs.arguments.parameters import split_arms
-from ..inputs.arguments.scalars import flag, whole_number
-from ..inputs.limits import MAX_JOBS, MAX_N_SIM
 from ..inputs.scenario import Scenario, draw_from, read_scenario
 from ..numerics.arrays import ARMS, Array
 from ..results.simulation import Simulation
 from ..views.titles import test_title
+from .blocks import Tally, add_up
 
 _BLOCK_VALUES = 2**17
 _BLOCK_TRIALS = 2**12
 _BLOCK_PERMUTED_VALUES = 2**24
-_BLOCKS_PER_WORKER = 32
-
-#: Trials, rejections, undefined trials.
-Tally = tuple[int, int, int]
 
 
 def _needs_patients(scenario: Scenario) -> bool:
@@ -60,9 +53,8 @@ def _largest_permutation_p_value(test: PermutationTest, scenario: Scenario) -> f
     return p_value
 
 
-def _run_block(scenario: Scenario, trials: int, seed: int, block: int) -> Tally:
+def _run_block(scenario: Scenario, trials: int, rng: np.random.Generator) -> Tally:
     model, permutations, level = scenario.setting.model, scenario.setting.permutations, scenario.sig_level
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block,)))
     if permutations:
         samples = zip(*draw_patients(scenario, trials, rng), strict=True)
         tests = (PermutationTest.of(arms, permutations, draw_seed(rng)) for arms in samples)
@@ -74,33 +66,6 @@ def _run_block(scenario: Scenario, trials: int, seed: int, block: int) -> Tally:
             stats = model.simulate(tuple(np.array(scenario.arms).T), scenario.sizes, trials, rng)
         p_values = p_value_of_all_steps(model, stats, scenario.hypothesis)
     return trials, int(np.count_nonzero(p_values < level)), int(np.count_nonzero(np.isnan(p_values)))
-
-
-def _tallies(scenario: Scenario, n_sim: int, seed: int, n_jobs: int) -> Iterator[Tally]:
-    size = _block_size(scenario)
-    jobs = ((scenario, min(size, n_sim - start), seed, start // size) for start in range(0, n_sim, size))
-    if n_jobs == 1:
-        yield from (_run_block(*job) for job in jobs)
-        return
-    from joblib import Parallel, delayed, effective_n_jobs
-
-    # Not every backend can stream its results, so the blocks go out in waves.
-    with Parallel(n_jobs=n_jobs) as parallel:
-        while wave := list(islice(jobs, _BLOCKS_PER_WORKER * effective_n_jobs(n_jobs))):
-            yield from parallel(delayed(_run_block)(*job) for job in wave)
-
-
-def _with_progress(tallies: Iterator[Tally], n_sim: int, progress: bool | None) -> Iterator[Tally]:
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if progress is None else progress):
-        yield from tallies
-        return
-    from tqdm import tqdm  # the text bar also works in notebooks that lack widgets
-
-    with tqdm(total=n_sim, unit="trial", unit_scale=True, delay=0 if progress else 2) as bar:
-        for tally in tallies:
-            bar.update(tally[0])
-            yield tally
 
 
 def simulate_RET(
@@ -153,21 +118,13 @@ def simulate_RET(
     scenario = read_scenario(
         arms, (Delta, margin, assay_sensitivity), group_sizes, distribution, sig_level, test_options
     )
-    n_sim, n_jobs = (
-        whole_number("n_sim", n_sim, 1, MAX_N_SIM),
-        whole_number("n_jobs", n_jobs, -MAX_JOBS, MAX_JOBS),
+    trials, rejected, undefined = add_up(
+        partial(_run_block, scenario), _block_size(scenario), n_sim, rng, n_jobs, progress
     )
-    if n_jobs == 0:
-        raise ValueError("n_jobs must not be 0. Use 1 for this process alone, or -1 for all workers.")
-    progress = None if progress is None else flag("progress", progress)
-
-    rejected = undefined = 0
-    for _, hits, blanks in _with_progress(_tallies(scenario, n_sim, read_seed(rng), n_jobs), n_sim, progress):
-        rejected, undefined = rejected + hits, undefined + blanks
     method = f"Simulated trials: {test_title(scenario.setting, scenario.hypothesis)}"
     if scenario.hypothesis.gates:
         method = f"{method.removesuffix('.')}, jointly with assay sensitivity ({scenario.hypothesis.gates})"
     sizes = tuple(scenario.sizes.tolist())
     return Simulation(
-        rejected, undefined, n_sim, scenario.sig_level, scenario.stated.Delta, sizes, method, scenario.stated.margin
+        rejected, undefined, trials, scenario.sig_level, scenario.stated.Delta, sizes, method, scenario.stated.margin
     )

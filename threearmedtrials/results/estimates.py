@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +14,7 @@ from ..inference.analysis import Analysis
 from ..inference.evidence import Evidence
 from ..inference.hypothesis import Scale, retention
 from ..inputs.arguments.estimates import read_estimates
+from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
 from ..inputs.data.trial import Source, joined
 from ..models.base import Ratio
@@ -24,8 +24,6 @@ from ..views.summary import lay_out, patients
 from ..views.tables import Table, arms_as_text, comparisons_as_text
 from .base import Result, by_arm
 from .tables import arm_table, comparison_table
-
-ByArm = Sequence[float] | Mapping[str, float] | ArrayLike
 
 
 @dataclass(frozen=True, repr=False, init=False)

@@ -1,6 +1,7 @@
 """The distribution and its options become a model and a direction."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ..limits import MAX_N_PERM
 from .links import is_log_of_rates, read_link
 from .scalars import choice, flag, whole_number
 
+Distribution = Literal["normal", "binary", "poisson", "negbin", "exponential", "nonparametric"]
+VarEstimation = Literal["ML", "RML"] | None
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
@@ -44,6 +47,13 @@ def model_class(distribution: object) -> type[Model]:
 def not_offered(option: str, kind: type[Model] | Model, offered: list[str | None]) -> str:
     """Say that an option belongs to other models."""
     return f"{option} does not apply to distribution={kind.name!r}, only to {listing(offered)}."
+
+
+def check_keywords(options: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse a keyword that `**options` would swallow."""
+    for name in options:
+        if name not in known:
+            raise TypeError(f"Unknown keyword {name!r}. The test's options are {listing(known)}.")
 
 
 def read_sign(higher_is_better: object, reverses: bool) -> float:

@@ -1,18 +1,45 @@
 """Planning parameters, allocations and group sizes become arrays."""
 
+import math
 from collections.abc import Mapping, Sequence, Sized
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._errors import exact, listing, show
 from ...models import Model
 from ...models.base import MAX_MAGNITUDE, Parameter, Params
 from ...numerics.arrays import ARMS, Array, Index
-from ..frames import as_pandas
+from ..frames import Frame, as_pandas
 from ..labels import in_arm_order, loose, rows_by_arm
 from ..limits import MAX_SIMULATED_ARM
 from .scalars import number, whole_number
+
+#: Three values in arm order, or by label.
+ByArm = ArrayLike | Mapping[str, float]
+Dropout = float | ByArm
+
+
+class Law(Protocol):
+    """A frozen SciPy distribution."""
+
+    def rvs(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw values."""
+
+
+class Allocated(Protocol):
+    """A design."""
+
+    @property
+    def allocation(self) -> "pd.Series[float]":
+        """Each arm's share."""
+
+
+#: One arm's value, pair or labelled values, or in a simulation its law; as the first argument also all arms' table.
+ArmParameters = ArrayLike | Mapping[str, Any] | Frame | Law | None
+Allocation = ByArm | Allocated
 
 
 def split_arms(experiment: object, reference: object, placebo: object) -> list[object]:
@@ -117,3 +144,11 @@ def read_dropout(dropout: object) -> list[float]:
     if not all(0 <= share < 1 for share in shares):
         raise ValueError(f"dropout must be at least 0 and below 1, such as 0.1 for 10%; found {show(dropout)}.")
     return shares
+
+
+def enrolment(sizes: Sequence[int], dropout: object) -> list[int]:
+    """Return the patients to enrol so that, on average, these complete."""
+    # 21 / (1 − 0.3) is a hair above 30 in floating point.
+    return [
+        math.ceil(size / (1 - share) * (1 - 1e-13)) for size, share in zip(sizes, read_dropout(dropout), strict=True)
+    ]
