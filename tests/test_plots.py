@@ -52,3 +52,11 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\[plot\]"):
         DESIGN.plot()
+
+
+def test_the_path_of_a_trial_runs_through_its_bounds():
+    design = tat.sequential_design(0.25, 0.3, 0.7, 0.8, looks=3, n=450, futility=-1, **OPTIONS["logit RML"])
+    lines = {line.get_label(): line.get_ydata() for line in design.plot([RESULT]).lines}
+    look = design.decide(RESULT).looks.loc[1]
+    assert lines["Retention: trial"].tolist() == [look["main_z"]]
+    assert lines["Retention: efficacy"].tolist() == [look["main_efficacy"], *design.looks["main_efficacy"][1:]]

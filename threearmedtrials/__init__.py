@@ -14,14 +14,18 @@ from .planning.exact import exact_power_RET
 from .planning.maximin import alloc_efficiency_RET, maximin_alloc_RET
 from .planning.multiarm import compare_multiarm, multiarm_alloc, multiarm_efficiency, plot_multiarm
 from .planning.power import opt_alloc_RET, power_RET
+from .planning.sequential.spending import sequential_design
+from .planning.sequential.two_stage import optimal_two_stage
 from .planning.simulation import simulate_RET
 from .planning.table import power_table
 from .rbridge.compare import compare_with_r
+from .results.decision import Decision
 from .results.estimates import ArmEstimates, PooledEstimates
 from .results.fits import CoxFit, MMRMFit
 from .results.htest import HTest
 from .results.maximin import MaximinDesign
 from .results.power import PowerHTest
+from .results.sequential import SequentialDesign, SequentialSimulation
 from .results.simulation import Simulation
 
 _legacy.install()
@@ -29,6 +33,7 @@ _legacy.install()
 __all__ = [
     "ArmEstimates",
     "CoxFit",
+    "Decision",
     "HTest",
     "MMRMFit",
     "Margin",
@@ -36,6 +41,8 @@ __all__ = [
     "PooledEstimates",
     "PowerHTest",
     "RSeed",
+    "SequentialDesign",
+    "SequentialSimulation",
     "Simulation",
     "ThreeArmWarning",
     "__version__",
@@ -50,11 +57,13 @@ __all__ = [
     "multiarm_alloc",
     "multiarm_efficiency",
     "opt_alloc_RET",
+    "optimal_two_stage",
     "plot_multiarm",
     "pool_imputations",
     "power_RET",
     "power_table",
     "read_trial",
+    "sequential_design",
     "simulate_RET",
     "test_RET",
     "test_RET_from_stats",

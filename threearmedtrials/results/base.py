@@ -29,6 +29,14 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{name}_")
+        else:
+            yield prefix + name, " ".join(value) if isinstance(value, list) else value
+
+
 class Result(ABC):
     """Text, HTML, dict and frame views, from a result's printed rows and its record."""
 
@@ -51,12 +59,7 @@ class Result(ABC):
 
     def to_frame(self) -> pd.DataFrame:
         """Return one flat row, so that results concatenate."""
-        row = {}
-        for name, value in self._record().items():
-            if isinstance(value, dict):
-                row.update({f"{name}_{key}": item for key, item in value.items()})
-            else:
-                row[name] = " ".join(value) if isinstance(value, list) else value
+        row = dict(_flat(self._record()))
         return pd.DataFrame([row])
 
     def __repr__(self) -> str:

@@ -5,15 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.margin import Margin
+from ..inputs.arguments.parameters import Dropout, enrolment
+from ..models import Model
 from ..models.base import Parameter
 from ..numerics.arrays import ARMS, Array
-from ..views import plots
+from ..views import plots, protocol
 from ..views.rformat import format_value
-from ..views.summary import capitalised
+from ..views.summary import Summary, capitalised
 from .base import RList, by_arm, margin_record
 
 if TYPE_CHECKING:
@@ -27,11 +30,12 @@ class Design(Protocol):
     def hypothesis(self) -> Hypothesis:
         """The steps that the power is for."""
 
+    @property
+    def model(self) -> Model:
+        """The endpoint."""
+
     def curve(self) -> tuple[Array, Array]:
         """Return total sizes around the chosen one, and their power."""
-
-    def enrolment(self, dropout: object) -> list[int]:
-        """Return the patients to enrol in each arm."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,12 +84,24 @@ class PowerHTest(RList):
         """Each arm's share of the patients."""
         return by_arm(self._shares(), "allocation")
 
-    def enrolment(self, dropout: object) -> pd.Series[int]:
+    def enrolment(self, dropout: Dropout) -> pd.Series[int]:
         """Return the patients to enrol in each arm so that, on average, the planned ones complete.
 
         `dropout` is one share in [0, 1), or one for each arm. Sizes are rounded up.
         """
-        return by_arm(self._design.enrolment(dropout), "enrolment")
+        return by_arm(enrolment((self.nExp, self.nRef, self.nPla), dropout), "enrolment")
+
+    def _paragraph(self, dropout: Dropout | None) -> str:
+        params = tuple(np.array(values) for _, values in self._parameters)
+        premises = protocol.Premises(self._design.model, self._design.hypothesis, params, self.sig_level)
+        return protocol.paragraph(premises, (self.nExp, self.nRef, self.nPla), self.power, dropout)
+
+    def summary(self, dropout: Dropout | None = None) -> Summary:
+        """Write the protocol's sample size paragraph: hypothesis, assumptions, test, level, power and groups.
+
+        `dropout`, as for `enrolment`, adds the patients to enrol.
+        """
+        return protocol.as_summary([self._paragraph(dropout), *([f"Note: {self.note}."] if self.note else [])])
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw power against the total sample size, with this design marked."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import ARMS, Array
 from .axes import BLACK, BLUE, GREEN, PURPLE, VERMILION, prepare
 
 if TYPE_CHECKING:
@@ -46,6 +46,27 @@ def forest(comparisons: pd.DataFrame, title: str, label: str, ax: Axes | None) -
     ax.axvline(0, color=BLACK, linestyle=":", linewidth=1)
     ax.set_yticks(range(len(values)), [str(name).replace(" - ", " − ") for name in comparisons.index])
     ax.set_ylim(len(values) - 0.5, -0.5)
+    return ax
+
+
+def bounds(looks: pd.DataFrame, names: tuple[str, str], ax: Axes | None) -> Axes:
+    """Draw the z bounds of the gate and the main test over the looks, and the z values of the looks taken."""
+    ax = prepare(ax, "Bounds at each look", "Look (patients)", "z (larger is better)", (7.6, 5.0))
+    finite = looks.where(np.isfinite(looks))
+    for test, name, colour, size in zip(("gate", "main"), names, (BLUE, VERMILION), (11, 6), strict=True):
+        for kind, style in (("efficacy", "^-"), ("futility", "v--")):
+            if finite[f"{test}_{kind}"].notna().any():
+                label = f"{name.capitalize()}: {kind}"
+                ax.plot(finite[f"{test}_{kind}"], style, color=colour, ms=size, fillstyle="none", lw=1, label=label)
+        if f"{test}_z" in looks:
+            path = looks[f"{test}_z"].dropna().replace({np.inf: 9, -np.inf: -9})
+            ax.plot(path, "o:", color=colour, linewidth=2, label=f"{name.capitalize()}: trial")
+    sizes = looks[list(ARMS)].sum(axis="columns")
+    ax.set_xticks(looks.index, [f"{look}\n({size:.0f})" for look, size in sizes.items()])
+    ax.set_xlim(0.6, len(looks) + 0.4)
+    ax.axhline(0, color=BLACK, linewidth=0.5)
+    ax.grid(alpha=0.25)
+    ax.legend(fontsize="small", ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False)
     return ax
 
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..inference.hypothesis import Scale
+from ..numerics.arrays import ARMS
 from .summary import capitalised
 
 _PAIRS = ((0, 2), (1, 2), (0, 1))
@@ -92,3 +94,14 @@ def comparisons_as_text(table: pd.DataFrame, labels: Sequence[str], scale: Scale
         figures = [number(row[estimate], decimals), number(error, decimals), interval(row[low], row[high], decimals)]
         rows.append([name, *figures, *df, p_value(row["p_two_sided"])])
     return Table(header, rows)
+
+
+def looks_as_text(looks: pd.DataFrame) -> Table:
+    """Lay out the looks of a design or of a running trial. A bound that no look has is left out."""
+    names = [f"{test}_{kind}" for test in ("gate", "main") for kind in ("z", "efficacy", "futility")]
+    names = [name for name in names if name in looks and np.isfinite(looks[name]).any()]
+    rows = []
+    for look, row in looks.iterrows():
+        figures = ("–" if row[name] == -math.inf and "futility" in name else number(row[name], 3) for name in names)
+        rows.append([str(look), *(f"{row[arm]:.0f}" for arm in ARMS), *figures])
+    return Table(["Look", *(capitalised(name.replace("_", " ")) for name in (*ARMS, *names))], rows)

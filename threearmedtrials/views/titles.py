@@ -34,3 +34,9 @@ def power_title(model: Model, hypothesis: Hypothesis) -> str:
 def estimates_title(model: str, hypothesis: Hypothesis) -> str:
     """Name a test of `ArmEstimates`."""
     return f"Wald-type test for {hypothesis.words.title} using {model}"
+
+
+def sequential_title(model: Model, hypothesis: Hypothesis, looks: int) -> str:
+    """Name a design with interim looks."""
+    endpoints = f", with {model.endpoint} endpoints" if model.endpoint else ""
+    return f"Three-arm trial with {looks} look{'s' * (looks > 1)} for {hypothesis.words.title}{endpoints}"

@@ -1,0 +1,1 @@
+"""Tests with interim looks: their bounds, the rule that runs a trial, and the chance of each course."""

@@ -1,0 +1,117 @@
+"""The arguments of a design with interim looks become checked values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any, Literal, NamedTuple, cast
+
+import numpy as np
+
+from ..._errors import exact, listing, show
+from ...inference.sequential.bounds import Spending
+from ...models.base import Params
+from ...numerics.arrays import Array
+from ..limits import MAX_GAMMA, MAX_LOOKS, MIN_LOOK_GAP
+from .design import check_plannable, read_assumptions
+from .hypotheses import Stated, read_hypothesis
+from .options import Setting, check_keywords, read_setting
+from .parameters import split_arms
+from .scalars import choice, number, one_sided_level, probability, whole_number
+
+SpendingArgument = Literal["obrien-fleming", "pocock"] | float
+
+_MODEL_OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "higher_is_better", "assay_sensitivity")
+
+
+class Premises(NamedTuple):
+    """What every design with interim looks rests on."""
+
+    setting: Setting
+    stated: Stated
+    params: Params
+    sig_level: float
+
+
+def read_premises(
+    arms: Sequence[object],
+    delta: object,
+    margin: object,
+    sig_level: object,
+    distribution: object,
+    options: Mapping[str, Any],
+) -> Premises:
+    """Check the model, the hypothesis with its one gate, and the assumptions."""
+    check_keywords(options, _MODEL_OPTIONS)
+    setting = read_setting(distribution, **{name: x for name, x in options.items() if name != "assay_sensitivity"})
+    check_plannable(setting)
+    gates = options.get("assay_sensitivity")
+    stated = read_hypothesis(setting, delta, margin).for_planning(True if gates is None else gates)
+    if len(stated.hypothesis.main) > 1:
+        raise ValueError("Interim looks are not offered for equivalence. Plan it in one stage, with power_RET.")
+    if len(stated.hypothesis.gate_arms) != 1:
+        raise ValueError("Interim looks need one test against placebo: assay_sensitivity='reference' or 'experiment'.")
+    params = read_assumptions(setting, split_arms(*arms), stated.hypothesis)
+    return Premises(setting, stated, params, one_sided_level(sig_level))
+
+
+def read_power(power: object, sig_level: float) -> float:
+    """Return a target power."""
+    target = probability("power", power)
+    if not sig_level < target <= 0.9999:
+        raise ValueError(f"power must lie above sig_level, and not above the limit of 0.9999; found {exact(target)}.")
+    return target
+
+
+def _several(value: object) -> list[object] | None:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    return list(islice(cast(Iterable[object], value), MAX_LOOKS + 1)) if is_list else None
+
+
+def read_looks(looks: object) -> Array:
+    """Return the information fractions."""
+    values = _several(looks)
+    if values is None:
+        count = whole_number("looks", looks, 1, MAX_LOOKS)
+        return np.arange(1, count + 1) / count
+    if len(values) > MAX_LOOKS:
+        raise ValueError(f"looks has more fractions than the limit of {MAX_LOOKS}.")
+    fractions = np.array([number("Each of looks", value) for value in values])
+    gaps = np.diff(fractions, prepend=0.0)
+    if not len(fractions) or gaps.min() <= 0 or abs(fractions[-1] - 1) > 1e-9:
+        raise ValueError(f"looks must rise from above 0 and end in 1, as in (0.5, 1); found {listing(fractions)}.")
+    if gaps.min() < MIN_LOOK_GAP - 1e-9:
+        raise ValueError(f"looks must be at least the limit of {MIN_LOOK_GAP:g} apart; found {listing(fractions)}.")
+    return np.append(fractions[:-1], 1.0)
+
+
+def _one_spending(value: object) -> Spending:
+    if isinstance(value, str):
+        return Spending(cast(Any, choice("spending, if not a number,", value, ("obrien-fleming", "pocock"))))
+    gamma = number("spending", value)
+    if abs(gamma) > MAX_GAMMA:
+        raise ValueError(f"spending is {exact(gamma)}, but γ must lie within the limits ±{MAX_GAMMA:g}.")
+    return Spending("gamma", gamma)
+
+
+def read_spending(spending: object) -> tuple[Spending, Spending]:
+    """Return that of the gate, and that of the main test."""
+    values = _several(spending) or [spending] * 2
+    if len(values) != 2:
+        raise ValueError(
+            f"spending must be one value, or a pair for the gate and the main test; found {show(spending)}."
+        )
+    return _one_spending(values[0]), _one_spending(values[1])
+
+
+def read_futility(futility: object, looks: int) -> Array:
+    """Return a bound for each look: −inf at the last, and wherever there is none."""
+    values = _several(futility)
+    if looks == 1 and futility is not None:
+        raise ValueError("futility needs an interim look, but looks has only the final one.")
+    if values is not None and len(values) != looks - 1:
+        raise ValueError(
+            f"futility must be one bound, or one for each of the {looks - 1} interim look(s); found {len(values)}."
+        )
+    bounds = [
+        -np.inf if x is None or x == -np.inf else number("futility", x) for x in values or [futility] * (looks - 1)
+    ]
+    return np.array([*bounds, -np.inf])

@@ -1,0 +1,113 @@
+"""The sample size paragraph of a protocol."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._version import __version__
+from ..inference.hypothesis import Hypothesis, Scale
+from ..inputs.arguments.parameters import enrolment, read_dropout
+from ..models import Model
+from ..models.base import Params
+from .summary import Summary, direction
+from .tables import Table
+
+_PLURALS = {"prob": "probabilities", "p_uncensored": "probabilities of an observed event"}
+
+
+class Premises(NamedTuple):
+    """What a sample size rests on."""
+
+    model: Model
+    hypothesis: Hypothesis
+    params: Params
+    sig_level: float
+
+
+def _three(values: Iterable[object]) -> str:
+    first, second, third = (f"{value:.6g}" if isinstance(value, float) else str(value) for value in values)
+    return f"{first}, {second} and {third}"
+
+
+def _aim(premises: Premises) -> str:
+    hypothesis, scale = premises.hypothesis, Scale.of(premises.model)
+    words, arms = hypothesis.words, hypothesis.gate_arms
+    aim = f"that the experiment {words.goal} ({words.claim.lower()}, {words.bound}), measured as {words.terms}"
+    if arms:
+        aim = (
+            f"first that {'both treatments beat' if len(arms) > 1 else f'the {arms[0]} beats'} placebo, and then {aim}"
+        )
+    return f"The trial is to show {aim}. {direction((hypothesis.sign < 0) != scale.reverses, scale)}"
+
+
+def _assumptions(model: Model, params: Params) -> str:
+    parts = []
+    for parameter, values in zip(model.parameters, params, strict=True):
+        name = "mean time" if parameter.name == "mean" and model.outcome == "survival" else parameter.name
+        if len(parameter.labels) == 1:
+            parts.append(f"a common {name} of {values[0]:.6g} (variance = rate + {name} × rate²)")
+        elif name == "variance":
+            deviations = _three(np.sqrt(values).round(4).tolist())
+            parts.append(f"variances of {_three(values.tolist())} (standard deviations {deviations})")
+        else:
+            parts.append(f"{_PLURALS.get(name, f'{name}s')} of {_three(values.tolist())}")
+    outcomes = f"{model.endpoint} outcomes" if model.endpoint else "outcomes"
+    return f"The calculation assumes {outcomes} with {', and '.join(parts)}, on experiment, reference and placebo."
+
+
+def _test(premises: Premises) -> str:
+    model, steps = premises.model, len(premises.hypothesis.steps)
+    test = "a Wald-type z test"
+    if model.student:
+        test = "a t test with pooled variance" if model.pooled else "a t test with unequal variances (Welch)"
+    elif "var_estimation" in model.options:
+        test += f" with {'restricted (RML)' if model.restricted else 'unrestricted (ML)'} variance estimation"
+    level = f"at the one-sided level {premises.sig_level:.4g}"
+    return f"It uses {test} {level}." if steps == 1 else f"The {steps} tests run in that order, each {test} {level}."
+
+
+def _dropout(sizes: Sequence[int], dropout: object) -> str:
+    if dropout is None:
+        return "These are patients with an outcome; no dropout is allowed for."
+    shares, enrol = [f"{100 * share:.4g}%" for share in read_dropout(dropout)], enrolment(sizes, dropout)
+    rate = shares[0] if len(set(shares)) == 1 else _three(shares)
+    return f"Allowing for {rate} dropout, {sum(enrol)} patients are to be enrolled: {_three(enrol)}."
+
+
+def stopping(rule: str, looks: pd.DataFrame, binding: bool, closes_placebo: bool) -> str:
+    """Describe the interim looks."""
+    text = f"There are {len(looks)} looks, the final one included, with the sizes and z bounds of {rule}."
+    if len(looks) == 1:
+        return "There is no interim look."
+    if closes_placebo:
+        text += " Placebo closes once the test against it is shown."
+    if np.isfinite(looks["main_futility"]).any():
+        kind = "binding" if binding else "non-binding"
+        text += f" The futility bounds are {kind}, and the power assumes that they are followed."
+    return text
+
+
+def paragraph(
+    premises: Premises, sizes: Sequence[int], power: float, dropout: object, interim: tuple[str, float] | None = None
+) -> str:
+    """Write the paragraph. `interim` describes any interim looks, and gives the expected size."""
+    joint = " that all tests succeed" * (len(premises.hypothesis.steps) > 1)
+    # Rounding down, so that a power just short of its target does not read as the target.
+    percent = np.floor(1000 * power + 1e-9) / 10
+    size = f"{sum(sizes)} patients, {_three(sizes)} in those arms, give a power of {percent:.1f}%{joint}."
+    sentences = [_aim(premises), _assumptions(premises.model, premises.params), _test(premises)]
+    if interim:
+        sentences += [interim[0], f"At most {size}", f"Under the assumptions {interim[1]:.0f} patients are expected."]
+    else:
+        sentences.append(f"A total of {size}")
+    sentences += [_dropout(sizes, dropout), f"The calculation was made with threearmedtrials {__version__}."]
+    return " ".join(sentences)
+
+
+def as_summary(parts: Iterable[str | Table]) -> Summary:
+    """Wrap paragraphs, and set tables between them."""
+    texts = (textwrap.fill(part, 96, break_on_hyphens=False) if isinstance(part, str) else str(part) for part in parts)
+    return Summary("\n\n".join(texts))
