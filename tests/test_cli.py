@@ -170,9 +170,38 @@ def test_the_examples_in_the_help_run(run):
     labels = {"experiment": "New", "reference": "Old"}
     for name, frame in (("visits", visit_trial()), ("times", survival_trial().eval("CNSR = 1 - event"))):
         frame.rename(columns=names).replace(labels).to_csv(f"{name}.csv", index=False)
-    assert len(examples) == 8
+    assert len(examples) == 10
     for example in examples:
         assert run(example.replace("threearmedtrials", ""))[::2] == (0, "")
+
+
+def test_sequential_plans_simulates_and_decides(run):
+    first = FRAME.groupby("arm").head(25)
+    first.to_csv("first.csv", index=False)
+    FRAME.to_csv("second.csv", index=False)
+    line = "sequential --experiment 2 --reference 2.2 --placebo 4 --margin 0.1 --distribution poisson"
+    flags = "--looks 1/6 1/2 1 --spending pocock -3 --futility none -1 --n 900 --n-sim 200 --rng 1 --dropout 0.1"
+    status, out, _ = run(f"{line} {flags} --results first.csv second.csv --outcome y --group arm --json --plot p.png")
+    model = {"margin": 0.1, "distribution": "poisson"}
+    design = tat.sequential_design(
+        2, 2.2, 4, looks=(1 / 6, 0.5, 1), spending=("pocock", -3), futility=(None, -1), n=900, **model
+    )
+    decision = design.decide([tat.test_RET(frame, **LONG, **model) for frame in (first, FRAME)])
+    added = {"simulation": design.simulate(n_sim=200, rng=1).to_dict(), "decision": decision.to_dict()}
+    assert status == 0 and Path("p.png").stat().st_size
+    assert json.loads(out) == design.to_dict() | added | {"enrolment": design.enrolment(0.1).to_dict()}
+
+    optimal = tat.optimal_two_stage(2, 2.2, 4, futility=None, placebo_cost=1, **model)
+    assert json.loads(run(f"{line} --optimal --futility none --placebo-cost 1 --json")[1]) == optimal.to_dict()
+    for flags, message in (
+        ("", "Give --looks, or --optimal"),
+        ("--looks 2", "one of --power and --n"),
+        ("--looks 2 --optimal", "--looks does not go with --optimal"),
+        ("--looks 2 --n 400 --weight 1", "--weight needs --optimal"),
+        ("--looks 2 --n 400 --rng 1", "--rng needs --n-sim"),
+        ("--looks 2 --n 400 --outcome y", "--outcome needs --results"),
+    ):
+        assert message in run(f"{line} {flags}")[2]
 
 
 def test_an_interrupt_is_quiet(run, monkeypatch):

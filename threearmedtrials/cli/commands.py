@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from .._errors import Cautions, listing
+from .._errors import Cautions
 from ..analysis.cox import fit_cox
 from ..analysis.mmrm import fit_mmrm
 from ..analysis.ret import test_RET
@@ -23,14 +23,8 @@ from ..results.htest import HTest
 from ..views.axes import offscreen
 from ..views.rformat import format_numbers
 from .data import Options, read_data
-
-
-class Output(NamedTuple):
-    """A result as text, and how to get its JSON data and its plot if they are asked for."""
-
-    text: str
-    record: Callable[[], dict[Any, Any]]
-    draw: Callable[..., Any] | None = None
+from .output import Output, present_design, take
+from .sequential import run_sequential
 
 
 class _Conclusion(NamedTuple):
@@ -73,7 +67,7 @@ def _test(options: Options) -> Output:
 
 def _fit(function: Callable[..., MMRMFit | CoxFit], options: Options) -> Output:
     frame, conclusion = read_data(options), _Conclusion.take(options)
-    hypothesis = {name: options.pop(name) for name in ("Delta", "margin", "higher_is_better") if name in options}
+    hypothesis = take(options, "Delta", "margin", "higher_is_better")
     fit = function(frame, **options)
 
     def record() -> dict[str, Any]:
@@ -86,15 +80,10 @@ def _fit(function: Callable[..., MMRMFit | CoxFit], options: Options) -> Output:
 
 
 def _power(options: Options) -> Output:
-    dropout = options.pop("dropout", None)
+    shown = take(options, "summary", "dropout")
     if len(options.get("allocation", ())) == 1 and isinstance(options["allocation"][0], str):
         options["allocation"] = options["allocation"][0]
-    result = power_RET(**options)
-    if dropout is None:
-        return Output(str(result), result.to_dict, result.plot)
-    enrol = result.enrolment(dropout)
-    text = f"{result}\nTo enrol with {100 * dropout:g}% dropout: {listing(enrol)} ({enrol.sum()} in all)"
-    return Output(text, lambda: result.to_dict() | {"enrolment": enrol.to_dict()}, result.plot)
+    return present_design(power_RET(**options), **shown)
 
 
 def _alloc(options: Options) -> Output:
@@ -122,6 +111,7 @@ _COMMANDS: dict[str, Callable[[Options], Output]] = {
     "power": _power,
     "alloc": _alloc,
     "simulate": _simulate,
+    "sequential": run_sequential,
 }
 
 

@@ -14,11 +14,22 @@ _SWITCH = argparse.BooleanOptionalAction
 Add = Callable[..., object]
 
 
-def weight(text: str) -> float | str:
-    """Read 0.25, 1/4 or the word optimal."""
-    if text.lower() == "optimal":
-        return text
+def fraction(text: str) -> float:
+    """Read 0.25 or 1/4."""
     return float(Fraction(text)) if "/" in text and text.rpartition("/")[2].strip("0") else float(text)
+
+
+def weight(text: str) -> float | str:
+    """Read a fraction, or the word optimal."""
+    return text if text.lower() == "optimal" else fraction(text)
+
+
+def number_or_word(text: str) -> float | str | None:
+    """Read an option that is either. The word none is None."""
+    try:
+        return float(text)
+    except ValueError:
+        return None if text.lower() == "none" else text
 
 
 def line_numbers(text: str) -> range:
@@ -88,10 +99,13 @@ def add_parameters(parser: argparse.ArgumentParser, *, required: bool = True) ->
         group.add_argument(f"--{arm}", type=float, nargs="+", required=required, metavar="X")
 
 
-def add_data(parser: argparse.ArgumentParser, *, needs_columns: bool) -> Add:
-    """Add a file with its columns and reading options. Returns the means to add further columns."""
+def add_data(parser: argparse.ArgumentParser, *, needs_columns: bool, looks: bool = False) -> Add:
+    """Add a file, or one for each look, with its columns and reading options. Returns the means to add more."""
     add = parser.add_argument_group("data").add_argument
-    add("file", nargs=None if needs_columns else "?", help=f"a file of one of the types {', '.join(EXTENSIONS)}")
+    if looks:
+        add("--results", nargs="+", metavar="FILE", help="to decide: for each look so far, all data up to that look")
+    else:
+        add("file", nargs=None if needs_columns else "?", help=f"a file of one of the types {', '.join(EXTENSIONS)}")
     add("--where", action="append", metavar="COLUMN=VALUE", help="keep only these rows; may be repeated")
     add("--arms", nargs=3, metavar=("EXP", "REF", "PLA"), help="the arms' labels, or their columns in a wide file")
     add("--outcome", required=needs_columns, metavar="COLUMN", help="the outcome in a long file")
@@ -128,3 +142,10 @@ def add_summary(parser: argparse.ArgumentParser) -> None:
     add("--summary", action="store_true", help="add the steps, the interval and a conclusion")
     add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level (0.025)")
     add_gates(add)
+
+
+def add_simulation(add: Add, trials: str) -> None:
+    """Add the size of a simulation and how it runs."""
+    add("--n-sim", type=float, metavar="N", help=trials)
+    add("--n-jobs", type=int, metavar="N", help="workers; -1 for all")
+    add("--progress", action=_SWITCH, help="whether to show a progress bar")

@@ -5,7 +5,20 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..inference.mmrm.structures import KINDS
-from .flags import add_data, add_gates, add_hypothesis, add_model, add_parameters, add_status, add_summary, weight
+from .flags import (
+    Add,
+    add_data,
+    add_gates,
+    add_hypothesis,
+    add_model,
+    add_parameters,
+    add_simulation,
+    add_status,
+    add_summary,
+    fraction,
+    number_or_word,
+    weight,
+)
 
 _EXAMPLES = {
     "test": [
@@ -27,6 +40,10 @@ _EXAMPLES = {
     ],
     "simulate": [
         "--experiment 15 --reference 17 --placebo 20 --delta 0.8 --distribution poisson --group-sizes 32 32 32 --rng 1"
+    ],
+    "sequential": [
+        "--experiment 15 --reference 15 --placebo 20 --margin 2 --distribution poisson --looks 3 --power 0.9",
+        "--experiment 0 1 --reference 0 1 --placebo 0.4 1 --margin 0.2 --distribution normal --optimal",
     ],
 }
 
@@ -98,6 +115,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add("--ensure-power", action="store_true", help="never end below the target power")
     add_gates(add)
     add("--dropout", type=float, metavar="SHARE", help="also report the patients to enrol")
+    add("--summary", action="store_true", help="print the protocol's paragraph")
 
 
 def _add_alloc(parser: argparse.ArgumentParser) -> None:
@@ -115,9 +133,38 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     add("--group-sizes", type=int, nargs=3, required=True, metavar="N", help="experiment, reference, placebo")
     add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level (0.025)")
     add_gates(add)
-    add("--n-sim", type=float, metavar="N", help="trials (10000)")
-    add("--n-jobs", type=int, metavar="N", help="workers; -1 for all")
-    add("--progress", action=argparse.BooleanOptionalAction, help="whether to show a progress bar")
+    add_simulation(add, "trials (10000)")
+
+
+def _add_sequential(parser: argparse.ArgumentParser) -> None:
+    add_parameters(parser)
+    add_model(parser)
+    add = parser.add_argument_group("design", "give --looks with --power or --n, or else --optimal").add_argument
+    add("--looks", type=fraction, nargs="+", metavar="N|FRACTION", help="their number, or fractions that end in 1")
+    add("--spending", type=number_or_word, nargs="+", metavar="RULE", help="obrien-fleming (default), pocock or gamma")
+    add("--futility", type=number_or_word, nargs="+", metavar="Z", help="with --optimal: non-binding, binding or none")
+    add("--power", type=float, help="such as 0.8")
+    add("--n", type=float, help="the largest total sample size")
+    add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level (0.025)")
+    add("--allocation", type=fraction, nargs=3, metavar="W", help="three weights such as 2 2 1")
+    add("--assay-sensitivity", choices=("reference", "experiment"), help="which arm must first beat placebo")
+    add("--dropout", type=float, metavar="SHARE", help="also report the patients to enrol")
+    add("--summary", action="store_true", help="print the protocol's paragraph")
+    add = parser.add_argument_group("the optimal two-stage design").add_argument
+    add("--optimal", action="store_true", help="minimise the expected sample size; needs a margin")
+    add("--weight", type=float, help="of the assumptions, against the nulls (1)")
+    add("--placebo-cost", type=float, metavar="COST", help="a placebo patient's extra cost")
+    add("--max-cost", type=float, metavar="COST", help="the weight of the largest size")
+    add = parser.add_argument_group("simulation").add_argument
+    add_simulation(add, "also run this many trials through the real tests")
+    add("--rng", type=int, metavar="SEED", help="a seed for reproducible results")
+    _add_results(add_data(parser, needs_columns=False, looks=True))
+
+
+def _add_results(add: Add) -> None:
+    add_status(add)
+    add("--exposure", metavar="COLUMN", help="each patient's follow-up, for counts")
+    add("--final", action="store_true", help="the last of --results ends the trial ahead of plan")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -134,13 +181,9 @@ def build_parser() -> argparse.ArgumentParser:
         ("mmrm", "fit repeated measures, and test them", _add_mmrm, "the arms over time"),
         ("cox", "fit Cox regression, and test it", _add_cox, "the Kaplan-Meier curves"),
         ("power", "solve for the sample size, power or level", _add_power, "the power curve"),
-        (
-            "alloc",
-            "find the optimal or the maximin allocation",
-            _add_alloc,
-            "the maximin design's efficiency",
-        ),
+        ("alloc", "find the optimal or the maximin allocation", _add_alloc, "the maximin design's efficiency"),
         ("simulate", "estimate the real power or type I error", _add_simulate, None),
+        ("sequential", "plan interim looks, and decide at one", _add_sequential, "the bounds and the trial's path"),
     ):
         command = commands.add_parser(
             name, help=purpose, description=purpose[0].upper() + purpose[1:], epilog=_examples(name)

@@ -1,0 +1,36 @@
+"""What a command hands back."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .._errors import listing
+from ..results.power import PowerHTest
+from ..results.sequential import SequentialDesign
+from .data import Options
+
+
+class Output(NamedTuple):
+    """A result as text, and how to get its JSON data and its plot if they are asked for."""
+
+    text: str
+    record: Callable[[], dict[Any, Any]]
+    draw: Callable[..., Any] | None = None
+
+
+def take(options: Options, *names: str) -> Options:
+    """Move those of these flags that were given out of `options`."""
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def present_design(
+    design: PowerHTest | SequentialDesign, summary: bool = False, dropout: float | None = None
+) -> Output:
+    """Show a design, or its paragraph for the protocol."""
+    text, added = str(design), dict[str, Any]()
+    if dropout is not None:
+        enrol = design.enrolment(dropout)
+        added["enrolment"] = enrol.to_dict()
+        text += f"\nTo enrol with {100 * dropout:g}% dropout: {listing(enrol)} ({enrol.sum()} in all)"
+    if summary:
+        text = added["summary"] = str(design.summary(dropout))
+    return Output(text, lambda: design.to_dict() | added, design.plot)
