@@ -45,6 +45,21 @@ def _rivals() -> Iterator[Rival]:
     cox = partial(tat.fit_cox, frame, **COX_COLUMNS, covariates=["age", "site"])
     yield Rival("Cox fit, 10,000 patients", cox, "survival", _COX, frame)
 
+    # The R package's defaults are this scenario.
+    package, arms = "OptimalGoldstandardDesigns", ((0.4, 1), (0.4, 1), (0, 1))
+    scenario: dict[str, Any] = {"margin": 0.2, "sig_level": 0.025, "power": 0.8, "distribution": None}
+    scenario["higher_is_better"] = True
+    one_stage = partial(tat.power_RET, *arms, allocation="optimal", **scenario)
+    theirs = f"function(d) {package}::optimize_design_onestage(print_progress = FALSE)"
+    yield Rival("optimal one-stage design", one_stage, package, theirs)
+    for futility, binding in (("non-binding", "FALSE"), ("binding", "TRUE")):
+        scenario["futility"] = futility
+        two_stage = partial(tat.optimal_two_stage, *arms, **scenario)
+        theirs = (
+            f"function(d) {package}::optimize_design_twostage(binding_futility = {binding}, print_progress = FALSE)"
+        )
+        yield Rival(f"optimal two-stage design, {futility} futility", two_stage, package, theirs)
+
 
 def _seconds_in_r(rival: Rival) -> float:
     data: Any = r_function("function() NULL")() if rival.frame is None else frame_in_r(rival.frame)
