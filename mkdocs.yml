@@ -7,6 +7,7 @@ nav:
   - Guides:
       - hypotheses.md
       - planning.md
+      - interim-looks.md
       - analysis.md
       - repeated-measures.md
       - survival.md
