@@ -191,7 +191,8 @@ def test_sequential_plans_simulates_and_decides(run):
     assert status == 0 and Path("p.png").stat().st_size
     assert json.loads(out) == design.to_dict() | added | {"enrolment": design.enrolment(0.1).to_dict()}
 
-    optimal = tat.optimal_two_stage(2, 2.2, 4, futility=None, placebo_cost=1, **model)
+    with pytest.warns(tat.ThreeArmWarning, match="first stage is small"):
+        optimal = tat.optimal_two_stage(2, 2.2, 4, futility=None, placebo_cost=1, **model)
     assert json.loads(run(f"{line} --optimal --futility none --placebo-cost 1 --json")[1]) == optimal.to_dict()
     for flags, message in (
         ("", "Give --looks, or --optimal"),
