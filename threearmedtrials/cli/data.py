@@ -36,8 +36,9 @@ def read_data(options: Options) -> pd.DataFrame:
     for condition in options.pop("where", []):
         column, equals, value = condition.partition("=")
         if not equals:
-            raise ValueError(f"--where takes COLUMN=VALUE; found {condition!r}.")
-        frame = rows_where(frame, column, value, "--where")
+            raise ValueError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE; found {condition!r}.")
+        others = column.endswith("!") and column not in frame  # a column's own name may end in "!"
+        frame = rows_where(frame, column[:-1] if others else column, value, "--where", others=others)
     for name in options.pop("numeric", []):
         column = find_column(frame, name, "--numeric")
         frame = frame.assign(**{str(column): Column.of(f"Column {column!r}", frame[column]).numbers()})

@@ -106,7 +106,7 @@ def add_data(parser: argparse.ArgumentParser, *, needs_columns: bool, looks: boo
         add("--results", nargs="+", metavar="FILE", help="to decide: for each look so far, all data up to that look")
     else:
         add("file", nargs=None if needs_columns else "?", help=f"a file of one of the types {', '.join(EXTENSIONS)}")
-    add("--where", action="append", metavar="COLUMN=VALUE", help="keep only these rows; may be repeated")
+    add("--where", action="append", metavar="COLUMN=VALUE", help="keep these rows; also !=, and no VALUE for blanks")
     add("--arms", nargs=3, metavar=("EXP", "REF", "PLA"), help="the arms' labels, or their columns in a wide file")
     add("--outcome", required=needs_columns, metavar="COLUMN", help="the outcome in a long file")
     add("--group", required=needs_columns, metavar="COLUMN", help="the arm in a long file")

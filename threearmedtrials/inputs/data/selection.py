@@ -5,13 +5,16 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show
+from ..._errors import listing, show, warn
 from ..labels import find_column, loose
 from .columns import Column
 
 
-def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str) -> pd.DataFrame:
-    """Keep the rows whose column spells `value`, in any case or padding. Empty text selects missing values."""
+def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str, *, others: bool = False) -> pd.DataFrame:
+    """Keep the rows whose column spells `value`, in any case or padding, or all `others`.
+
+    Empty text stands for blank and missing values.
+    """
     column = find_column(frame, name, argument)
     codes, distinct = pd.factorize(frame[column])
     Column(f"Column {show(column)}", frame[column].array, frame[column]).refuse_unreadable(codes, distinct)
@@ -22,6 +25,13 @@ def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str) -> pd.
         spellings = {text}
     matches = [loose(x) in spellings if isinstance(x, Real) else loose(x) == text for x in distinct]
     keep = np.array([*matches, not value.strip()])[codes]
-    if not keep.any():
-        raise ValueError(f"No row has {show(value)} in column {show(column)}. It holds {listing(distinct)}.")
-    return frame[keep]
+    absent = f"No row has {show(value)} in column {show(column)}. It holds {listing(distinct)}."
+    if not others:
+        if not keep.any():
+            raise ValueError(absent)
+        return frame[keep]
+    if keep.all():
+        raise ValueError(f"Every row has {show(value)} in column {show(column)}, so none is left.")
+    if value.strip() and not keep.any():  # a misspelled value would keep the rows that were to go
+        warn(f"{argument} left out nothing. {absent}")
+    return frame[~keep]
