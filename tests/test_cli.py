@@ -3,6 +3,7 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import ANY
 
 import pandas as pd
 import pytest
@@ -203,6 +204,32 @@ def test_sequential_plans_simulates_and_decides(run):
         ("--looks 2 --n 400 --outcome y", "--outcome needs --results"),
     ):
         assert message in run(f"{line} {flags}")[2]
+
+
+def test_where_takes_blanks_and_their_opposites(run):
+    FRAME.assign(DTYPE=["LOCF", "", "WOCF", "", " ", ""] * 30).to_csv("trial.csv", index=False)
+
+    def used(condition):
+        status, out, err = run(f"{TEST} --where {condition} --json")
+        return json.loads(out)["sample_size"] if status == 0 else None, err
+
+    assert [used(x)[0] for x in ("DTYPE=", "DTYPE!=", "dtype!=locf", "SITE!=1.0")] == [120, 60, 150, 120]
+    assert used("DTYPE!=LOFC") == (180, ANY) and "--where left out nothing" in used("DTYPE!=LOFC")[1]
+    assert "none is left" in used("AVISITN!=4")[1] and "No row has ''" in used("SITE=")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (f"{TEST} --where AVISITN=4 --sig-level 0.05 --assay-sensitivity both", ["90% CI", "3. Retention test"]),
+        (f"power {ARMS} --sig-level 0.025 --power 0.8 --dropout 0.1", ["10% dropout", "Power curve"]),
+        (f"sequential {MARGIN} --looks 2 --n 450 --n-sim 50", ["Gate efficacy", "rejection rate"]),
+    ],
+)
+def test_reports_name_their_command(run, line, expected):
+    assert run(f"{line} --report r.html")[::2] == (0, "")
+    assert all(text in Path("r.html").read_text("utf-8") for text in [*expected, f"threearmedtrials {line}"])
+    assert "extension" in run(f"{line} --report r.pdf")[2]
 
 
 def test_an_interrupt_is_quiet(run, monkeypatch):

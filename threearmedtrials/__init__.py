@@ -1,4 +1,4 @@
-"""Plan and analyse three-arm trials (experiment, reference, placebo) under the retention-of-effect hypothesis."""
+"""Plan and analyse three-arm trials (experiment, reference, placebo) from the protocol to the study report."""
 
 from . import _legacy, datasets
 from ._errors import ThreeArmWarning
@@ -19,6 +19,7 @@ from .planning.sequential.two_stage import optimal_two_stage
 from .planning.simulation import simulate_RET
 from .planning.table import power_table
 from .rbridge.compare import compare_with_r
+from .report import write_report
 from .results.decision import Decision
 from .results.estimates import ArmEstimates, PooledEstimates
 from .results.fits import CoxFit, MMRMFit
@@ -67,4 +68,5 @@ __all__ = [
     "simulate_RET",
     "test_RET",
     "test_RET_from_stats",
+    "write_report",
 ]

@@ -71,12 +71,12 @@ def listing(values: Iterable[object], most: int = 30) -> str:
     return (", ".join(show(item) for item in items[:most]) or "none") + more
 
 
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+def import_extra(module: str, extra: str, purpose: str, package: str = "") -> ModuleType:
     """Import an optional dependency, or say what to install."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = package or module.partition(".")[0]
         raise ImportError(
             f"{purpose} needs {package}, which comes with the extra threearmedtrials[{extra}]. "
             f'Run pip install ".[{extra}]" in the project folder, or pip install {package}.'

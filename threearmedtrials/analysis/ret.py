@@ -3,9 +3,9 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import Cautions, warn
 from ..inference.analysis import Analysis
@@ -17,7 +17,7 @@ from ..inference.regression.standardise import adjust
 from ..inference.wald import undefined_arms
 from ..inputs.arguments.hypotheses import MarginArgument, Stated, check_means, read_hypothesis, state_hypothesis
 from ..inputs.arguments.links import LinkArgument
-from ..inputs.arguments.options import Seed, Setting, read_seed, read_setting, read_sign
+from ..inputs.arguments.options import Distribution, Seed, Setting, VarEstimation, read_seed, read_setting, read_sign
 from ..inputs.data.summaries import read_summaries
 from ..inputs.data.trial import Layout, Source, Trial, read_trial_data
 from ..inputs.frames import Frame
@@ -35,14 +35,14 @@ _CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_haz
 
 
 def test_RET(
-    xExp: Any,
-    xRef: Any = None,
-    xPla: Any = None,
+    xExp: ArrayLike | Frame | ArmEstimates,
+    xRef: ArrayLike | Frame | None = None,
+    xPla: ArrayLike | Frame | None = None,
     Delta: float | None = None,
     *,
     margin: MarginArgument = None,
-    distribution: str | None = None,
-    var_estimation: str | None = None,
+    distribution: Distribution | None = None,
+    var_estimation: VarEstimation = None,
     var_equal: bool | None = None,
     h: LinkArgument = None,
     h_inv: LinkArgument = None,
@@ -62,39 +62,67 @@ def test_RET(
 
     Parameters
     ----------
-    xExp, xRef, xPla
-        The three arms' outcomes; for the exponential model two columns each, time and event (1 = event).
-        Or one DataFrame as `xExp`: wide, with a column per arm, or long, with `outcome` and `group`.
-        Or `ArmEstimates`, with only `Delta` or `margin`, and `higher_is_better`.
-        Missing outcomes are dropped and counted.
+    xExp
+        The experiment's outcomes; for the exponential model two columns, time and event (1 = event). Or one
+        DataFrame: wide, with a column per arm, or long, with `outcome` and `group`. Or `ArmEstimates`, with only
+        `Delta` or `margin`, and `higher_is_better`. Missing outcomes are dropped and counted.
+    xRef
+        The reference's outcomes.
+    xPla
+        Placebo's outcomes.
     Delta
         The share of the reference's effect to retain: below 1 for non-inferiority, from 1 for superiority.
     margin
         In place of `Delta`, a fixed margin: a number for a difference, or a `Margin` for a ratio or equivalence.
     distribution
-        "normal", "binary", "poisson", "negbin", "exponential" or "nonparametric". Without it, means and
-        sample variances are used with a warning.
+        The model; "nonparametric" is the permutation test. Without one, means and sample variances are used with a
+        warning.
     var_estimation
         "ML" (default), or "RML" to estimate the variance under the null (binary, Poisson, negbin).
     var_equal
         Whether the normal model pools the variances.
-    h, h_inv
+    h
         The scale of the comparison: "identity" (default) or "log" for counts and binary outcomes, and for the latter
-        also "logit" or any monotone function. `h_inv` is optional.
-    n_perm, rng
-        The number of permutations (10,000), and a seed, Generator or `RSeed` for them.
+        also "logit" or any monotone function.
+    h_inv
+        The inverse of a function `h`; optional.
+    n_perm
+        The number of permutations; 10,000 by default.
+    rng
+        A seed, Generator or `RSeed` for them.
     higher_is_better
         By default smaller outcomes are better, as in R.
-    outcome, group
-        The columns of a long frame.
+    outcome
+        A long frame's column with the outcome.
+    group
+        Its column with the arm.
     arms
         The labels, or wide columns, of experiment, reference and placebo. Not needed if they are called so.
-    event, censored
-        For times in a long frame: a column with 1 for an event, or one with 0 for an event (ADaM's CNSR).
-    covariates, exposure
-        Columns of a long frame to adjust for, and for counts the column with each patient's follow-up.
+    event
+        For times in a long frame, a column with 1 for an event.
+    censored
+        In its place, a column with 0 for an event, as ADaM's CNSR has.
+    covariates
+        Columns of a long frame to adjust for.
+    exposure
+        For counts, the column with each patient's follow-up.
     categorical
         The covariates whose numbers are codes, such as a site's. Text and `category` columns always are.
+
+    Returns
+    -------
+    HTest
+        The main test. Its `summary()` adds the tests against placebo, the interval and the conclusion.
+
+    See Also
+    --------
+    test_RET_from_stats : The same test on summaries.
+    fit_mmrm, fit_cox : For repeated measures, and times to event with covariates.
+    write_report : Puts the result in a file.
+
+    References
+    ----------
+    Mütze (2022), the vignette of the R package ThreeArmedTrials. The methods page lists the paper behind each model.
 
     Examples
     --------
@@ -118,10 +146,11 @@ def test_RET(
         evidence, remark = _evidence(setting, trial, hypothesis, rng)
         method = test_title(setting, hypothesis)
         method = f"{method.removesuffix('.')}, {remark}" if remark else method
-        source = (
-            trial.source if trial.adjustment is None else replace(trial.source, described=_unadjusted(model, trial))
-        )
-        return _conclude(Analysis(evidence, Scale.of(model), hypothesis), stated, source, method, cautions, model.name)
+        source = trial.source
+        if trial.adjustment is not None:
+            source = replace(source, described=_unadjusted(model, trial))
+        analysis, given = Analysis(evidence, Scale.of(model), hypothesis), options | {"n_perm": n_perm, "rng": rng}
+        return _conclude(analysis, stated, source, method, cautions, model.name, given)
 
 
 def _unadjusted(model: Model, trial: Trial) -> dict[str, tuple[float, ...]]:
@@ -155,11 +184,9 @@ def _test_estimates(
                 "higher_is_better=True."
             )
         stated = state_hypothesis(delta, margin, scale, read_sign(higher_is_better, scale.reverses))
-        analysis, method = (
-            Analysis(estimates._evidence, scale, stated.hypothesis),
-            estimates_title(estimates.method, stated.hypothesis),
-        )
-        return _conclude(analysis, stated, estimates._source, method, cautions, None)
+        analysis = Analysis(estimates._evidence, scale, stated.hypothesis)
+        method = estimates_title(estimates.method, stated.hypothesis)
+        return _conclude(analysis, stated, estimates._source, method, cautions, None, {})
 
 
 def _contrasts(hypothesis: Hypothesis) -> Array:
@@ -197,8 +224,8 @@ def test_RET_from_stats(
     Delta: float | None = None,
     *,
     margin: MarginArgument = None,
-    distribution: str | None,
-    var_estimation: str | None = None,
+    distribution: Distribution | None,
+    var_estimation: VarEstimation = None,
     var_equal: bool | None = None,
     h: LinkArgument = None,
     h_inv: LinkArgument = None,
@@ -206,6 +233,8 @@ def test_RET_from_stats(
     arms: Arms = None,
 ) -> HTest:
     """Run `test_RET` on published summaries. The result equals that on the patients' data.
+
+    The other arguments are those of `test_RET`.
 
     Parameters
     ----------
@@ -215,6 +244,19 @@ def test_RET_from_stats(
         `exposure`, the arm's total follow-up.
     arms
         The row labels of experiment, reference and placebo. Not needed if they are called so.
+
+    Returns
+    -------
+    HTest
+        As from `test_RET`.
+
+    See Also
+    --------
+    ArmEstimates : For adjusted estimates from a paper or other software.
+
+    References
+    ----------
+    Mütze (2022), the vignette of the R package ThreeArmedTrials. The methods page lists the paper behind each model.
 
     Examples
     --------
@@ -231,7 +273,8 @@ def test_RET_from_stats(
         hypothesis = stated.hypothesis
         evidence = _wald_evidence(setting.model, summary, hypothesis, source)
         analysis = Analysis(evidence, Scale.of(setting.model), hypothesis)
-        return _conclude(analysis, stated, source, test_title(setting, hypothesis), cautions, setting.model.name)
+        method = test_title(setting, hypothesis)
+        return _conclude(analysis, stated, source, method, cautions, setting.model.name, options)
 
 
 # pytest would collect these two from any module that imports them.
@@ -239,8 +282,21 @@ test_RET.__test__ = False  # type: ignore[attr-defined]
 test_RET_from_stats.__test__ = False  # type: ignore[attr-defined]
 
 
+def _noted(option: object) -> object:
+    """A result notes only the name of a function or a Generator, so that it can be stored."""
+    if isinstance(option, str | int | float | np.generic | RSeed):
+        return option
+    return f"<{getattr(option, '__name__', type(option).__name__).strip('<>')}>"
+
+
 def _conclude(
-    analysis: Analysis, stated: Stated, source: Source, method: str, cautions: Cautions, distribution: str | None
+    analysis: Analysis,
+    stated: Stated,
+    source: Source,
+    method: str,
+    cautions: Cautions,
+    distribution: str | None,
+    options: Mapping[str, object],
 ) -> HTest:
     evidence = analysis.evidence
     check_means(stated.hypothesis, evidence.means)
@@ -272,4 +328,5 @@ def _conclude(
         _endpoint=source.endpoint,
         _unit=source.unit,
         _plain_figures=tuple(source.described.items()),
+        _given=tuple((name, _noted(value)) for name, value in options.items() if value is not None),
     )

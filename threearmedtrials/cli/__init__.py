@@ -1,6 +1,7 @@
 """The command line: parse, call the library, print."""
 
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = vars(parser.parse_args(argv))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ThreeArmWarning)
-            text = run(options)
+            text = run(options, shlex.join([parser.prog, *(sys.argv[1:] if argv is None else argv)]))
     except (ValueError, TypeError, OSError, ImportError, ArithmeticError, MemoryError) as error:
         say("error", " ".join(str(error).splitlines()) or "out of memory")
         return 2

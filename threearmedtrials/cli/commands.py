@@ -11,20 +11,24 @@ from ..analysis.cox import fit_cox
 from ..analysis.mmrm import fit_mmrm
 from ..analysis.ret import test_RET
 from ..inputs.arguments.margin import Margin
-from ..inputs.arguments.scalars import choice
+from ..inputs.arguments.scalars import choice, one_sided_level
 from ..numerics.arrays import ARMS
 from ..numerics.rseed import RSeed
 from ..planning.maximin import maximin_alloc_RET
 from ..planning.power import opt_alloc_RET, power_RET
 from ..planning.simulation import simulate_RET
-from ..results.base import plain
+from ..report import check_path, write
+from ..results.base import Reporting, plain
 from ..results.fits import CoxFit, MMRMFit
 from ..results.htest import HTest
+from ..views import forest
 from ..views.axes import offscreen
 from ..views.rformat import format_numbers
 from .data import Options, read_data
 from .output import Output, present_design, take
 from .sequential import run_sequential
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tiff")
 
 
 class _Conclusion(NamedTuple):
@@ -36,24 +40,29 @@ class _Conclusion(NamedTuple):
 
     @classmethod
     def take(cls, options: Options) -> Self:
-        if options.keys() & {"sig_level", "assay_sensitivity"} and "summary" not in options:
-            raise ValueError("--sig-level and --assay-sensitivity apply to --summary.")
         return cls(
             options.pop("summary", False), options.pop("sig_level", 0.025), options.pop("assay_sensitivity", None)
         )
 
+    @property
+    def reporting(self) -> Reporting:
+        return Reporting(one_sided_level(self.sig_level), self.gates)
+
     def present(self, result: HTest) -> Output:
+        level = 1 - 2 * one_sided_level(self.sig_level)
+        draw = partial(result.plot, level, assay_sensitivity=self.gates)
+        output = Output(str(result), result.to_dict, draw, {"Test": result}, self.reporting)
         if not self.summary:
-            return Output(str(result), result.to_dict, result.plot)
-        text, level = result.summary(self.sig_level, self.gates), 1 - 2 * self.sig_level
+            return output
+        text = result.summary(self.sig_level, self.gates)
 
         def record() -> dict[str, Any]:
             with Cautions(silent=True):  # the summary has said it
                 tables = {"steps": result.steps(self.sig_level, self.gates), "comparisons": result.comparisons(level)}
-                added = {"retention": result.retention, "conf_int": list(result.conf_int(level)), "summary": str(text)}
+                added = {"conf_int": list(result.conf_int(level)), "summary": str(text)}
             return result.to_dict() | plain(added | {name: table.to_dict("index") for name, table in tables.items()})
 
-        return Output(text, record, partial(result.plot, level))
+        return output._replace(text=text, record=record)
 
 
 def _test(options: Options) -> Output:
@@ -74,9 +83,10 @@ def _fit(function: Callable[..., MMRMFit | CoxFit], options: Options) -> Output:
         return {"fit": fit.to_dict(), "comparisons": plain(fit.comparisons().to_dict("index"))}
 
     if not (hypothesis or conclusion.summary):
-        return Output(str(fit), record, fit.plot)
-    test = conclusion.present(test_RET(fit, **hypothesis))
-    return Output(f"{fit}\n\n{test.text.lstrip(chr(10))}", lambda: record() | test.record(), fit.plot)
+        return Output(str(fit), record, fit.plot, {"Fit": fit}, conclusion.reporting)
+    test = conclusion.present(result := test_RET(fit, **hypothesis))
+    text, chapters = f"{fit}\n\n" + test.text.lstrip("\n"), {"Fit": fit, "Test": result}
+    return Output(text, lambda: record() | test.record(), fit.plot, chapters, conclusion.reporting)
 
 
 def _power(options: Options) -> Output:
@@ -89,7 +99,7 @@ def _power(options: Options) -> Output:
 def _alloc(options: Options) -> Output:
     if options.keys() == {"ratio_ref", "ratio_pla", "Delta"}:
         design = maximin_alloc_RET(**options)
-        return Output(str(design), design.to_dict, design.plot)
+        return Output(str(design), design.to_dict, design.plot, {"Allocation": design})
     if options.keys() & {"ratio_ref", "ratio_pla"} or not options.keys() >= set(ARMS):
         raise ValueError(
             "Give --experiment, --reference and --placebo with a model, or only --ratio-ref, --ratio-pla and --delta."
@@ -101,7 +111,7 @@ def _alloc(options: Options) -> Output:
 
 def _simulate(options: Options) -> Output:
     result = simulate_RET(distribution=options.pop("distribution", None), **options)
-    return Output(str(result), result.to_dict)
+    return Output(str(result), result.to_dict, None, {"Simulation": result})
 
 
 _COMMANDS: dict[str, Callable[[Options], Output]] = {
@@ -127,20 +137,28 @@ def _join_margin(options: Options) -> None:
         raise ValueError("--equivalence needs --margin or --margin-ratio.")
 
 
-def run(options: Options) -> str:
-    """Carry out the parsed command, save its plot if asked, and return what to print."""
-    command = _COMMANDS[options.pop("command")]
-    path, as_json = options.pop("plot", None), options.pop("json", False)
-    if path is not None:
-        choice(
-            "The extension of --plot",
-            Path(path).suffix,
-            (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tiff"),
-        )
+def run(options: Options, line: str) -> str:
+    """Carry out the parsed command `line`, save its plot and report if asked, and return what to print."""
+    name = options.pop("command")
+    plot, report, as_json = options.pop("plot", None), options.pop("report", None), options.pop("json", False)
+    if plot is not None:
+        choice("The extension of --plot", Path(plot).suffix, _PICTURES)
+    if report is not None:
+        check_path(report)
+    concludes = report is not None or "summary" in options
+    if name in ("test", "mmrm", "cox") and options.keys() & {"sig_level", "assay_sensitivity"} and not concludes:
+        raise ValueError("--sig-level and --assay-sensitivity apply to --summary and --report.")
     _join_margin(options)
-    text, record, draw = command(options)
-    if path is not None:
-        if draw is None:
+    output = _COMMANDS[name](options)
+    if plot is not None:
+        if output.draw is None:
             raise ValueError("--plot draws a maximin design, which needs --ratio-ref and --ratio-pla.")
-        draw(ax=offscreen((7.6, 5.0), "--plot")).figure.savefig(path, dpi=150)
-    return json.dumps(record(), indent=2) if as_json else text
+        output.draw(ax=(figure := offscreen(forest.SIZE, "--plot")).subplots())
+        figure.savefig(plot, dpi=150)
+    if report is not None:
+        if output.chapters is None:
+            raise ValueError(
+                "--report describes a maximin design. For a report of these shares, use the command power."
+            )
+        write(output.chapters, report, output.reporting, command=line)
+    return json.dumps(output.record(), indent=2) if as_json else output.text

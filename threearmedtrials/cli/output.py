@@ -1,20 +1,23 @@
 """What a command hands back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from .._errors import listing
+from ..results.base import Reporting, Result
 from ..results.power import PowerHTest
 from ..results.sequential import SequentialDesign
 from .data import Options
 
 
 class Output(NamedTuple):
-    """A result as text, and how to get its JSON data and its plot if they are asked for."""
+    """A result as text, and how to get its JSON data, its plot and its report if they are asked for."""
 
     text: str
     record: Callable[[], dict[Any, Any]]
     draw: Callable[..., Any] | None = None
+    chapters: Mapping[str, Result] | None = None
+    reporting: Reporting = Reporting()
 
 
 def take(options: Options, *names: str) -> Options:
@@ -33,4 +36,4 @@ def present_design(
         text += f"\nTo enrol with {100 * dropout:g}% dropout: {listing(enrol)} ({enrol.sum()} in all)"
     if summary:
         text = added["summary"] = str(design.summary(dropout))
-    return Output(text, lambda: design.to_dict() | added, design.plot)
+    return Output(text, lambda: design.to_dict() | added, design.plot, {"Design": design}, Reporting(dropout=dropout))

@@ -6,6 +6,7 @@ from ..analysis.ret import test_RET
 from ..numerics.arrays import ARMS
 from ..planning.sequential.spending import sequential_design
 from ..planning.sequential.two_stage import optimal_two_stage
+from ..results.base import Result
 from ..results.sequential import SequentialDesign
 from .data import Options, read_data
 from .output import Output, present_design, take
@@ -43,11 +44,12 @@ def run_sequential(options: Options) -> Output:
     design = _design(planning, options.pop("optimal", False))
     output = present_design(design, **take(options, "summary", "dropout"))
     texts, record, draw = [output.text], output.record(), output.draw
+    chapters: dict[str, Result] = {"Design": design}
 
     if "n_sim" in options:
         simulation = design.simulate(**take(options, "n_sim", "rng", "n_jobs", "progress"))
         texts.append(str(simulation).strip("\n"))
-        record["simulation"] = simulation.to_dict()
+        record["simulation"], chapters["Simulation"] = simulation.to_dict(), simulation
     _refuse(take(options, "rng", "n_jobs", "progress"), "needs --n-sim")
 
     if files := options.pop("results", None):
@@ -58,7 +60,8 @@ def run_sequential(options: Options) -> Output:
             results.append(test_RET(frame, **model, **columns))
         decision = design.decide(results, final=final)
         texts.append(str(decision))
+        chapters["Decision"] = decision
         record["decision"], draw = decision.to_dict(), partial(design.plot, decision)
     else:
         _refuse(options, "needs --results")
-    return Output("\n\n".join(texts), lambda: record, draw)
+    return Output("\n\n".join(texts), lambda: record, draw, chapters, output.reporting)

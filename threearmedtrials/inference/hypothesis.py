@@ -99,6 +99,8 @@ class Hypothesis:
     measure: Measure
     #: The measure's values on the boundaries of `main`, on the scale of λ.
     bounds: tuple[float, ...]
+    #: The measure's values that the trial is to show, on the same scale.
+    region: tuple[float, float]
     #: Turns "smaller λ is better" into the direction that was asked for.
     sign: float
     words: Words
@@ -149,7 +151,7 @@ def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
         "the retention of effect hypothesis",
     )
     step = Step("retention", np.array([sign, -sign * delta, sign * (delta - 1)]))
-    return Hypothesis((step,), RETENTION, (delta,), sign, words, "reference", "reference")
+    return Hypothesis((step,), RETENTION, (delta,), (delta, np.inf), sign, words, "reference", "reference")
 
 
 def _fixed(
@@ -165,13 +167,12 @@ def _fixed(
     if not equivalence:
         goal = f"is worse than the reference by less than {size}, if at all"
         words = Words("Non-inferiority", goal, bound, terms, "non-inferiority by a fixed margin")
-        return Hypothesis(
-            (step("non-inferiority", worse, sign),), measure, (worse,), sign, words, "experiment", "experiment"
-        )
+        main, region = (step("non-inferiority", worse, sign),), (worse, np.inf if better > worse else -np.inf)
+        return Hypothesis(main, measure, (worse,), region, sign, words, "experiment", "experiment")
     goal = f"differs from the reference by less than {size}, in either direction"
     words = Words("Equivalence", goal, bound, terms, "equivalence within a fixed margin")
     sides = step("non-inferiority", worse, sign), step("non-superiority", better, -sign)
-    return Hypothesis(sides, measure, bounds, sign, words, "both", "both")
+    return Hypothesis(sides, measure, bounds, bounds, sign, words, "both", "both")
 
 
 def fixed_difference(difference: float, scale: Scale, sign: float, equivalence: bool) -> Hypothesis:

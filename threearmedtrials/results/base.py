@@ -4,15 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._errors import listing, show
+from ..inputs.arguments.hypotheses import AssaySensitivity
 from ..inputs.arguments.margin import Margin
+from ..inputs.arguments.parameters import Dropout
 from ..numerics.arrays import ARMS
 from ..views import html
+from ..views.document import Part
 from ..views.rformat import power_text
+from ..views.summary import capitalised
 
 
 def by_arm(values: Iterable[Any], name: str) -> "pd.Series[Any]":
@@ -37,6 +41,14 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield prefix + name, " ".join(value) if isinstance(value, list) else value
 
 
+class Reporting(NamedTuple):
+    """The choices of a report that its results do not hold."""
+
+    sig_level: float = 0.025
+    assay_sensitivity: AssaySensitivity = None
+    dropout: Dropout | None = None
+
+
 class Result(ABC):
     """Text, HTML, dict and frame views, from a result's printed rows and its record."""
 
@@ -53,6 +65,15 @@ class Result(ABC):
     def _footnote(self) -> str | None:
         return None
 
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        """Return what a notebook and a report show."""
+        note = self._footnote()
+        return [Part("", self._rows()), *([Part("", f"Note: {note}")] if note else [])]
+
+    def _options(self, reporting: Reporting) -> dict[str, object]:
+        """Return the arguments that a report names, beyond those in its parts."""
+        return {}
+
     def to_dict(self) -> dict[str, Any]:
         """Return the result in plain JSON types. A number that is not finite becomes None."""
         return plain(self._record())
@@ -66,7 +87,7 @@ class Result(ABC):
         return power_text(self.method, self._rows(), self._footnote())
 
     def _repr_html_(self) -> str:
-        return html.card(self.method, self._rows(), note=self._footnote())
+        return html.card(capitalised(self.method), self._parts(Reporting()))
 
 
 class RList(Result):

@@ -16,10 +16,11 @@ from ..inference.hypothesis import Scale
 from ..inference.sequential.rule import Bounds, State, after_look
 from ..inputs.arguments.looks import Premises
 from ..numerics.arrays import ARMS, Array, Index
-from ..views import html, interim
+from ..views import interim
+from ..views.document import Part, caution_parts
 from ..views.summary import Summary, lay_out
 from ..views.tables import looks_as_text
-from .base import Result
+from .base import Reporting, Result
 from .htest import HTest
 
 Action = Literal["stop", "continue", "continue without placebo"]
@@ -98,8 +99,8 @@ class Decision(Result):
     def __repr__(self) -> str:
         return str(self.summary())
 
-    def _repr_html_(self) -> str:
-        return html.card(self.method, self._rows(), [looks_as_text(self.looks)])
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        return [Part("", list(self._text)), Part("Looks", looks_as_text(self.looks)), *caution_parts(self.cautions)]
 
     def _record(self) -> dict[str, Any]:
         return {

@@ -19,11 +19,10 @@ from ..inputs.arguments.scalars import flag
 from ..inputs.data.trial import Source, joined
 from ..models.base import Ratio
 from ..numerics.arrays import ARMS
-from ..views import html
-from ..views.summary import lay_out, patients
-from ..views.tables import Table, arms_as_text, comparisons_as_text
-from .base import Result, by_arm
-from .tables import arm_table, comparison_table
+from ..views.document import Part, caution_parts
+from ..views.summary import capitalised, lay_out, patients
+from .base import Reporting, Result, by_arm
+from .tables import arm_table, comparison_table, table_parts
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -128,7 +127,7 @@ class ArmEstimates(Result):
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row for each arm, as `HTest.table` does."""
-        return arm_table(self._analysis(), self.arms, self._source.sizes, self._source.described, level)
+        return arm_table(self._analysis(), self._source, level)
 
     def comparisons(self, level: float = 0.95) -> pd.DataFrame:
         """Compare the arms in pairs, as `HTest.comparisons` does, but without its one-sided test."""
@@ -139,19 +138,15 @@ class ArmEstimates(Result):
         covariates = [("Covariates", f"{'; '.join(source.covariates)}.")] * bool(source.covariates)
         return [("Data", source.name), ("Patients", patients(source)), *covariates]
 
-    def _tables(self) -> list[Table]:
-        with Cautions(silent=True):
-            arms, comparisons = self.table(), self.comparisons()
-        return [arms_as_text(arms, self._scale, 0.95), comparisons_as_text(comparisons, self.arms, self._scale, 0.95)]
-
-    def _described(self) -> tuple[str, list[tuple[str, str]]]:
-        return self.method[:1].upper() + self.method[1:], [*self._rows(), *(("Caution", x) for x in self.cautions)]
+    def _tables(self, level: float) -> list[Part]:
+        return table_parts(self._analysis(), self._source, level)
 
     def __repr__(self) -> str:
-        return "\n\n".join([lay_out(*self._described()), *map(str, self._tables())])
+        head = lay_out(capitalised(self.method), [*self._rows(), *(("Caution", text) for text in self.cautions)])
+        return "\n\n".join([head, *(str(part.content) for part in self._tables(0.95))])
 
-    def _repr_html_(self) -> str:
-        return html.card(*self._described(), self._tables())
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        return [Part("", self._rows()), *self._tables(1 - 2 * reporting.sig_level), *caution_parts(self.cautions)]
 
     def _record(self) -> dict[str, Any]:
         return {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from ..inference.survival import Curve
 from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS
 from ..views import trial_plots
+from ..views.document import Figure, Part
 from ..views.rformat import format_p_value
-from .base import by_arm
+from .base import Reporting, by_arm
 from .estimates import ArmEstimates
 
 if TYPE_CHECKING:
@@ -34,8 +36,10 @@ class MMRMFit(ArmEstimates):
         −2 × the REML log-likelihood.
     structure
         The covariance structure that was fitted, such as "us".
-    visits, at
-        All visits in order, and those that the estimates are for.
+    visits
+        All visits, in order.
+    at
+        Those that the estimates are for.
     """
 
     deviance: float
@@ -78,6 +82,10 @@ class MMRMFit(ArmEstimates):
 
     def _rows(self) -> list[tuple[str, str]]:
         return [*super()._rows(), ("Deviance", f"{self.deviance:.3f} (REML)")]
+
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        figure = Figure(partial(self.plot, 1 - 2 * reporting.sig_level), trial_plots.SIZE)
+        return [*super()._parts(reporting), Part("The arms over time", figure)]
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"deviance": self.deviance, "structure": self.structure, "at": list(self.at)}
@@ -129,6 +137,9 @@ class CoxFit(ArmEstimates):
     def _rows(self) -> list[tuple[str, str]]:
         check = f"p-value {format_p_value(self.proportional_p_value)} for the arms (Schoenfeld residuals)."
         return [*super()._rows(), ("Proportional hazards", check)]
+
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        return [*super()._parts(reporting), Part("Kaplan–Meier curves", Figure(self.plot, trial_plots.SIZE))]
 
     def _record(self) -> dict[str, Any]:
         figures = {"hazard_ratio": self.means, **self._source.described}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import warn
+from .._errors import Cautions, warn
 from ..inference.analysis import Analysis
 from ..inference.evidence import PermutationEvidence, WaldEvidence
 from ..inputs.arguments.hypotheses import AssaySensitivity, read_gates
@@ -15,11 +16,12 @@ from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import one_sided_level, tail_of
 from ..inputs.data.trial import Source
 from ..numerics.arrays import ARMS
-from ..views import plots
-from ..views.rformat import format_number, format_numbers, format_p_value, htest_text
-from ..views.summary import Facts, Summary, write_summary
-from .base import RList, by_arm, margin_record
-from .tables import arm_table, comparison_table, plain_figures
+from ..views import forest
+from ..views.document import Figure, Part, caution_parts
+from ..views.rformat import format_number, format_p_value, htest_text
+from ..views.summary import Facts, Summary, all_cautions, description_rows, finding_rows, write_summary
+from .base import Reporting, RList, by_arm, margin_record
+from .tables import arm_table, comparison_table, plain_figures, table_parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,15 +33,18 @@ class HTest(RList):
 
     Attributes
     ----------
-    statistic, p_value
-        T and its lower tail; a negative T favours the experiment, whichever direction is better. For
-        equivalence they are those of the side with the larger p-value.
+    statistic
+        T. A negative T favours the experiment, whichever direction is better.
+    p_value
+        Its lower tail. For equivalence both are those of the side with the larger p-value.
     parameter
         The degrees of freedom, or None.
     missing
         Missing outcomes in each arm. In a wide frame these include the padding of shorter columns.
-    n_other_groups, n_missing_covariates
-        Rows left out because they belong to no arm, or lack a covariate or the exposure.
+    n_other_groups
+        Rows left out because they belong to no arm.
+    n_missing_covariates
+        Rows left out because they lack a covariate or the exposure.
     covariates
         How each covariate entered: as a slope, or as levels.
     cautions
@@ -68,6 +73,8 @@ class HTest(RList):
     _endpoint: str = field(default="", compare=False)
     _unit: str = field(default="Rows", compare=False)
     _plain_figures: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
+    #: The model's options as the call gave them, for a report.
+    _given: tuple[tuple[str, object], ...] = field(default=(), compare=False)
 
     @property
     def pvalue(self) -> float:
@@ -118,9 +125,12 @@ class HTest(RList):
     def comparisons(self, level: float = 0.95) -> pd.DataFrame:
         """Compare the arms in pairs, with the same test.
 
-        `estimate`, `low` and `high` are differences on the model's scale, such as log odds, and keep their
-        sign. `p_value` is one-sided and small when the first arm is better. Nothing is adjusted for
-        multiplicity.
+        Returns
+        -------
+        DataFrame
+            `estimate`, `se`, `low` and `high` are differences on the model's scale, such as log odds. On a log scale
+            `ratio`, `ratio_low` and `ratio_high` give the odds, risk, rate or hazard ratio. `p_value` is one-sided, and
+            small when the first arm is better; `p_two_sided` is beside it. Nothing is adjusted for multiplicity.
         """
         return comparison_table(self._inference, level)
 
@@ -132,6 +142,8 @@ class HTest(RList):
 
         Parameters
         ----------
+        sig_level
+            The one-sided level.
         assay_sensitivity
             Which arms must first beat placebo: "reference", "experiment", "both", or False for none. By default
             the reference for `Delta`, the experiment for a margin, and both for equivalence.
@@ -179,37 +191,42 @@ class HTest(RList):
             A row for each arm, by its label: `n`, `estimate`, `se`, `low` and `high`, on the data's scale and adjusted
             if the test is; and the unadjusted `sd`, `events`, `exposure` or `median` where they exist.
         """
-        return arm_table(self._inference, self.arms, self.sizes, self._described(), level)
+        return arm_table(self._inference, self._source, level)
 
-    def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
-        """Draw the pairwise differences as a forest plot, with the retention in its title."""
-        low, high, _ = self._inference.prepared().interval(tail_of(level))
-        interval = f"{low:.3g} to {high:.3g}" if high - low < float("inf") else "unbounded"
-        hypothesis = self._inference.hypothesis
-        estimate = f"{hypothesis.measure.name.capitalize()} {self._inference.estimate(hypothesis.measure):.3g}"
-        title = f"{estimate} ({100 * level:g}% CI {interval}), {hypothesis.words.bound}"
-        better = "higher" if self.higher_is_better != self._inference.scale.reverses else "lower"
-        label = f"Difference in {self._inference.scale.name} with {100 * level:g}% CI ({better} favours the first arm)"
-        return plots.forest(self.comparisons(level), title, label, ax)
+    def plot(self, level: float = 0.95, *, assay_sensitivity: AssaySensitivity = None, ax: Axes | None = None) -> Axes:
+        """Draw the tested quantity against its margin, above a forest plot of the three comparisons.
 
-    def _figures(self) -> list[tuple[str, str]]:
-        df = [] if self.parameter is None else [("df", f"= {format_number(self.parameter, 5)}")]
+        If one of the tests against placebo fails, which are chosen as in `steps`, the figure says so.
+        """
+        findings = self._gated(assay_sensitivity).findings(tail_of(level))
+        return forest.forest(findings, self.comparisons(level), self._source, ax)
+
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        analysis, level = self._gated(reporting.assay_sensitivity), 1 - 2 * reporting.sig_level
+        facts, findings = self._facts(), analysis.findings(reporting.sig_level)
+        draw = partial(self.plot, level, assay_sensitivity=reporting.assay_sensitivity)
         return [
-            ("T", f"= {format_number(self.statistic, 5)}"),
-            *df,
-            ("p-value", format_p_value(self.p_value)),
+            Part("", description_rows(facts, findings)),
+            *table_parts(analysis, self._source, level),
+            Part("Steps and conclusion", finding_rows(facts, findings)),
+            *caution_parts(all_cautions(facts, findings)),
+            Part("Estimates and margin", Figure(draw, forest.SIZE)),
         ]
 
+    def _options(self, reporting: Reporting) -> dict[str, object]:
+        hypothesis = {"Delta": self.Delta} if self.margin is None else {"margin": self.margin}
+        gates = read_gates(self._inference.hypothesis, reporting.assay_sensitivity).gates
+        chosen = {"distribution": self.distribution, **dict(self._given), "higher_is_better": self.higher_is_better}
+        return {**hypothesis, **chosen, "sig_level": reporting.sig_level, "assay_sensitivity": gates or False}
+
     def _rows(self) -> list[tuple[str, str]]:
-        figures = [(name, value.removeprefix("= ")) for name, value in self._figures()]
-        estimates = zip(self._estimate_names(), format_numbers(self.means), strict=True)
-        return [("data", self.data_name), *figures, *estimates, *(("Caution", text) for text in self.cautions)]
+        df = [] if self.parameter is None else [("df", f"= {format_number(self.parameter, 5)}")]
+        return [("T", f"= {format_number(self.statistic, 5)}"), *df, ("p-value", format_p_value(self.p_value))]
 
     def __repr__(self) -> str:
-        figures = [" ".join(figure) for figure in self._figures()]
-        return htest_text(
-            self.method, self.data_name, figures, dict(zip(self._estimate_names(), self.means, strict=True))
-        )
+        figures = [" ".join(figure) for figure in self._rows()]
+        estimates = dict(zip(self._estimate_names(), self.means, strict=True))
+        return htest_text(self.method, self.data_name, figures, estimates)
 
     def _components(self) -> dict[str, Any]:
         return {
@@ -223,6 +240,8 @@ class HTest(RList):
         }
 
     def _record(self) -> dict[str, Any]:
+        with Cautions(silent=True):
+            retention = self.retention
         return {
             "statistic": self.statistic,
             "p_value": self.p_value,
@@ -239,5 +258,6 @@ class HTest(RList):
             "higher_is_better": self.higher_is_better,
             "method": self.method,
             "data_name": self.data_name,
+            "retention": retention,
             "cautions": list(self.cautions),
         }

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ..numerics.arrays import ARMS, Array
 from ..views import plots
+from ..views.document import Figure, Part
 from ..views.rformat import format_number, format_numbers
-from .base import Result, by_arm
+from .base import Reporting, Result, by_arm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,6 +70,9 @@ class MaximinDesign(Result):
             ("allocation", ", ".join(format_numbers(self.shares))),
             ("efficiency", f"at least {format_number(self.efficiency)}"),
         ]
+
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        return [*super()._parts(reporting), Part("Efficiency", Figure(self.plot))]
 
     def _record(self) -> dict[str, Any]:
         return {

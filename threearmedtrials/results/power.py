@@ -15,9 +15,10 @@ from ..models import Model
 from ..models.base import Parameter
 from ..numerics.arrays import ARMS, Array
 from ..views import plots, protocol
+from ..views.document import Figure, Part
 from ..views.rformat import format_value
 from ..views.summary import Summary, capitalised
-from .base import RList, by_arm, margin_record
+from .base import Reporting, RList, by_arm, margin_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,10 +45,12 @@ class PowerHTest(RList):
 
     Attributes
     ----------
-    nExp, nRef, nPla
-        The patients in each arm.
-    power, sig_level
-        The power of these whole-numbered groups, at this one-sided level.
+    nExp
+        The patients on the experiment; likewise `nRef` and `nPla`.
+    power
+        The power of these whole-numbered groups.
+    sig_level
+        The one-sided level.
     note
         Says when rounding left the power below its target; otherwise None.
     assay_sensitivity
@@ -136,6 +139,10 @@ class PowerHTest(RList):
 
     def _footnote(self) -> str | None:
         return self.note
+
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        paragraph = Part("Sample size", self._paragraph(reporting.dropout))
+        return [*super()._parts(reporting), paragraph, Part("Power curve", Figure(self.plot))]
 
     def _components(self) -> dict[str, Any]:
         return {"method": self.method, **self._printed(), "allocation": self.allocation, "note": self.note}

@@ -15,11 +15,12 @@ from ..inputs.arguments.options import Seed
 from ..inputs.arguments.parameters import ArmParameters, Dropout, enrolment, split_arms
 from ..inputs.arguments.scalars import flag
 from ..numerics.arrays import ARMS
-from ..views import html, plots, protocol
+from ..views import plots, protocol
+from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_number, format_value
 from ..views.summary import Summary, lay_out
-from ..views.tables import Table, looks_as_text
-from .base import Result, by_arm, margin_record
+from ..views.tables import looks_as_text
+from .base import Reporting, Result, by_arm, margin_record
 from .decision import Decision, Monitor, decide
 from .htest import HTest
 from .simulation import Simulation
@@ -133,6 +134,7 @@ class SequentialDesign(Result):
         Returns
         -------
         Decision
+            It prints in plain words.
         """
         return decide(self._plan, [results] if isinstance(results, HTest) else results, flag("final", final))
 
@@ -154,6 +156,7 @@ class SequentialDesign(Result):
         Returns
         -------
         SequentialSimulation
+            How often both tests were shown, and the mean number of patients.
         """
         given = experiment is not None or reference is not None or placebo is not None
         arms = split_arms(experiment, reference, placebo) if given else None
@@ -168,7 +171,7 @@ class SequentialDesign(Result):
     def summary(self, dropout: Dropout | None = None) -> Summary:
         """Write the protocol's sample size paragraph, with the table of the looks."""
         cautions = [f"Caution: {text}" for text in self.cautions]
-        return protocol.as_summary([self._paragraph(dropout), *self._tables(), *cautions])
+        return protocol.as_summary([self._paragraph(dropout), looks_as_text(self.looks), *cautions])
 
     def plot(self, results: Decision | HTest | Iterable[HTest] | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the bounds, and the trial's path if given the `results` as for `decide`, or their `Decision`."""
@@ -191,17 +194,20 @@ class SequentialDesign(Result):
                 "Patients",
                 f"at most {self.n}; {self.expected_n:.1f} expected, of whom {self.expected_placebo:.1f} on placebo",
             ),
-            *(("Caution", text) for text in self.cautions),
         ]
 
-    def _tables(self) -> list[Table]:
-        return [looks_as_text(self.looks)]
-
     def __repr__(self) -> str:
-        return "\n\n".join([lay_out(self.method, self._rows()), *map(str, self._tables())])
+        rows = [*self._rows(), *(("Caution", text) for text in self.cautions)]
+        return f"{lay_out(self.method, rows)}\n\n{looks_as_text(self.looks)}"
 
-    def _repr_html_(self) -> str:
-        return html.card(self.method, self._rows(), self._tables())
+    def _parts(self, reporting: Reporting) -> list[Part]:
+        return [
+            Part("", self._rows()),
+            Part("Looks", looks_as_text(self.looks)),
+            Part("Sample size", self._paragraph(reporting.dropout)),
+            *caution_parts(self.cautions),
+            Part("Bounds", Figure(self.plot)),
+        ]
 
     def _record(self) -> dict[str, Any]:
         return {

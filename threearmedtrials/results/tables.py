@@ -1,14 +1,16 @@
 """The arms and their comparisons as frames, for any source of evidence."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 import pandas as pd
 
+from .._errors import Cautions
 from ..inference.analysis import Analysis, Comparison
 from ..inference.arm_intervals import arm_intervals
 from ..inputs.arguments.scalars import tail_of
+from ..inputs.data.trial import Source
 from ..models.base import Outcome, Stats
+from ..views.document import Part
+from ..views.tables import arms_as_text, comparisons_as_text
 
 
 def plain_figures(outcome: Outcome, stats: Stats) -> dict[str, tuple[float, ...]]:
@@ -21,20 +23,13 @@ def plain_figures(outcome: Outcome, stats: Stats) -> dict[str, tuple[float, ...]
     return {"events": tuple(np.rint(n * second).astype(int).tolist()), "exposure": tuple((n * second * mean).tolist())}
 
 
-def arm_table(
-    analysis: Analysis,
-    labels: Sequence[str],
-    sizes: Sequence[int],
-    described: Mapping[str, Sequence[float]],
-    level: float,
-) -> pd.DataFrame:
-    """Return a row for each arm. `sizes` is empty if they are unknown."""
-    n = np.array(sizes) if sizes else np.full(3, np.nan)
-    intervals = arm_intervals(
-        analysis.evidence, analysis.scale.outcome, np.array(described.get("exposure", n)), tail_of(level)
-    )
-    columns = {"n": n, **intervals._asdict(), **described}
-    return pd.DataFrame(columns, pd.Index(list(labels), name="arm"))
+def arm_table(analysis: Analysis, source: Source, level: float) -> pd.DataFrame:
+    """Return a row for each arm."""
+    n = np.array(source.sizes) if source.sizes else np.full(3, np.nan)
+    exposure = np.array(source.described.get("exposure", n))
+    intervals = arm_intervals(analysis.evidence, analysis.scale.outcome, exposure, tail_of(level))
+    columns = {"n": n, **intervals._asdict(), **source.described}
+    return pd.DataFrame(columns, pd.Index(list(source.labels), name="arm"))
 
 
 def comparison_table(analysis: Analysis, level: float) -> pd.DataFrame:
@@ -48,3 +43,13 @@ def comparison_table(analysis: Analysis, level: float) -> pd.DataFrame:
         table["ratio"] = ratio.of(table["estimate"].to_numpy())
         table[["ratio_low", "ratio_high"]] = np.sort(ratio.of(table[["low", "high"]].to_numpy()), axis=1)
     return table
+
+
+def table_parts(analysis: Analysis, source: Source, level: float) -> list[Part]:
+    """Lay out both tables. A limit that is infinite shows as such, so it needs no warning."""
+    with Cautions(silent=True):
+        arms, comparisons = arm_table(analysis, source, level), comparison_table(analysis, level)
+    return [
+        Part("Arms", arms_as_text(arms, analysis.scale, level, adjusted=bool(source.covariates))),
+        Part("Comparisons", comparisons_as_text(comparisons, source.labels, analysis.scale, level)),
+    ]

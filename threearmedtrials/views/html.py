@@ -1,22 +1,34 @@
 """HTML for notebooks and reports. All text is escaped here."""
 
+import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from .document import Chapter, Figure, Part, Picture
 from .tables import Table
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; max-width: 54em; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.7em } h2 { margin-top: 2em; border-bottom: 2px solid #0072b2 } h3 { margin: 1.5em 0 .4em }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+th, td { padding: .25em .6em; vertical-align: top; border-bottom: 1px solid #ddd; overflow-wrap: break-word }
+thead th { border-bottom: 1px solid #1a1a1a } tbody th { width: 13em }
+thead th + th, thead + tbody td + td { white-space: nowrap }
+img { max-width: 100% } table, img { break-inside: avoid } h2, h3 { break-after: avoid }
+"""
 
 
 def _cell(tag: str, text: str, align: str) -> str:
     return f'<{tag} style="text-align:{align}">{escape(text)}</{tag}>'
 
 
-def facts(rows: Iterable[tuple[str, str]]) -> str:
+def _facts(rows: Iterable[tuple[str, str]]) -> str:
     """Return a table of names and texts."""
     body = "".join(f"<tr>{_cell('th', name, 'left')}{_cell('td', text, 'left')}</tr>" for name, text in rows)
     return f"<table>{body}</table>"
 
 
-def grid(table: Table) -> str:
+def _grid(table: Table) -> str:
     """Return a table with a header, and its numbers flush right."""
 
     def line(tag: str, cells: Sequence[str]) -> str:
@@ -26,8 +38,32 @@ def grid(table: Table) -> str:
     return f"<table><thead>{line('th', table.header)}</thead><tbody>{body}</tbody></table>"
 
 
-def card(title: str, rows: Iterable[tuple[str, str]], tables: Iterable[Table] = (), note: str | None = None) -> str:
-    """Return a result's view in a notebook. Notebooks leave dollar signs alone within these classes."""
-    footer = f"<p>Note: {escape(note)}</p>" if note else ""
-    content = f"<p><strong>{escape(title)}</strong></p>{facts(rows)}{''.join(map(grid, tables))}{footer}"
-    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+def _content(part: Part) -> str:
+    heading, content = part
+    if isinstance(content, Picture):
+        return f'<img alt="{escape(heading)}" src="data:image/png;base64,{base64.b64encode(content.png).decode()}">'
+    if isinstance(content, Table):
+        return _grid(content)
+    return _facts(content) if isinstance(content, list) else f"<p>{escape(str(content))}</p>"
+
+
+def card(title: str, parts: Iterable[Part]) -> str:
+    """Return a result's view in a notebook, without figures. Notebooks leave dollar signs alone in these classes."""
+    pieces = [f"<p><strong>{escape(title)}</strong></p>"]
+    for part in parts:
+        if not isinstance(part.content, Figure):
+            pieces += [f"<p><em>{escape(part.heading)}</em></p>" * bool(part.heading), _content(part)]
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(pieces)}</div>'
+
+
+def page(title: str, chapters: Iterable[Chapter]) -> bytes:
+    """Return a report that needs no other file."""
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body><h1>{escape(title)}</h1>",
+    ]
+    for chapter in chapters:
+        lines.append(f"<h2>{escape(chapter.title)}</h2>")
+        lines += [f"<h3>{escape(part.heading)}</h3>" * bool(part.heading) + _content(part) for part in chapter.parts]
+    return "\n".join([*lines, "</body></html>\n"]).encode(errors="backslashreplace")

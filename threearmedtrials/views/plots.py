@@ -30,25 +30,6 @@ def power_curve(curve: tuple[Array, Array], chosen: tuple[int, float], label: st
     return ax
 
 
-def forest(comparisons: pd.DataFrame, title: str, label: str, ax: Axes | None) -> Axes:
-    """Draw each row's `estimate` between `low` and `high`; an arrow marks an infinite limit."""
-    ax = prepare(ax, title, label, "Comparison", (7.6, 3.2))
-    values = comparisons[["estimate", "low", "high"]].to_numpy()
-    finite = np.append(values[np.isfinite(values)], 0.0)
-    pad = 0.08 * (np.ptp(finite) or 1.0)
-    left, right = finite.min() - pad, finite.max() + pad
-    for row, (estimate, low, high) in enumerate(values):
-        ax.plot([max(low, left), min(high, right)], [row, row], color=BLUE, linewidth=2)
-        ax.plot(estimate, row, "s", color=BLUE)
-        for limit, edge, marker in ((low, left, "<"), (high, right, ">")):
-            if np.isinf(limit):
-                ax.plot(edge, row, marker, color=BLUE)
-    ax.axvline(0, color=BLACK, linestyle=":", linewidth=1)
-    ax.set_yticks(range(len(values)), [str(name).replace(" - ", " − ") for name in comparisons.index])
-    ax.set_ylim(len(values) - 0.5, -0.5)
-    return ax
-
-
 def bounds(looks: pd.DataFrame, names: tuple[str, str], ax: Axes | None) -> Axes:
     """Draw the z bounds of the gate and the main test over the looks, and the z values of the looks taken."""
     ax = prepare(ax, "Bounds at each look", "Look (patients)", "z (larger is better)", (7.6, 5.0))

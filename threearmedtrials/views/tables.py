@@ -11,7 +11,7 @@ from ..inference.hypothesis import Scale
 from ..numerics.arrays import ARMS
 from .summary import capitalised
 
-_PAIRS = ((0, 2), (1, 2), (0, 1))
+PAIRS = ((0, 2), (1, 2), (0, 1))
 _DESCRIBED = {"sd": "SD", "events": "Events", "exposure": "Exposure", "median": "Median"}
 
 
@@ -56,21 +56,16 @@ def p_value(p: float) -> str:
 
 def pair_names(labels: Sequence[str], *, ratio: bool) -> list[str]:
     """Name the three comparisons by the arms' own labels."""
-    return [f"{labels[first]} {'/' if ratio else '−'} {labels[second]}" for first, second in _PAIRS]
+    return [f"{labels[first]} {'/' if ratio else '−'} {labels[second]}" for first, second in PAIRS]
 
 
-def arms_as_text(table: pd.DataFrame, scale: Scale, level: float) -> Table:
+def arms_as_text(table: pd.DataFrame, scale: Scale, level: float, *, adjusted: bool) -> Table:
     """Lay out `HTest.table`."""
     decimals = decimals_for(table["se"])
     described = [name for name in _DESCRIBED if name in table]
-    header = [
-        "Arm",
-        "n",
-        *map(_DESCRIBED.__getitem__, described),
-        capitalised(scale.estimate),
-        "SE",
-        f"{100 * level:g}% CI",
-    ]
+    needs_the_word = adjusted and scale.estimate in ("mean", "proportion", "rate")
+    estimate = capitalised("adjusted " * needs_the_word + scale.estimate)
+    header = ["Arm", "n", *(_DESCRIBED[name] for name in described), estimate, "SE", f"{100 * level:g}% CI"]
     rows = []
     for label, row in table.iterrows():
         is_fixed = row["se"] == 0 and row["low"] == row["high"]  # the base of the ratios
