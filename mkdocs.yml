@@ -4,16 +4,19 @@ theme:
   highlightjs: false
 nav:
   - index.md
-  - Guides:
+  - Plan a trial:
       - hypotheses.md
       - planning.md
+      - simulation.md
       - interim-looks.md
+  - Analyse a trial:
+      - files.md
       - analysis.md
       - repeated-measures.md
       - survival.md
       - estimates.md
-      - simulation.md
-      - files.md
+  - Report and automate:
+      - reports.md
       - command-line.md
   - For R users:
       - coming-from-r.md
@@ -40,6 +43,8 @@ plugins:
               warn_missing_types: false
             show_root_heading: true
             show_root_full_path: false
+            separate_signature: true
+            show_signature_annotations: true
             show_source: false
             show_bases: false
             inherited_members: true

@@ -6,6 +6,7 @@ which rows a frame holds.
 """
 
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -50,7 +51,7 @@ def _load(name: str, source: str | None, long: bool) -> pd.DataFrame:
     return frame
 
 
-def load_remission(source: str | None = None, *, long: bool = False) -> pd.DataFrame:
+def load_remission(source: Literal["bundled", "r"] | None = None, *, long: bool = False) -> pd.DataFrame:
     """Remission (1) in a depression trial (Kieser and Friede 2007); the bundled rows equal R's.
 
     Examples
@@ -61,7 +62,7 @@ def load_remission(source: str | None = None, *, long: bool = False) -> pd.DataF
     return _load("remission", source, long)
 
 
-def load_seizures(source: str | None = None, *, long: bool = False) -> pd.DataFrame:
+def load_seizures(source: Literal["bundled", "r"] | None = None, *, long: bool = False) -> pd.DataFrame:
     """Seizure counts of 32 patients per arm. The bundled rows are simulated to R's totals, and are not R's.
 
     Means and Poisson tests equal R's, and other results do not. `source="bundled"` silences the warning.
@@ -69,7 +70,7 @@ def load_seizures(source: str | None = None, *, long: bool = False) -> pd.DataFr
     return _load("seizures", source, long)
 
 
-def load_GElesions(source: str | None = None, *, long: bool = False) -> pd.DataFrame:
+def load_GElesions(source: Literal["bundled", "r"] | None = None, *, long: bool = False) -> pd.DataFrame:
     """Overdispersed lesion counts of 50 patients per arm. The bundled rows are simulated to R's totals.
 
     They are not R's rows: means and Poisson tests equal R's, and other results do not. `source="bundled"`
@@ -78,6 +79,6 @@ def load_GElesions(source: str | None = None, *, long: bool = False) -> pd.DataF
     return _load("GElesions", source, long)
 
 
-def load_T2lesions(source: str | None = "r", *, long: bool = False) -> pd.DataFrame:
+def load_T2lesions(source: Literal["bundled", "r"] | None = "r", *, long: bool = False) -> pd.DataFrame:
     """R's fictional T2 lesion counts. They are not bundled, so this needs the R package and the extra `r`."""
     return _load("T2lesions", "r" if source is None else source, long)

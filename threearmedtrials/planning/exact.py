@@ -8,7 +8,7 @@ import scipy
 
 from ..inference.wald import p_value_of_all_steps
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
-from ..inputs.arguments.parameters import split_arms
+from ..inputs.arguments.parameters import ArmParameters, ByArm, split_arms
 from ..inputs.limits import MAX_EXACT_OUTCOMES
 from ..inputs.scenario import read_scenario
 from ..models.base import Stats
@@ -29,14 +29,14 @@ def _likely_totals(n: int, p: float) -> tuple[Array, Array]:
 
 
 def exact_power_RET(
-    experiment: Any,
-    reference: Any = None,
-    placebo: Any = None,
+    experiment: ArmParameters,
+    reference: ArmParameters = None,
+    placebo: ArmParameters = None,
     Delta: float | None = None,
     *,
     margin: MarginArgument = None,
     assay_sensitivity: AssaySensitivity = None,
-    group_sizes: Any,
+    group_sizes: ByArm,
     sig_level: float = 0.025,
     **test_options: Any,
 ) -> float:
@@ -44,6 +44,15 @@ def exact_power_RET(
 
     Outcomes with a total probability of at most 1e-10 are left out, so the result is at most that much too
     low. Outcomes for which the test is undefined do not reject. The arguments are those of `simulate_RET`.
+
+    Returns
+    -------
+    float
+        The power, or on the null boundary the type I error.
+
+    See Also
+    --------
+    simulate_RET : For any model.
 
     Examples
     --------

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from ..inputs.arguments.parameters import read_allocation
+from ..inputs.arguments.parameters import Allocation, read_allocation
 from ..inputs.arguments.ratios import read_interval, read_ratios
 from ..inputs.arguments.scalars import read_delta
 from ..numerics.arrays import Array, retention_contrast, total
@@ -65,15 +65,31 @@ def _gap(b: Array, weights: Array) -> float:
     return float(np.nan_to_num((b / root).sum(axis=1).max() / root.sum() - 1, nan=np.inf))
 
 
-def maximin_alloc_RET(ratio_ref: Any, ratio_pla: Any, Delta: float) -> MaximinDesign:
+def maximin_alloc_RET(ratio_ref: ArrayLike, ratio_pla: ArrayLike, Delta: float) -> MaximinDesign:
     """Find the allocation whose worst efficiency over two intervals of variance ratios is highest.
 
     Parameters
     ----------
-    ratio_ref, ratio_pla
-        Intervals (low, high) for the variance of the reference, and of placebo, over that of the experiment.
+    ratio_ref
+        An interval (low, high) for the variance of the reference over that of the experiment.
+    ratio_pla
+        The same for placebo's variance.
     Delta
-        The margin. At 1 the placebo share is 0.
+        The share of the reference's effect to retain. At 1 the placebo share is 0.
+
+    Returns
+    -------
+    MaximinDesign
+        The shares, their worst efficiency, and a certificate that none are better.
+
+    See Also
+    --------
+    alloc_efficiency_RET : Rates any allocation.
+
+    References
+    ----------
+    Dette, Trampisch and Hothorn (2008), Robust designs in non-inferiority three arm clinical trials with presence of
+    heteroscedasticity.
 
     Examples
     --------
@@ -107,10 +123,26 @@ def maximin_alloc_RET(ratio_ref: Any, ratio_pla: Any, Delta: float) -> MaximinDe
     )
 
 
-def alloc_efficiency_RET(allocation: Any, ratio_ref: Any, ratio_pla: Any, Delta: float) -> float | Array:
+def alloc_efficiency_RET(
+    allocation: Allocation, ratio_ref: ArrayLike, ratio_pla: ArrayLike, Delta: float
+) -> float | Array:
     """Return the sample size of the optimal allocation over that of `allocation`, at known variance ratios.
 
     The ratios are points, not intervals, and arrays of them broadcast.
+
+    Returns
+    -------
+    float or ndarray
+        From 0 to 1, for each pair of ratios.
+
+    See Also
+    --------
+    maximin_alloc_RET : Maximises the worst of these.
+
+    References
+    ----------
+    Dette, Trampisch and Hothorn (2008), Robust designs in non-inferiority three arm clinical trials with presence of
+    heteroscedasticity.
 
     Examples
     --------

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 import scipy
+from numpy.typing import ArrayLike
 
 from .._errors import warn
 from ..inputs.arguments.ratios import read_per_arm, read_weights
@@ -18,6 +19,10 @@ from ..views import plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: A number for each of any number of arms, in order or by label.
+ArmValues = ArrayLike | Mapping[Any, float]
+Rule = Literal["constrained", "atkinson", "exponential", "balanced", "power"]
 
 _EFFICIENCIES = ["ethics", "power", "estimation"]
 
@@ -37,7 +42,7 @@ def _extremes(shortfall: Array) -> Array:
 
 
 # Each rule turns the distances from the best mean (over gamma, if it is tuned) into weights.
-_RULES: dict[str, Callable[[Array], Array]] = {
+_RULES: dict[Rule, Callable[[Array], Array]] = {
     "constrained": _constrained,
     "atkinson": lambda shortfall: scipy.special.ndtr(shortfall.mean() - shortfall),
     "exponential": lambda shortfall: np.exp(-shortfall),
@@ -53,7 +58,10 @@ def _shortfall(means: pd.Series[float], higher_is_better: object) -> Array:
 
 
 def multiarm_alloc(
-    means: Any, rule: str = "constrained", gamma: float | None = None, higher_is_better: bool = True
+    means: ArmValues,
+    rule: Rule = "constrained",
+    gamma: float | None = None,
+    higher_is_better: bool = True,
 ) -> pd.Series[float]:
     """Return each arm's share of the patients, with the labels and order of `means`.
 
@@ -70,12 +78,25 @@ def multiarm_alloc(
     higher_is_better
         True by default, as in the source paper and unlike the `_RET` functions.
 
+    Returns
+    -------
+    Series
+        Shares that sum to 1.
+
+    See Also
+    --------
+    compare_multiarm : All rules side by side.
+
+    References
+    ----------
+    Novelli and Zagoraiou, Multipurpose optimal designs for hypothesis testing in normal response trials.
+
     Examples
     --------
     >>> multiarm_alloc({"high": 15, "low": 10, "placebo": 6}).round(3).to_dict()
     {'high': 0.459, 'low': 0.27, 'placebo': 0.27}
     """
-    means, rule = read_per_arm("means", means), choice("rule", rule, _RULES)
+    means, rule = read_per_arm("means", means), cast(Rule, choice("rule", rule, _RULES))
     shortfall = _shortfall(means, higher_is_better)
     if gamma is not None:
         if rule not in _TUNED:
@@ -106,11 +127,24 @@ def _efficiencies(means: pd.Series[float], shares: Array, higher_is_better: bool
     return np.column_stack((ethics, power, estimation))
 
 
-def multiarm_efficiency(means: Any, allocation: Any, higher_is_better: bool = True) -> pd.Series[float]:
+def multiarm_efficiency(means: ArmValues, allocation: ArmValues, higher_is_better: bool = True) -> pd.Series[float]:
     """Rate an allocation for `ethics`, `power` and `estimation`, each against the best possible (1).
 
     Ethics is the expected outcome over the best mean, or the inverse of that if smaller is better. It needs
     positive means.
+
+    Returns
+    -------
+    Series
+        The three efficiencies.
+
+    See Also
+    --------
+    multiarm_alloc : Describes the arguments.
+
+    References
+    ----------
+    Novelli and Zagoraiou, Multipurpose optimal designs for hypothesis testing in normal response trials.
 
     Examples
     --------
@@ -122,8 +156,21 @@ def multiarm_efficiency(means: Any, allocation: Any, higher_is_better: bool = Tr
     return pd.Series(rated[0], index=_EFFICIENCIES, name="efficiency")
 
 
-def compare_multiarm(means: Any, gammas: Any = (1, 3), higher_is_better: bool = True) -> pd.DataFrame:
-    """Tabulate every rule: `rule`, `gamma`, the three efficiencies, and a `share_<arm>` for each arm.
+def compare_multiarm(means: ArmValues, gammas: ArrayLike = (1, 3), higher_is_better: bool = True) -> pd.DataFrame:
+    """Tabulate every rule of `multiarm_alloc`, those with a γ at each of `gammas`.
+
+    Returns
+    -------
+    DataFrame
+        `rule`, `gamma`, the three efficiencies, and a `share_<arm>` for each arm.
+
+    See Also
+    --------
+    plot_multiarm : Draws this table.
+
+    References
+    ----------
+    Novelli and Zagoraiou, Multipurpose optimal designs for hypothesis testing in normal response trials.
 
     Examples
     --------
@@ -141,10 +188,25 @@ def compare_multiarm(means: Any, gammas: Any = (1, 3), higher_is_better: bool = 
     return pd.concat([table, pd.DataFrame(figures, columns=names)], axis="columns")
 
 
-def plot_multiarm(means: Any, gammas: Any = (1, 3), higher_is_better: bool = True, *, ax: Axes | None = None) -> Axes:
+def plot_multiarm(
+    means: ArmValues | pd.DataFrame,
+    gammas: ArrayLike = (1, 3),
+    higher_is_better: bool = True,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw each rule's ethical efficiency against its power efficiency.
 
     Takes the arguments of `compare_multiarm`, or the table that it returned.
+
+    Returns
+    -------
+    Axes
+        `ax`, or those of a new figure.
+
+    See Also
+    --------
+    compare_multiarm : The figures behind it.
     """
     means = as_pandas(means)
     table = means if isinstance(means, pd.DataFrame) else compare_multiarm(means, gammas, higher_is_better)

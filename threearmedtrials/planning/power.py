@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,8 @@ from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.design import Question, check_plannable, read_question
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument, read_hypothesis
 from ..inputs.arguments.links import LinkArgument
-from ..inputs.arguments.options import read_setting
-from ..inputs.arguments.parameters import read_parameters, split_arms
+from ..inputs.arguments.options import Distribution, VarEstimation, read_setting
+from ..inputs.arguments.parameters import Allocation, ArmParameters, read_parameters, split_arms
 from ..inputs.arguments.scalars import flag, read_delta
 from ..inputs.limits import MAX_N
 from ..models import Model
@@ -74,18 +74,18 @@ class Plan:
 
 
 def power_RET(
-    experiment: Any,
-    reference: Any = None,
-    placebo: Any = None,
+    experiment: ArmParameters,
+    reference: ArmParameters = None,
+    placebo: ArmParameters = None,
     Delta: float | None = None,
     sig_level: float | None = None,
     power: float | None = None,
     n: float | None = None,
-    allocation: Any = (1 / 3, 1 / 3, 1 / 3),
-    distribution: str | None = None,
+    allocation: Allocation | Literal["optimal"] = (1 / 3, 1 / 3, 1 / 3),
+    distribution: Distribution | None = None,
     *,
     margin: MarginArgument = None,
-    var_estimation: str | None = None,
+    var_estimation: VarEstimation = None,
     var_equal: bool | None = None,
     h: LinkArgument = None,
     h_inv: LinkArgument = None,
@@ -98,27 +98,64 @@ def power_RET(
 
     Parameters
     ----------
-    experiment, reference, placebo
-        Each arm's parameters: `prob` (binary), `rate` (Poisson), `(rate, shape)` (negbin),
-        `(mean, variance)` (normal or no distribution), `(mean, p_uncensored)` (exponential). Or one
-        DataFrame indexed by arm with those columns; `sd` may replace `variance`.
-    Delta, margin, distribution, var_estimation, var_equal, h, h_inv, higher_is_better
-        As in `test_RET`.
-    sig_level, power, n
-        The one-sided level, the power, and the total sample size.
+    experiment
+        The assumed parameters: `prob` (binary), `rate` (Poisson), `(rate, shape)` (negbin), `(mean, variance)`
+        (normal or no distribution), `(mean, p_uncensored)` (exponential). Or for all arms one DataFrame, indexed by
+        arm, with those columns; `sd` may replace `variance`.
+    reference
+        The reference's parameters.
+    placebo
+        Placebo's parameters.
+    Delta
+        The share of the reference's effect to retain: below 1 for non-inferiority, from 1 for superiority.
+    sig_level
+        The one-sided level.
+    power
+        The chance of success, such as 0.8.
+    n
+        The total sample size.
     allocation
-        Three positive weights. A dict or labelled Series is read by label. "optimal" finds the whole-numbered
-        groups that reach `power` at the least n + `placebo_cost` × nPla.
+        Three positive weights. A dict or labelled Series is read by label. "optimal" finds the whole-numbered groups
+        that reach `power` at the least n + `placebo_cost` × nPla.
+    distribution
+        The model. Without one, a z test of means is planned, with a warning.
+    margin
+        In place of `Delta`, a fixed margin: a number for a difference, or a `Margin` for a ratio or equivalence.
+    var_estimation
+        "ML" (default), or "RML" to estimate the variance under the null (binary, Poisson, negbin).
+    var_equal
+        Whether the normal model pools the variances.
+    h
+        The scale of the comparison: "identity" (default) or "log" for counts and binary outcomes, and for the latter
+        also "logit" or any monotone function.
+    h_inv
+        The inverse of a function `h`; optional.
+    higher_is_better
+        By default smaller outcomes are better, as in R.
     ensure_power
-        R's rounding can end just below the target power, which `note` then reports. True gives the first
-        design that reaches it.
+        R's rounding can end just below the target power, which `note` then reports. True gives the first design that
+        reaches it.
     assay_sensitivity
-        Which arms must first beat placebo: "reference", "experiment", "both", or False for none. `power` is the
-        chance that every step succeeds, and a solved `n` reaches it. True is the usual choice: the reference for
-        `Delta`, the experiment for a margin, and both for equivalence. Left out, it is True for a margin and
-        False for `Delta`.
+        Which arms must first beat placebo, or False for none. `power` is the chance that every step succeeds, and a
+        solved `n` reaches it. True is the usual choice: the reference for `Delta`, the experiment for a margin, and
+        both for equivalence. Left out, it is True for a margin and False for `Delta`.
     placebo_cost
         What a placebo patient costs on top of any other, for `allocation="optimal"`.
+
+    Returns
+    -------
+    PowerHTest
+        The whole-numbered groups with their power. Its `summary()` is the protocol's paragraph.
+
+    See Also
+    --------
+    power_table : Many such calls at once.
+    simulate_RET : Checks the asymptotic formula.
+    sequential_design : Adds interim looks.
+
+    References
+    ----------
+    Mütze (2022), the vignette of the R package ThreeArmedTrials. The methods page lists the paper behind each model.
 
     Examples
     --------
@@ -165,11 +202,11 @@ def power_RET(
 
 
 def opt_alloc_RET(
-    experiment: Any,
-    reference: Any = None,
-    placebo: Any = None,
+    experiment: ArmParameters,
+    reference: ArmParameters = None,
+    placebo: ArmParameters = None,
     Delta: float | None = None,
-    distribution: str | None = None,
+    distribution: Distribution | None = None,
     h: LinkArgument = None,
     *,
     higher_is_better: bool | None = None,
@@ -177,6 +214,20 @@ def opt_alloc_RET(
     """Return the shares of experiment, reference and placebo that minimise the variance of the contrast.
 
     The arguments are those of `power_RET`. At `Delta=1` placebo drops out of the hypothesis and its share is 0.
+
+    Returns
+    -------
+    Series
+        Three shares that sum to 1.
+
+    See Also
+    --------
+    power_RET : With `allocation="optimal"`, also allows for the tests against placebo.
+    maximin_alloc_RET : For variances that are not known.
+
+    References
+    ----------
+    Mütze (2022), the vignette of the R package ThreeArmedTrials. The methods page lists the paper behind each model.
 
     Examples
     --------

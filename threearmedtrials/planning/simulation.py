@@ -8,8 +8,8 @@ import numpy as np
 from ..inference.permutation import PermutationTest, draw_seed
 from ..inference.wald import p_value_of_all_steps
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
-from ..inputs.arguments.options import Seed
-from ..inputs.arguments.parameters import split_arms
+from ..inputs.arguments.options import Distribution, Seed
+from ..inputs.arguments.parameters import ArmParameters, ByArm, split_arms
 from ..inputs.scenario import Scenario, draw_from, read_scenario
 from ..numerics.arrays import ARMS, Array
 from ..results.simulation import Simulation
@@ -69,15 +69,15 @@ def _run_block(scenario: Scenario, trials: int, rng: np.random.Generator) -> Tal
 
 
 def simulate_RET(
-    experiment: Any,
-    reference: Any = None,
-    placebo: Any = None,
+    experiment: ArmParameters,
+    reference: ArmParameters = None,
+    placebo: ArmParameters = None,
     Delta: float | None = None,
     *,
     margin: MarginArgument = None,
     assay_sensitivity: AssaySensitivity = None,
-    group_sizes: Any,
-    distribution: str | None,
+    group_sizes: ByArm,
+    distribution: Distribution | None,
     sig_level: float = 0.025,
     n_sim: int = 10_000,
     rng: Seed = None,
@@ -91,22 +91,46 @@ def simulate_RET(
 
     Parameters
     ----------
-    experiment, reference, placebo
-        Parameters as in `power_RET`; for the permutation test `(mean, variance)` of normal data. Any arm
-        may be a frozen SciPy distribution instead.
-    Delta, margin, assay_sensitivity
-        As in `power_RET`. With assay sensitivity a trial counts only if every step succeeds, so pass False for the
-        level of the margin's test alone.
+    experiment
+        Parameters as in `power_RET`; for the permutation test `(mean, variance)` of normal data. Any arm may be a
+        frozen SciPy distribution instead.
+    reference
+        The reference's parameters.
+    placebo
+        Placebo's parameters.
+    Delta
+        The share of the reference's effect to retain: below 1 for non-inferiority, from 1 for superiority.
+    margin
+        In place of `Delta`, a fixed margin: a number for a difference, or a `Margin` for a ratio or equivalence.
+    assay_sensitivity
+        As in `power_RET`. With it a trial counts only if every step succeeds, so pass False for the level of a
+        margin's test alone.
     group_sizes
         The patients in each arm.
-    n_sim, rng
-        The number of trials, and a seed or Generator. One seed gives one result for any `n_jobs`.
+    distribution
+        The model of the test, and of the data unless an arm brings its own.
+    sig_level
+        The one-sided level.
+    n_sim
+        The number of trials.
+    rng
+        A seed or Generator. One seed gives one result for any `n_jobs`.
     n_jobs
         joblib workers; -1 uses all of them, also on a Dask cluster.
     progress
         Whether to show a bar. By default it shows after two seconds, in a terminal or notebook.
     **test_options
         `var_estimation`, `var_equal`, `h`, `h_inv`, `n_perm` and `higher_is_better`, as in `test_RET`.
+
+    Returns
+    -------
+    Simulation
+        The rejection rate with its Monte Carlo error.
+
+    See Also
+    --------
+    exact_power_RET : Without simulation error, for binary outcomes.
+    SequentialDesign.simulate : For a trial with interim looks.
 
     Examples
     --------

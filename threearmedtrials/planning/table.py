@@ -1,7 +1,7 @@
 """`power_table`."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..inputs.arguments.design import Question, check_plannable, read_question
 from ..inputs.arguments.grid import MODEL_OPTIONS, Grid, read_grid
 from ..inputs.arguments.hypotheses import read_hypothesis
 from ..inputs.arguments.options import read_setting
+from ..inputs.arguments.parameters import ArmParameters
 from ..inputs.arguments.scalars import flag
 from .power import TOO_LARGE, answer
 
@@ -20,11 +21,11 @@ _BATCH = 2048
 
 
 def power_table(
-    experiment: Any = None,
-    reference: Any = None,
-    placebo: Any = None,
+    experiment: ArmParameters = None,
+    reference: ArmParameters = None,
+    placebo: ArmParameters = None,
     *,
-    vary: Mapping[str, Any],
+    vary: Mapping[str, Iterable[Any]],
     **power_RET_arguments: Any,
 ) -> pd.DataFrame:
     """Run `power_RET` for every combination of the values in `vary`.
@@ -43,6 +44,10 @@ def power_table(
         The varied values as given, then `n`, `nExp`, `nRef`, `nPla`, `power`, `sig_level`, `Delta` or `margin`, and
         `reason`. If `n` or `power` is varied, the value after rounding is in `n_actual` or `power_actual`.
         A cell that cannot be solved holds NaN, and `reason` says why; elsewhere `reason` is missing.
+
+    See Also
+    --------
+    power_RET : Describes the arguments.
 
     Examples
     --------

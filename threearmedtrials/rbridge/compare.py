@@ -89,18 +89,29 @@ def bind(name: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
 
 
 def compare_with_r(function: Callable[..., Any] | str, *args: Any, **kwargs: Any) -> pd.DataFrame:
-    """Run one call here and in the R package, and tabulate `field`, `python`, `r`, `difference` and `agrees`.
+    """Run one call here and in the R package ThreeArmedTrials.
 
     Needs R, the R package and the extra `r`. A permutation p-value must be equal under `rng=RSeed(...)`, and
-    otherwise within four Monte Carlo standard errors. If R stops with an error, its column is NaN and a
-    warning quotes it. `attrs` holds the versions and R's printed text.
+    otherwise within four Monte Carlo standard errors. If R stops with an error, its column is NaN and a warning
+    quotes it.
 
     Parameters
     ----------
     function
         `test_RET`, `power_RET` or `opt_alloc_RET`, or its name.
-    *args, **kwargs
+    *args
         Its arguments, with data in any form.
+    **kwargs
+        Its arguments by name.
+
+    Returns
+    -------
+    DataFrame
+        `field`, `python`, `r`, `difference` and `agrees`. `attrs` holds the versions and R's printed text.
+
+    See Also
+    --------
+    RSeed : Replays R's permutations.
     """
     name = function if isinstance(function, str) else getattr(function, "__name__", "")
     if name not in FUNCTIONS:
