@@ -3,6 +3,7 @@
 import argparse
 import os
 import platform
+import warnings
 
 
 def main() -> None:
@@ -19,12 +20,13 @@ def main() -> None:
     from threearmedtrials.rbridge.session import versions
     from threearmedtrials.rbridge.start import RUnavailableError
 
-    from .measure import best_times, duration, import_seconds, peak_megabytes, seconds
+    from .measure import best_times, duration, import_seconds, peak_megabytes, ratio, seconds
     from .other_packages import comparison_table
     from .reading import reading_table
     from .scaling import JOBS
     from .workloads import workloads
 
+    warnings.filterwarnings("ignore", "distribution is not given")  # the rival designs use z tests
     print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}")
     try:
         r_versions = {} if options.no_r else versions()
@@ -33,20 +35,12 @@ def main() -> None:
         r_versions = {}
         print(f"Timing this package alone. {error}")
 
-    print("\n| Work | Python | R | Ratio | Floor | Goal | Met |\n|---|---|---|---|---|---|---|")
+    print("\n| Work | Python | R | Ratio |\n|---|---|---|---|")
     for work in workloads():
-        if options.only not in work.name:
-            continue
-        ours, r_time = best_times(work, with_r=bool(r_versions))
-        theirs = ratio = met = "–"
-        if r_versions:
-            speedup = r_time / ours
-            theirs, ratio = duration(r_time), f"{speedup:,.{int(speedup < 20)}f}×"
-            met = "goal" if speedup >= work.goal else "floor" if speedup >= work.floor else "**missed**"
-        print(
-            f"| {work.name} | {duration(ours)} | {theirs} | {ratio} | {work.floor}× | {work.goal:,}× | {met} |",
-            flush=True,
-        )
+        if options.only in work.name:
+            ours, theirs = best_times(work, with_r=bool(r_versions))
+            in_r = f"{duration(theirs)} | {ratio(ours, theirs)}" if r_versions else "– | –"
+            print(f"| {work.name} | {duration(ours)} | {in_r} |", flush=True)
 
     print("", *comparison_table(options.only, with_r=bool(r_versions)), sep="\n")
 

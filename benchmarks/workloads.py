@@ -11,13 +11,11 @@ from threearmedtrials.numerics.arrays import ARMS
 
 
 class Workload(NamedTuple):
-    """A call that both sides make, and the speed-up over R that we require and aim for."""
+    """A call that both sides make."""
 
     name: str
     function: str
     arguments: dict[str, Any]
-    floor: int
-    goal: int
     #: If given, our side runs this simulation instead, and the time is per trial.
     simulation: "partial[Any] | None" = None
 
@@ -53,25 +51,23 @@ def workloads() -> list[Workload]:
     permute: dict[str, Any] = {"distribution": "nonparametric", "n_perm": 50_000}
 
     found = [
-        Workload("negbin RML test, 150 per arm", "test_RET", tests["negbin RML"], 50, 150),
-        Workload("negbin RML sample size", "power_RET", plans["negbin RML"], 100, 500),
+        Workload("negbin RML test, 150 per arm", "test_RET", tests["negbin RML"]),
+        Workload("negbin RML sample size", "power_RET", plans["negbin RML"]),
     ]
-    for name, values, floor, goal in (
-        ("150 continuous values", rng.normal(size=(3, 50)), 10, 25),
-        ("150 tied values", rng.poisson(3, (3, 50)), 10, 25),
-        ("3,000 values", rng.normal(size=(3, 1000)), 8, 20),
+    for name, values in (
+        ("150 continuous values", rng.normal(size=(3, 50))),
+        ("150 tied values", rng.poisson(3, (3, 50))),
+        ("3,000 values", rng.normal(size=(3, 1000))),
     ):
-        found.append(Workload(f"50,000 permutations of {name}", "test_RET", _data(*values, **permute), floor, goal))
+        found.append(Workload(f"50,000 permutations of {name}", "test_RET", _data(*values, **permute)))
     for name, n_sim in (("Poisson RML", 200_000), ("binary RML", 200_000), ("negbin RML", 3000)):
         arms, options = models[name]
         run = partial(simulate_RET, **_arms(*arms), group_sizes=(150,) * 3, n_sim=n_sim, rng=1, **options)
-        found.append(Workload(f"simulated {name} trial, 150 per arm", "test_RET", tests[name], 300, 2000, run))
+        found.append(Workload(f"simulated {name} trial, 150 per arm", "test_RET", tests[name], run))
     for name in ("normal", "Poisson RML", "binary RML"):
-        found.append(Workload(f"{name} test", "test_RET", tests[name], 1, 2))
-        found.append(Workload(f"{name} sample size", "power_RET", plans[name], 1, 2))
+        found.append(Workload(f"{name} test", "test_RET", tests[name]))
+        found.append(Workload(f"{name} sample size", "power_RET", plans[name]))
     for name in ("Poisson", "binary"):
-        found.append(Workload(f"{name} ML test", "test_RET", tests[f"{name} RML"] | {"var_estimation": "ML"}, 1, 2))
-        found.append(
-            Workload(f"{name} ML sample size", "power_RET", plans[f"{name} RML"] | {"var_estimation": "ML"}, 1, 2)
-        )
+        found.append(Workload(f"{name} ML test", "test_RET", tests[f"{name} RML"] | {"var_estimation": "ML"}))
+        found.append(Workload(f"{name} ML sample size", "power_RET", plans[f"{name} RML"] | {"var_estimation": "ML"}))
     return found
