@@ -1,4 +1,4 @@
-"""Figures are from Novelli and Zagoraiou, with the corrections of docs/methods.md."""
+"""Figures are from Novelli and Zagoraiou."""
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ RULES = [
     ("balanced", None),
 ]
 # The means, then ethics, power and estimation for each rule; nan is illegible in our copy.
+# Six figures in that copy have misread digits, and stand here recomputed. By the best and worst mean, they are:
+# 25 and 16, the .486 and .446; 27 and 16, the .003, .352 and .309; 25 and 17, the .536.
 TABLE_2 = """\
 21 20 19 18 16|.952 .147 .282|.929 .321 .867|.916 .503 .930|.975 .112 .274|.935 .324 .830|.895 .474 1
 23 20 19 18 16|.913 .264 .186|.886 .392 .813|.887 .554 .840|.989 .068 .059|.914 .406 .680|.835 .438 1
