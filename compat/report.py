@@ -110,7 +110,7 @@ def _section(run: Run) -> str:
 def _page(
     runs: Sequence[Run], regressions: Sequence[tuple[str, float]], fits: Sequence[Fitted], failed: int, remark: str
 ) -> str:
-    libraries = [(name, metadata.version(name)) for name in ("numpy", "scipy", "pandas", "statsmodels")]
+    libraries = [(name, metadata.version(name)) for name in ("numpy", "scipy", "pandas")]
     tolerances = {**TOLERANCES, "seeded permutation p_value": SEEDED_P_VALUE}
     body = [
         "<h1>Validation of threearmedtrials against the R package ThreeArmedTrials</h1>",

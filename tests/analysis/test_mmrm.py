@@ -162,3 +162,12 @@ def test_patterns_in_blocks_give_the_same_fit(monkeypatch):
     whole = fit()
     monkeypatch.setattr(reml, "_BLOCK", 1)
     assert fit().covariance.to_numpy() == pytest.approx(whole.covariance.to_numpy())
+
+
+def test_complete_data_give_the_pooled_covariance():
+    frame = visit_trial(visits=3)
+    frame = frame[frame.groupby("id")["y"].transform("size") == 3]
+    fit = tat.fit_mmrm(frame, outcome="y", group="arm", subject="id", visit="week")
+    wide = frame.pivot(index=["arm", "id"], columns="week", values="y")
+    centred = (wide - wide.groupby("arm").transform("mean")).to_numpy()
+    np.testing.assert_allclose(fit.visit_covariance, centred.T @ centred / (len(wide) - 3), rtol=1e-6)
