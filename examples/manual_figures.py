@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parent.parent
 
 def main() -> None:
     """Save the last plot made before each image that a page links to."""
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in ROOT.glob("docs/*.md"):
         if "![" not in page.read_text("utf-8"):
             continue
         names: dict[str, Any] = {}
