@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import threearmedtrials as tat
@@ -16,10 +17,17 @@ def figures(result):
     """What a user can ask of a stored result."""
     found = result.to_frame().select_dtypes("number").iloc[0].to_dict()
     if hasattr(result, "comparisons"):
-        found |= {"retention_low": result.conf_int()[0], "difference_low": result.comparisons()["low"].iloc[0]}
+        found["difference_low"] = result.comparisons()["low"].iloc[0]
+    if isinstance(result, tat.HTest):
+        found["retention_low"] = result.conf_int()[0]
     if hasattr(result, "enrolment"):
         found["enrolment"] = float(result.enrolment(0.1).sum())
+    if isinstance(result, tat.PowerHTest):
         found["curve"] = float(result._design.curve()[1][30])
+    if isinstance(result, tat.MMRMFit):
+        found["first_visit"] = result.by_visit()["low"][0]
+    if isinstance(result, tat.SequentialDesign):
+        found["late_bound"] = result._plan.efficacy_bound(1, np.array([0.6, 1.1]), last=True)
     return found
 
 
