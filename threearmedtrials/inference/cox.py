@@ -4,6 +4,7 @@ statsmodels' PHReg loops over the event times in Python, which makes it dozens o
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,21 @@ from .regression.design import independent_columns
 from .survival import kaplan_meier
 
 _MAX_STEPS = 25
+_BLOCK = 4096
 _NOT_PROPORTIONAL = 0.005
 _ARMS = "the arms"
 
 
 def _within(values: Array, starts: Index) -> Array:
     """Return running sums that begin again at each stratum; `starts` has the first row of each row's stratum."""
-    sums = values.cumsum(axis=0)
+    sums = values.cumsum()
     return sums if not starts[-1] else sums - (sums - values)[starts]
+
+
+def _weighted_products(x: Array, weights: Array) -> Array:
+    """Return xᵀ diag(weights) x, in blocks of rows that fit the processor's cache."""
+    blocks = (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK))
+    return reduce(np.add, ((x[rows].T * weights[rows]) @ x[rows] for rows in blocks))
 
 
 class _RiskSets:
@@ -32,7 +40,7 @@ class _RiskSets:
 
     def __init__(self, time: Array, event: Array, stratum: Index, x: Array, efron: bool) -> None:
         order = np.lexsort((-time, stratum))
-        self.time, self.event, self.x, stratum = time[order], event[order], x[order], stratum[order]
+        self.time, self.event, self.x, stratum = time[order], event[order], x.T.take(order, axis=1).T, stratum[order]
         rows = np.arange(len(time))
         new_stratum = np.append(True, np.diff(stratum) != 0)
         new_time = new_stratum | np.append(True, np.diff(self.time) != 0)
@@ -45,14 +53,17 @@ class _RiskSets:
         self.event_group = self.group[self.events]
         # Efron takes away, for the k-th of d tied events, k/d of the weight of all d.
         rank = np.arange(len(self.events)) - np.searchsorted(self.event_group, self.event_group)
-        self.removed = rank / np.bincount(self.event_group)[self.event_group] * efron
+        together = np.bincount(self.event_group)[self.event_group]
+        self.removed = rank / together * efron
+        self.set_ends = self.lasts[self.event_group]
+        #: The events that Efron's rule touches, their rows, and the number of the tie that each is in.
+        self.tied = np.flatnonzero((together > 1) & efron)
+        self.tied_rows, self.tie = self.events[self.tied], np.cumsum(rank[self.tied] == 0) - 1
 
     def at_risk(self, values: Array) -> Array:
-        """Sum columns of values over each event's risk set."""
-        sums = _within(values, self.starts)[self.lasts[self.event_group]]
-        if self.removed.any():
-            tied = np.add.reduceat(values * self.event[:, None], self.firsts)
-            sums -= self.removed[:, None] * tied[self.event_group]
+        """Sum the patients' values over each event's risk set."""
+        sums = _within(values, self.starts)[self.set_ends]
+        sums[self.tied] -= self.removed[self.tied] * np.bincount(self.tie, values[self.tied_rows])[self.tie]
         return sums
 
     def while_at_risk(self, values: Array) -> Array:
@@ -72,18 +83,23 @@ class _Point:
         eta = sets.x @ coefficients
         eta -= eta.max()
         self.risk = np.exp(eta)
-        sums = sets.at_risk(np.column_stack((self.risk, self.risk[:, None] * sets.x)))
-        self.total, self.expected = sums[:, 0], sums[:, 1:] / sums[:, :1]
+        self.total = sets.at_risk(self.risk)
+        # One column at a time, which stays in the processor's cache.
+        self.expected = np.empty((len(sets.events), len(coefficients)), order="F")
+        for column, mean in zip(sets.x.T, self.expected.T, strict=True):
+            np.divide(sets.at_risk(self.risk * column), self.total, out=mean)
         self.height = float(eta[sets.events].sum() - np.log(self.total).sum())
 
     def score(self, weights: Array) -> Array:
         """Return the weighted sum of Schoenfeld's residuals."""
-        return weights @ (self.sets.x[self.sets.events] - self.expected)
+        by_row = np.zeros(len(self.risk))
+        by_row[self.sets.events] = weights
+        return by_row @ self.sets.x - weights @ self.expected
 
     def information(self, weights: Array) -> Array:
         """Return the weighted sum of the covariances of x in the risk sets."""
         exposure = self.risk * self.sets.while_at_risk(weights / self.total)
-        return (self.sets.x.T * exposure) @ self.sets.x - (self.expected.T * weights) @ self.expected
+        return _weighted_products(self.sets.x, exposure) - _weighted_products(self.expected, weights)
 
 
 def _design(arm: Index, covariates: Sequence[Covariate]) -> tuple[Array, list[str]]:
@@ -126,7 +142,7 @@ def _drop_redundant_columns(sets: _RiskSets, owners: list[str]) -> list[str]:
             f"The covariate {name} is constant, or at least partly determined by the strata and the covariates before "
             "it. The redundant columns are left out, which changes no hazard ratio."
         )
-    sets.x = np.ascontiguousarray(sets.x[:, kept])
+    sets.x = sets.x if kept.all() else np.asfortranarray(sets.x[:, kept])
     return [owner for owner, keep in zip(owners, kept, strict=True) if keep]
 
 
