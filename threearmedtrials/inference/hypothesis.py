@@ -7,6 +7,7 @@ is. Only the constructors at the end of this module know the kinds.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -141,6 +142,7 @@ RETENTION = Measure(
 )
 
 
+@lru_cache(maxsize=64)
 def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
     """The experiment retains more than the share `delta` of the reference's effect over placebo."""
     words = Words(
@@ -151,6 +153,7 @@ def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
         "the retention of effect hypothesis",
     )
     step = Step("retention", np.array([sign, -sign * delta, sign * (delta - 1)]))
+    step.contrast.flags.writeable = False  # calls share the cached value
     return Hypothesis((step,), RETENTION, (delta,), (delta, np.inf), sign, words, "reference", "reference")
 
 
