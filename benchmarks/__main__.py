@@ -26,7 +26,7 @@ def main() -> None:
     from .scaling import JOBS
     from .workloads import workloads
 
-    warnings.filterwarnings("ignore", "distribution is not given")  # the rival designs use z tests
+    warnings.filterwarnings("ignore", "distribution is not given|The arms' variances")  # beside the point of a timing
     print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}")
     try:
         r_versions = {} if options.no_r else versions()

@@ -1,6 +1,7 @@
 """Timing and memory, on both sides."""
 
 import math
+import os
 import statistics
 import subprocess
 import sys
@@ -16,6 +17,8 @@ from threearmedtrials.rbridge.translate import translate
 from .workloads import Workload
 
 _SECONDS = 0.4
+# Starting R changes the library path, after which a new interpreter can load the wrong libpython.
+_BEFORE_R = dict(os.environ)
 
 # The loop runs inside R, so that the bridge costs R nothing.
 _TIME_IN_R = """
@@ -69,10 +72,15 @@ def peak_megabytes(call: Callable[[], object]) -> float:
     return peak / 1e6
 
 
+def in_new_process(*arguments: str) -> list[float]:
+    """Run Python with these arguments, and return the numbers that it prints."""
+    return list(map(float, subprocess.check_output([sys.executable, *arguments], env=_BEFORE_R).split()))
+
+
 def import_seconds() -> float:
     """Return what importing the package adds to importing pandas, in a new interpreter."""
     code = "import pandas, time; t = time.perf_counter(); import threearmedtrials; print(time.perf_counter() - t)"
-    return statistics.median(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
+    return statistics.median(in_new_process("-c", code)[0] for _ in range(7))
 
 
 def ratio(ours: float, theirs: float) -> str:

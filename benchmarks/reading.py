@@ -1,6 +1,5 @@
 """Reading files beside pandas' own readers, each in a new process so that its peak memory shows."""
 
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .measure import duration
+from .measure import duration, in_new_process
 
 # The peak is that of the whole process, less what it held before the call. Linux reports it in kB.
 _PROBE = """
@@ -42,8 +41,7 @@ _FILES: list[tuple[str, str, int, Callable[[pd.DataFrame, Path], object], str]] 
 
 
 def _cost(call: str, path: Path) -> tuple[float, float]:
-    command = [sys.executable, "-W", "ignore", "-c", _PROBE.format(call=call), str(path)]
-    runs = [tuple(map(float, subprocess.check_output(command).split())) for _ in range(3)]
+    runs = [in_new_process("-W", "ignore", "-c", _PROBE.format(call=call), str(path)) for _ in range(3)]
     return min(seconds for seconds, _ in runs), min(megabytes for _, megabytes in runs)
 
 
