@@ -120,7 +120,7 @@ def margin_studies() -> list[Study]:
     return found
 
 
-def margin_row(study: Study, trials: int, seed: int) -> str:
+def margin_cells(study: Study, trials: int, seed: int) -> str:
     """Simulate one test with its margin at the true difference or ratio."""
     rng, (experiment, reference, _) = np.random.default_rng(seed), study.true_efficacy()
     truth, margin = experiment - reference, tat.Margin(experiment - reference)
@@ -138,7 +138,7 @@ def margin_row(study: Study, trials: int, seed: int) -> str:
             result = study.analyse(rng, margin=margin)
             low, high = result.conf_int()
             hits += [result.p_value < 0.025, low <= truth <= high]
-    return f"| {study.name} | {study.margin} | " + " | ".join(f"{100 * share:.1f}" for share in hits / trials) + " |"
+    return " | ".join(f"{100 * share:.1f}" for share in hits / trials)
 
 
 def row(study: Study, trials: int, seed: int) -> str:
@@ -160,6 +160,10 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
     print("| Test | Type I error | Retention | E − P | R − P | E − R |\n|---|---|---|---|---|---|")
     print("\n".join(Parallel(n_jobs=-1)(delayed(row)(study, count, seed) for seed, study in enumerate(studies()))))
-    print("\n| Test | Margin | Type I error | Coverage |\n|---|---|---|---|")
-    jobs = (delayed(margin_row)(study, count, seed) for seed, study in enumerate(margin_studies(), 100))
-    print("\n".join(Parallel(n_jobs=-1)(jobs)))
+    print("\n| Test | Difference: type I error | Coverage | Ratio: type I error | Coverage |\n|---|---|---|---|---|")
+    jobs = (delayed(margin_cells)(study, count, seed) for seed, study in enumerate(margin_studies(), 100))
+    table: dict[str, dict[str, str]] = {}
+    for study, cells in zip(margin_studies(), Parallel(n_jobs=-1)(jobs), strict=True):
+        table.setdefault(study.name, {"difference": "– | –", "ratio": "– | –"})[study.margin] = cells
+    for name, by_margin in table.items():
+        print(f"| {name} | {' | '.join(by_margin.values())} |")
