@@ -1,10 +1,13 @@
 """Running a trial with interim looks."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import threearmedtrials as tat
+from compat.models import COX_COLUMNS, survival_trial
+from tests.support import ARMS
 
 MODEL = {"distribution": "normal", "var_equal": False, "higher_is_better": True}
 ASSUMED = ((0.4, 1), (0.4, 1), (0, 1))
@@ -116,3 +119,19 @@ def test_only_futility_that_does_not_bind_can_be_overruled():
 def test_results_that_do_not_fit_are_refused(results, message):
     with pytest.raises((ValueError, TypeError), match=message):
         DESIGN.decide(results)
+
+
+def test_times_that_were_followed_too_briefly_are_a_caution():
+    hypothesis = {"margin": tat.Margin(ratio=1.3), "higher_is_better": True}
+    model = {"distribution": "exponential", **hypothesis}
+    design = tat.sequential_design((3, 0.7), (3, 0.7), (1, 0.7), looks=2, n=600, **model)
+
+    def times(n, events):
+        table = pd.DataFrame({"n": n, "events": events, "time": np.array([3, 3, 2]) * events}, index=ARMS)
+        return tat.test_RET_from_stats(table, **model)
+
+    assert not design.decide([times(100, 70), times(200, 140)]).cautions
+    with pytest.warns(tat.ThreeArmWarning, match="30% of the patients had an event at an earlier look, and 70%"):
+        design.decide([times(100, 30), times(200, 140)])
+    cox = tat.test_RET(tat.fit_cox(survival_trial(), **COX_COLUMNS), **hypothesis)
+    assert design.decide(cox).estimate == pytest.approx(cox.comparisons()["ratio"].iloc[2])

@@ -184,6 +184,17 @@ def _check_going_on(plan: Monitor, look: _Look, number: int) -> None:
         warn(f"The futility bound at look {number} was overruled. It does not bind, so the level holds.")
 
 
+def _warn_of_short_follow_up(results: list[HTest]) -> None:
+    """Times inform by their events. Patients stand for those only if every look has followed them equally long."""
+    shares = [sum(result._source.described["events"]) / result.sample_size for result in results]
+    if min(shares) < 0.8 * shares[-1]:
+        warn(
+            f"{min(shares):.0%} of the patients had an event at an earlier look, and {shares[-1]:.0%} have now. The "
+            "bounds count patients, not events, so the real level may be somewhat above the nominal one. Analyse "
+            "only patients whose follow-up is complete."
+        )
+
+
 def decide(plan: Monitor, given: Iterable[HTest], final: bool) -> Decision:
     """Replay the looks so far."""
     if not isinstance(given, Iterable):
@@ -192,6 +203,8 @@ def decide(plan: Monitor, given: Iterable[HTest], final: bool) -> Decision:
     sizes, looks = _sizes(results, len(plan.sizes)), list[_Look]()
     with Cautions() as cautions:
         cautions.messages += results[-1].cautions
+        if plan.premises.setting.model.outcome == "survival":
+            _warn_of_short_follow_up(results)
         for number, result in enumerate(results, 1):
             if looks:
                 _check_going_on(plan, looks[-1], number - 1)
