@@ -2,6 +2,7 @@ site_name: threearmedtrials
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [site.css]
 nav:
   - index.md
   - Plan a trial:

@@ -75,8 +75,8 @@ def test_RET(
     margin
         In place of `Delta`, a fixed margin: a number for a difference, or a `Margin` for a ratio or equivalence.
     distribution
-        The model; "nonparametric" is the permutation test. Without one, means and sample variances are used with a
-        warning.
+        "normal", "binary", "poisson", "negbin", "exponential", or "nonparametric" for the permutation test. Without
+        one, means and sample variances are used with a warning.
     var_estimation
         "ML" (default), or "RML" to estimate the variance under the null (binary, Poisson, negbin).
     var_equal

@@ -118,7 +118,7 @@ def power_RET(
         Three positive weights. A dict or labelled Series is read by label. "optimal" finds the whole-numbered groups
         that reach `power` at the least n + `placebo_cost` × nPla.
     distribution
-        The model. Without one, a z test of means is planned, with a warning.
+        "normal", "binary", "poisson", "negbin" or "exponential". Without one, a z test is planned, with a warning.
     margin
         In place of `Delta`, a fixed margin: a number for a difference, or a `Margin` for a ratio or equivalence.
     var_estimation
@@ -136,9 +136,10 @@ def power_RET(
         R's rounding can end just below the target power, which `note` then reports. True gives the first design that
         reaches it.
     assay_sensitivity
-        Which arms must first beat placebo, or False for none. `power` is the chance that every step succeeds, and a
-        solved `n` reaches it. True is the usual choice: the reference for `Delta`, the experiment for a margin, and
-        both for equivalence. Left out, it is True for a margin and False for `Delta`.
+        Which arms must first beat placebo: "reference", "experiment", "both", or False for none. `power` is the
+        chance that every step succeeds, and a solved `n` reaches it. True is the usual choice: the reference for
+        `Delta`, the experiment for a margin, and both for equivalence. Left out, it is True for a margin and
+        False for `Delta`.
     placebo_cost
         What a placebo patient costs on top of any other, for `allocation="optimal"`.
 
