@@ -3,7 +3,7 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from types import FrameType, ModuleType
 from typing import Self
@@ -64,11 +64,11 @@ def exact(value: float) -> str:
     return f"{value:g}" if float(f"{value:g}") == value else repr(float(value)).removesuffix(".0")
 
 
-def listing(values: Iterable[object], most: int = 30) -> str:
-    """Quote several values, up to `most` of them."""
+def listing(values: Iterable[object], most: int = 30, spell: Callable[[object], str] = show) -> str:
+    """Quote, or otherwise `spell`, several values, up to `most` of them."""
     items = list(values)
     more = f" and {len(items) - most} more" if len(items) > most else ""
-    return (", ".join(show(item) for item in items[:most]) or "none") + more
+    return (", ".join(map(spell, items[:most])) or "none") + more
 
 
 def import_extra(module: str, extra: str, purpose: str, package: str = "") -> ModuleType:

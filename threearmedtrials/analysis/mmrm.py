@@ -1,13 +1,13 @@
 """`fit_mmrm`."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Literal
 
 from .._errors import Cautions
 from ..inference.hypothesis import Scale
 from ..inference.mmrm.model import fit_model
 from ..inference.mmrm.structures import KINDS
-from ..inputs.arguments.scalars import choice
+from ..inputs.arguments.scalars import choice, one_or_several
 from ..inputs.data.visits import read_target, read_visits
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
@@ -19,7 +19,7 @@ _DF_METHODS = {"kenward-roger": "Kenward–Roger", "satterthwaite": "Satterthwai
 
 
 def _read_structures(covariance: object) -> list[str]:
-    names = list(covariance) if isinstance(covariance, Iterable) and not isinstance(covariance, str) else [covariance]
+    names = list(one_or_several(covariance))
     return [choice("covariance", name, KINDS) for name in names or [covariance]]
 
 

@@ -24,8 +24,8 @@ from ..results.htest import HTest
 from ..views import forest
 from ..views.axes import offscreen
 from ..views.rformat import format_numbers
-from .data import Options, read_data
-from .output import Output, present_design, take
+from .data import Options, read_data, take
+from .output import Output, present_design
 from .sequential import run_sequential
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tiff")

@@ -19,9 +19,14 @@ _FILE_OPTIONS = (
 )
 
 
+def take(options: Options, *names: str) -> Options:
+    """Move those of these flags that were given out of `options`."""
+    return {name: options.pop(name) for name in names if name in options}
+
+
 def read_data(options: Options) -> pd.DataFrame:
     """Read and filter the data, and take the flags for that out of `options`."""
-    reading = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
+    reading = take(options, *_FILE_OPTIONS)
     if ("file" in options) == ("dataset" in options):
         raise ValueError("Give either a file or --dataset.")
     if "file" in options:

@@ -7,7 +7,6 @@ from .._errors import listing
 from ..results.base import Reporting, Result
 from ..results.power import PowerHTest
 from ..results.sequential import SequentialDesign
-from .data import Options
 
 
 class Output(NamedTuple):
@@ -18,11 +17,6 @@ class Output(NamedTuple):
     draw: Callable[..., Any] | None = None
     chapters: Mapping[str, Result] | None = None
     reporting: Reporting = Reporting()
-
-
-def take(options: Options, *names: str) -> Options:
-    """Move those of these flags that were given out of `options`."""
-    return {name: options.pop(name) for name in names if name in options}
 
 
 def present_design(

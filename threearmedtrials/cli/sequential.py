@@ -8,8 +8,8 @@ from ..planning.sequential.spending import sequential_design
 from ..planning.sequential.two_stage import optimal_two_stage
 from ..results.base import Result
 from ..results.sequential import SequentialDesign
-from .data import Options, read_data
-from .output import Output, present_design, take
+from .data import Options, read_data, take
+from .output import Output, present_design
 
 _MODEL = ("Delta", "margin", "distribution", "h", "var_estimation", "var_equal", "higher_is_better")
 _SPENDING = ("looks", "spending", "n", "allocation", "Delta")

@@ -1,11 +1,12 @@
 """The codes that stand for a missing value. A blank cell always does."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import NamedTuple, Self
 
 from .._errors import listing, show
+from ..inputs.arguments.scalars import one_or_several
 from ..inputs.data.columns import NUMBER
 from ..inputs.labels import as_text, loose
 
@@ -29,7 +30,7 @@ CUSTOMARY = Codes(frozenset({"NA", ".", "#N/A"}), frozenset({"na", "n/a", "#n/a"
 
 
 def _read_codes(given: object) -> Codes:
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
+    items = list(one_or_several(given))
     for item in items:
         if isinstance(item, bool) or not isinstance(item, str | Real):
             raise TypeError(f"missing must list words or numbers, such as ['NA', -99]; found {show(item)}.")

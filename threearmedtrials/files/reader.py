@@ -8,7 +8,7 @@ from typing import IO, Any, Literal
 
 import pandas as pd
 
-from ..inputs.arguments.scalars import choice, flag, whole_number
+from ..inputs.arguments.scalars import choice, flag, one_or_several, whole_number
 from .common import Options, check_encoding
 from .formats import find_format
 from .missing import MissingCodes
@@ -24,8 +24,7 @@ def _line(name: str, value: object) -> int:
 
 
 def _lines(name: str, value: object) -> frozenset[int]:
-    values = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    lines = list(islice(values, _MAX_NAMED_LINES + 1))
+    lines = list(islice(one_or_several(value), _MAX_NAMED_LINES + 1))
     if len(lines) > _MAX_NAMED_LINES:
         raise ValueError(f"{name} names more lines than the limit of {_MAX_NAMED_LINES:,}.")
     return frozenset(_line(name, line) for line in lines)

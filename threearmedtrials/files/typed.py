@@ -82,6 +82,11 @@ def unreadable_column(rows: int, what: str) -> pd.Series[Any]:
     return pd.Series([Unreadable(what, problem)] * rows, dtype=object)
 
 
+def column_names(names: Sequence[str], positions: Sequence[int]) -> list[str]:
+    """Call a column without a name by its position in the file."""
+    return [name or f"column_{position + 1}" for name, position in zip(names, positions, strict=True)]
+
+
 def assemble(
     names: Sequence[str], columns: Sequence[pd.Series[Any]], lines: Any, attrs: Mapping[str, Any]
 ) -> pd.DataFrame:

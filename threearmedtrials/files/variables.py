@@ -14,7 +14,7 @@ from ..inputs.data.declared import SKIPPED, VALUE_LABELS
 from ..inputs.labels import as_text, loose
 from .common import Options
 from .missing import Codes
-from .typed import assemble, from_numbers
+from .typed import assemble, column_names, from_numbers
 
 
 class Variable(NamedTuple):
@@ -60,7 +60,7 @@ def _warn_of_outlying_codes(name: str, codes: set[Any], labels: Mapping[Any, str
 
 def frame_from_variables(variables: Sequence[Variable], options: Options) -> pd.DataFrame:
     """Build a frame whose rows are numbered from 1. Labels replace codes where every code has one."""
-    names = [as_text(variable.name) or f"column_{k}" for k, variable in enumerate(variables, 1)]
+    names = column_names([as_text(variable.name) for variable in variables], range(len(variables)))
     columns, meanings = [], {}
     missing_codes = options.missing.for_columns(names, Codes())
     for name, (_, values, labels), missing in zip(names, variables, missing_codes, strict=True):

@@ -8,16 +8,11 @@ import pandas as pd
 
 from ...inputs.data.declared import READ_AS_MISSING, SKIPPED
 from ..common import Options
-from ..typed import assemble
+from ..typed import assemble, column_names
 from .body import Body
 from .numbers import Context
 from .rows import find_other_rows
 from .skipped import ASKED, Skipped, warn_of_skipped
-
-
-def column_names(names: Sequence[str], positions: Sequence[int]) -> list[str]:
-    """Call a column without a name by its position in the file."""
-    return [name or f"column_{position + 1}" for name, position in zip(names, positions, strict=True)]
 
 
 def _without(body: Body, reasons: Mapping[int, str], skipped: list[Skipped]) -> Body:

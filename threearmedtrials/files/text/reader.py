@@ -14,9 +14,10 @@ from ..encoding import as_plain_text
 from ..missing import CUSTOMARY
 from ..source import Source
 from ..table.body import Body
-from ..table.build import build_frame, column_names, patients_only
+from ..table.build import build_frame, patients_only
 from ..table.cells import Column
 from ..table.header import Row, find_header, first_rows
+from ..typed import column_names
 from .checks import refuse_long_records, refuse_short_records, refuse_swallowed_records, refuse_truncation
 from .delimiter import DECLARATION, find_delimiter
 from .parser import BodyParser

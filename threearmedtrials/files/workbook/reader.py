@@ -18,10 +18,10 @@ from ..common import Options, check_cells, library_errors, pick_table
 from ..missing import CUSTOMARY
 from ..source import Source, check_size
 from ..table.body import Body
-from ..table.build import build_frame, column_names, patients_only
+from ..table.build import build_frame, patients_only
 from ..table.cells import SPREADSHEET_ERRORS, Cells, Column, Numbers
 from ..table.header import Row, find_header, first_rows
-from ..typed import since_midnight
+from ..typed import column_names, since_midnight
 from .facts import Facts, Place, cell_name, compacted, is_sparse, ods_facts, xls_facts, xlsx_facts, xlsx_member
 
 _KIND = "a workbook"

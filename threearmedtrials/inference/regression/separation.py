@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..._errors import show, warn
+from ..._errors import listing, show, warn
 from ...numerics.arrays import ARMS, Array, Index, Mask
 from ..covariates import Covariate
 from .design import Term
@@ -43,7 +43,7 @@ def informative_patients(y: Array, covariates: Sequence[Covariate], *, bounded: 
 
 def some(names: Sequence[object]) -> str:
     """List up to six levels or terms."""
-    return ", ".join(map(str, names[:6])) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+    return listing(names, 6, str)
 
 
 def warn_of_settled_levels(levels: Sequence[str], patients: int, *, bounded: bool) -> None:

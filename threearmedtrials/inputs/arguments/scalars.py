@@ -1,9 +1,10 @@
 """Checks of single numbers, flags and named choices."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -87,3 +88,8 @@ def one_sided_level(sig_level: object) -> float:
     if result >= 0.5:
         raise ValueError(f"sig_level is one-sided and must be below 0.5; found {result:g}.")
     return result
+
+
+def one_or_several(value: object) -> Iterable[Any]:
+    """Return the items of an argument that may be a single value. Text is a single value."""
+    return value if isinstance(value, Iterable) and not isinstance(value, str | bytes) else [value]

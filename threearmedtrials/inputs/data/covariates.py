@@ -11,6 +11,7 @@ import pandas as pd
 from ..._errors import listing, show, warn
 from ...inference.covariates import Covariate
 from ...numerics.arrays import Array, Index
+from ..arguments.scalars import one_or_several
 from ..labels import as_text, find_column, loose
 from ..limits import MAX_DESIGN_COLUMNS
 from .columns import NUMBER, YES_NO, Column
@@ -28,8 +29,7 @@ def column_list(frame: pd.DataFrame, given: object, argument: str) -> list[Hasha
         return []
     if isinstance(given, pd.DataFrame | pd.Series):
         raise TypeError(f"{argument} must list column names, such as ['BASE', 'SITE'], not hold the values.")
-    wanted = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    names = [find_column(frame, name, argument) for name in wanted]
+    names = [find_column(frame, name, argument) for name in one_or_several(given)]
     if len(set(names)) < len(names):
         raise ValueError(f"{argument} repeats a column: {listing(names)}.")
     return names

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._errors import listing, show, warn
 from ...numerics.arrays import ARMS, Index, Mask
 from ..labels import as_text, assign_arms, requested_arms
-from .columns import Column
+from .columns import distinct_labels
 from .declared import READ_AS_MISSING, VALUE_LABELS
 from .spelling import is_near_miss
 
@@ -29,9 +29,7 @@ def _with_codes_as_labels(groups: "pd.Series[Any]", arms: object) -> object:
 
 def arm_of_each_row(groups: "pd.Series[Any]", arms: object) -> tuple[Index, tuple[str, ...]]:
     """Return each row's arm (0, 1, 2, or -1 for none), and the arms' labels."""
-    row_codes, distinct = pd.factorize(groups)
-    present = list(distinct)
-    Column(f"Column {show(groups.name)}", groups.array, groups).refuse_unreadable(row_codes, present)
+    row_codes, present = distinct_labels(groups)
     where = f"the labels in column {show(groups.name)}"
     codes = assign_arms(present, _with_codes_as_labels(groups, arms), where, merge=True)
     labels = []

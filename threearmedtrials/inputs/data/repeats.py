@@ -27,9 +27,8 @@ class _Filter(NamedTuple):
     codes: Index
 
     def __str__(self) -> str:
-        quoted = [show(value) if value else "blank" for value in self.values]
-        more = f" and {len(quoted) - 5} more" if len(quoted) > 5 else ""
-        return f"{show(self.name)} ({', '.join(quoted[:5])}{more})"
+        values = listing(self.values, 5, lambda value: show(value) if value else "blank")
+        return f"{show(self.name)} ({values})"
 
 
 def _spelled(series: "pd.Series[Any]") -> tuple[Index, list[str]]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._errors import listing, show, warn
 from ..labels import find_column, loose
-from .columns import Column
+from .columns import distinct_labels
 
 
 def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str, *, others: bool = False) -> pd.DataFrame:
@@ -16,8 +16,7 @@ def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str, *, oth
     Empty text stands for blank and missing values.
     """
     column = find_column(frame, name, argument)
-    codes, distinct = pd.factorize(frame[column])
-    Column(f"Column {show(column)}", frame[column].array, frame[column]).refuse_unreadable(codes, distinct)
+    codes, distinct = distinct_labels(frame[column])
     text = loose(value)
     try:
         spellings = {text, loose(float(value))}

@@ -12,10 +12,11 @@ from ...inference.covariates import Covariate
 from ...inference.mmrm.design import Visits
 from ...inference.mmrm.sums import sort_by_pattern
 from ...numerics.arrays import ARMS, Index, Mask
+from ..arguments.scalars import one_or_several
 from ..labels import as_text, loose
 from ..limits import MAX_MMRM_VALUES, MAX_VISITS
 from .adjustment import check_design_size, complete_rows
-from .columns import Column
+from .columns import Column, distinct_labels
 from .covariates import column_list, read_covariates
 from .groups import arm_of_each_row, warn_of_lost_rows
 from .repeats import advice_on_repeats
@@ -26,9 +27,7 @@ _NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)")
 
 def _codes(series: "pd.Series[Any]") -> tuple[Index, list[Any]]:
     """Factorize through padding, with -1 for a blank. Returns one original value for each code."""
-    codes, distinct = pd.factorize(series)
-    values = distinct.tolist()
-    Column(f"Column {show(series.name)}", series.array, series).refuse_unreadable(codes, values)
+    codes, values = distinct_labels(series)
     if series.dtype.kind in "iuf":
         return codes, values
     texts = [(value.strip() if isinstance(value, str) else as_text(value)) or None for value in values]
@@ -208,7 +207,7 @@ def read_visits(
 
 def read_target(at: object, trial: Visits) -> list[int]:
     """Return the positions of the visits that `at` names, at each of which every arm must have patients."""
-    wanted = list(at) if isinstance(at, Iterable) and not isinstance(at, str | bytes) else [at]
+    wanted = list(one_or_several(at))
     spellings = [loose(label) for label in trial.labels]
     positions = [len(spellings) - 1] if at is None else []
     for visit in wanted if at is not None else ():
