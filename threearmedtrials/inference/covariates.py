@@ -25,6 +25,16 @@ class Covariate(NamedTuple):
         return Covariate(self.name, codes.astype(float), [self.levels[int(code)] for code in present])
 
     @property
+    def columns(self) -> int:
+        """The columns that it takes if every level has its own."""
+        return 1 if self.levels is None else len(self.levels)
+
+    @property
+    def coefficients(self) -> int:
+        """The coefficients that it adds to a model with a constant."""
+        return 1 if self.levels is None else len(self.levels) - 1
+
+    @property
     def description(self) -> str:
         """How the covariate enters the model."""
         return f"{self.name} as {'a slope' if self.levels is None else f'{len(self.levels)} levels'}"

@@ -14,7 +14,14 @@ import numpy as np
 
 from ..models import Model
 from ..models.base import Outcome, Ratio
-from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, Mask
+from ..numerics.arrays import (
+    EXPERIMENT_VS_PLACEBO,
+    EXPERIMENT_VS_REFERENCE,
+    REFERENCE_VS_PLACEBO,
+    Array,
+    Mask,
+    retention_contrast,
+)
 
 #: Which arms must first beat placebo.
 Gates = Literal["reference", "experiment", "both"] | None
@@ -152,7 +159,7 @@ def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
         f"a difference in {scale.name}",
         "the retention of effect hypothesis",
     )
-    step = Step("retention", np.array([sign, -sign * delta, sign * (delta - 1)]))
+    step = Step("retention", sign * retention_contrast(delta))
     step.contrast.flags.writeable = False  # calls share the cached value
     return Hypothesis((step,), RETENTION, (delta,), (delta, np.inf), sign, words, "reference", "reference")
 

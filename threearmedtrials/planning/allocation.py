@@ -1,11 +1,10 @@
 """The whole-numbered groups that reach a power at the least cost, n + placebo_cost × nPla."""
 
 import numpy as np
-import scipy
 
 from ..inputs.limits import MAX_N
 from ..numerics.arrays import Array
-from .formula import Assumptions
+from .formula import Assumptions, power_surplus
 
 _SMALLEST = 2.0
 _STEP = 1e-5
@@ -28,7 +27,7 @@ def real_optimum(assumptions: Assumptions, start: Array, prices: Array, level: f
         """At `x` and around it, in one batch."""
         if x.tobytes() not in known:
             power = _power(assumptions, start * np.exp(x + nearby), level)
-            known[x.tobytes()] = scipy.special.ndtri(power.clip(1e-12, 1 - 1e-12)) - scipy.special.ndtri(target)
+            known[x.tobytes()] = power_surplus(power, target)
         return known[x.tobytes()]
 
     weights = prices * start / (prices @ start)

@@ -17,6 +17,11 @@ from ..numerics.roots import solve
 _BOUNDARY_BATCH = 4096
 
 
+def power_surplus(power: Array | float, target: float) -> Array:
+    """Return by how much a power exceeds its target on the probit scale, on which searches find it nearly linear."""
+    return scipy.special.ndtri(np.clip(power, 1e-12, 1 - 1e-12)) - scipy.special.ndtri(target)
+
+
 class Law(NamedTuple):
     """How the estimate of one contrast is distributed in each design."""
 

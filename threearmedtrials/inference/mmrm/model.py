@@ -87,7 +87,7 @@ def _refuse_visits_without_variance(y: Array, residuals: Array, labels: Sequence
 
 def _estimable(sums: Sums, terms: Sequence[Term], filled: Mask) -> Mask:
     """Mark the coefficients of the cells that have patients, and of the covariates that add something."""
-    gram = sums.cross((sums.seen[:, :, None] * np.eye(sums.visits))[:, None])[0]
+    gram = sums.cross(sums.unweighted)[0]
     kept = np.concatenate((filled, np.ones(len(terms), dtype=bool)))
     visit_of_cell = np.repeat(np.arange(sums.visits), 3)[filled]
     kept[kept] = estimable_columns(gram[np.ix_(kept, kept)], terms, visit_of_cell)
@@ -107,8 +107,7 @@ def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool)
     sums = Sums.of(design.z, y - centre, design.varying, design.expand)
     kept = _estimable(sums, design.terms, filled)
     sums = replace(sums, expand=design.expand[:, kept])
-    identity = (sums.seen[:, :, None] * np.eye(visits))[:, None]
-    start = np.linalg.solve(sums.cross(identity)[0], sums.cross_with(identity, sums.zy)[0])
+    start = np.linalg.solve(sums.cross(sums.unweighted)[0], sums.cross_with(sums.unweighted, sums.zy)[0])
     residuals = y - centre - design.z @ sums.by_visit(start)
     _refuse_visits_without_variance(y, residuals, trial.labels)
     unit = float(np.sqrt(np.nanmean(residuals**2)))

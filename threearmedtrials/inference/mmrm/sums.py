@@ -52,6 +52,11 @@ class Sums:
         """The patients who were seen at both of two visits."""
         return (self.seen.T * self.patients) @ self.seen
 
+    @property
+    def unweighted(self) -> Array:
+        """The matrix M of ordinary least squares, as `cross` takes it."""
+        return (self.seen[:, :, None] * np.eye(self.visits))[:, None]
+
     def _blocks(self) -> tuple[Array, Array, Array]:
         r, count = self.varying, len(self.zz)
         blocks = self.zz[:, :r, :r], self.zz[:, :r, r:], self.zz[:, r:, r:]

@@ -59,7 +59,7 @@ def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: M
     blocks, terms = all_columns(covariates)
     full = scipy.sparse.hstack([indicators(arm[kept], 3), *blocks], format="csr")
     del blocks
-    columns = 3 + sum(1 if levels is None else len(levels) - 1 for *_, levels in covariates)
+    columns = 3 + sum(covariate.coefficients for covariate in covariates)
     if full.shape[0] <= columns and np.linalg.matrix_rank(full.toarray()) == full.shape[0]:
         raise ValueError(f"{full.shape[0]} patients are too few for {columns} coefficients. Use fewer covariates.")
     x = full[:, estimable_columns(information(full, np.ones(full.shape[0])), terms, np.zeros(3, np.intp))]

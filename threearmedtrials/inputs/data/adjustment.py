@@ -49,7 +49,7 @@ def check_design_size(rows: int, covariates: Sequence[Covariate]) -> None:
     """Refuse a regression that is past the limits."""
     columns = 0
     for covariate in covariates:
-        columns += 1 if covariate.levels is None else len(covariate.levels) - 1
+        columns += covariate.coefficients
         if columns > MAX_DESIGN_COLUMNS:
             raise ValueError(
                 f"With {show(covariate.name)} the covariates need more columns than the limit of "
@@ -63,7 +63,7 @@ def check_design_size(rows: int, covariates: Sequence[Covariate]) -> None:
 
 def check_dense_size(rows: int, covariates: Sequence[Covariate]) -> None:
     """Refuse a regression that stores every level's column, and is past the limit."""
-    columns = sum(1 if levels is None else len(levels) for *_, levels in covariates)
+    columns = sum(covariate.columns for covariate in covariates)
     if rows * columns > MAX_COVARIATE_VALUES:
         raise ValueError(
             f"{rows:,} rows of {columns} covariate columns are above the limit of {MAX_COVARIATE_VALUES:,} values. "

@@ -111,7 +111,7 @@ def _warn_of_changing_covariates(covariates: Iterable[Covariate], patient: Index
 def _check_size(trial: Visits) -> None:
     """Refuse a model whose arrays would not fit in memory."""
     visits, patients = len(trial.labels), len(trial.arm)
-    shared, by_visit = (sum(len(x.levels or "1") for x in group) for group in (trial.shared, trial.by_visit))
+    shared, by_visit = (sum(x.columns for x in group) for group in (trial.shared, trial.by_visit))
     seen = np.zeros((patients, visits), dtype=bool)
     seen[trial.patient, trial.visit] = True
     width, coefficients = 3 + shared + by_visit + visits, visits * (3 + by_visit) + shared

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ..._errors import Cautions
 from ...inference.sequential.bounds import efficacy_bounds
@@ -25,7 +24,7 @@ from ...inputs.arguments.parameters import Allocation, ArmParameters, read_alloc
 from ...inputs.limits import MAX_N
 from ...numerics.arrays import Array, total
 from ...results.sequential import SequentialDesign
-from ..formula import Assumptions
+from ..formula import Assumptions, power_surplus
 from ..power import TOO_LARGE, warn_if_uneven
 from ..sample_size import first_design_reaching, round_groups
 from .plan import SequentialPlan, assumptions_of, centred, closes_placebo, expected_sizes, finish
@@ -48,7 +47,7 @@ def _solve_sizes(
         return float(_courses(assumptions, fractions, bounds, sizes).success.sum())
 
     def shortfall(n: float) -> float:
-        return float(scipy.special.ndtri(np.clip(power(n * shares), 1e-12, 1 - 1e-12)) - scipy.special.ndtri(target))
+        return float(power_surplus(power(n * shares), target))
 
     low = 0.9 * first_design_reaching(assumptions, shares, level, target).sum()
     high = 1.25 * low

@@ -24,7 +24,7 @@ from ...inputs.limits import MAX_N
 from ...numerics.arrays import Array, Index
 from ...results.sequential import SequentialDesign
 from ..allocation import real_optimum
-from ..formula import Assumptions
+from ..formula import Assumptions, power_surplus
 from ..power import TOO_LARGE
 from ..sample_size import first_design_reaching
 from .plan import SequentialPlan, assumptions_of, centred, expected_sizes, finish
@@ -134,7 +134,7 @@ class _Problem:
             """The objective and the three constraints, or their slopes. One batch gives all."""
             if (key := (values.tobytes(), slopes)) not in known:
                 objective, power, levels, *_ = self.figures(whole(values) + nearby[: None if slopes else 1], nodes)
-                surplus = scipy.special.ndtri(power.clip(1e-12, 1 - 1e-12)) - scipy.special.ndtri(self.target)
+                surplus = power_surplus(power, self.target)
                 found = np.vstack((objective / self.one_stage, surplus - _SPARE, np.log(self.level / levels) - _SPARE))
                 known[key] = (found[:, 1:] - found[:, :1]) / _STEP if slopes else found[:, 0]
             return known[key]
