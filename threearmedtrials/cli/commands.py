@@ -35,30 +35,25 @@ class _Conclusion(NamedTuple):
     """The flags that ask for more than R's printed test."""
 
     summary: bool
-    sig_level: float
-    gates: Any
+    reporting: Reporting
 
     @classmethod
     def take(cls, options: Options) -> Self:
-        return cls(
-            options.pop("summary", False), options.pop("sig_level", 0.025), options.pop("assay_sensitivity", None)
-        )
-
-    @property
-    def reporting(self) -> Reporting:
-        return Reporting(one_sided_level(self.sig_level), self.gates)
+        level = one_sided_level(options.pop("sig_level", 0.025))
+        return cls(options.pop("summary", False), Reporting(level, options.pop("assay_sensitivity", None)))
 
     def present(self, result: HTest) -> Output:
-        level = 1 - 2 * one_sided_level(self.sig_level)
-        draw = partial(result.plot, level, assay_sensitivity=self.gates)
+        sig_level, gates = self.reporting.sig_level, self.reporting.assay_sensitivity
+        level = 1 - 2 * sig_level
+        draw = partial(result.plot, level, assay_sensitivity=gates)
         output = Output(str(result), result.to_dict, draw, {"Test": result}, self.reporting)
         if not self.summary:
             return output
-        text = result.summary(self.sig_level, self.gates)
+        text = result.summary(sig_level, gates)
 
         def record() -> dict[str, Any]:
             with Cautions(silent=True):  # the summary has said it
-                tables = {"steps": result.steps(self.sig_level, self.gates), "comparisons": result.comparisons(level)}
+                tables = {"steps": result.steps(sig_level, gates), "comparisons": result.comparisons(level)}
                 added = {"conf_int": list(result.conf_int(level)), "summary": str(text)}
             return result.to_dict() | plain(added | {name: table.to_dict("index") for name, table in tables.items()})
 

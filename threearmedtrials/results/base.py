@@ -112,6 +112,6 @@ class RList(Result):
         raise KeyError(f"{show(key)} is not a component. The components are {listing(components)}.")
 
 
-def margin_record(margin: Margin | None) -> dict[str, Any]:
-    """Return the entry of a fixed margin in a result's record."""
-    return {} if margin is None else {"margin": asdict(margin)}
+def hypothesis_record(delta: float | None, margin: Margin | None) -> dict[str, Any]:
+    """Return the entries of a result's record that state its hypothesis."""
+    return {"Delta": delta} | ({} if margin is None else {"margin": asdict(margin)})

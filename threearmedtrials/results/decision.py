@@ -91,16 +91,16 @@ class Decision(Result):
 
     def summary(self) -> Summary:
         """Return the printed text."""
-        return Summary(f"{lay_out(self.method, self._rows())}\n\n{looks_as_text(self.looks)}")
+        return Summary(f"{lay_out(self.method, self._rows(), self.cautions)}\n\n{looks_as_text(self.looks)}")
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [*self._text, *(("Caution", text) for text in self.cautions)]
+        return list(self._text)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _parts(self, reporting: Reporting) -> list[Part]:
-        return [Part("", list(self._text)), Part("Looks", looks_as_text(self.looks)), *caution_parts(self.cautions)]
+        return [Part("", self._rows()), Part("Looks", looks_as_text(self.looks)), *caution_parts(self.cautions)]
 
     def _record(self) -> dict[str, Any]:
         return {

@@ -20,7 +20,7 @@ from ..inputs.data.trial import Source, joined
 from ..models.base import Ratio
 from ..numerics.arrays import ARMS
 from ..views.document import Part, caution_parts
-from ..views.summary import capitalised, lay_out, patients
+from ..views.summary import capitalised, lay_out, patient_rows
 from .base import Reporting, Result, by_arm
 from .tables import arm_table, comparison_table, table_parts
 
@@ -134,15 +134,13 @@ class ArmEstimates(Result):
         return comparison_table(self._analysis(), level).drop(columns=["statistic", "p_value"])
 
     def _rows(self) -> list[tuple[str, str]]:
-        source = self._source
-        covariates = [("Covariates", f"{'; '.join(source.covariates)}.")] * bool(source.covariates)
-        return [("Data", source.name), ("Patients", patients(source)), *covariates]
+        return [("Data", self._source.name), *patient_rows(self._source)]
 
     def _tables(self, level: float) -> list[Part]:
         return table_parts(self._analysis(), self._source, level)
 
     def __repr__(self) -> str:
-        head = lay_out(capitalised(self.method), [*self._rows(), *(("Caution", text) for text in self.cautions)])
+        head = lay_out(capitalised(self.method), self._rows(), self.cautions)
         return "\n\n".join([head, *(str(part.content) for part in self._tables(0.95))])
 
     def _parts(self, reporting: Reporting) -> list[Part]:

@@ -20,7 +20,7 @@ from ..views import forest
 from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_number, format_p_value, htest_text
 from ..views.summary import Facts, Summary, all_cautions, description_rows, finding_rows, write_summary
-from .base import Reporting, RList, by_arm, margin_record
+from .base import Reporting, RList, by_arm, hypothesis_record
 from .tables import arm_table, comparison_table, plain_figures, table_parts
 
 if TYPE_CHECKING:
@@ -246,8 +246,7 @@ class HTest(RList):
             "statistic": self.statistic,
             "p_value": self.p_value,
             "parameter": self.parameter,
-            "Delta": self.Delta,
-            **margin_record(self.margin),
+            **hypothesis_record(self.Delta, self.margin),
             "estimate": dict(zip(ARMS, self.means, strict=True)),
             "sample_size": self.sample_size,
             "group_sizes": dict(zip(ARMS, self.sizes or [None] * 3, strict=True)),

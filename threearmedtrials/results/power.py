@@ -18,7 +18,7 @@ from ..views import plots, protocol
 from ..views.document import Figure, Part
 from ..views.rformat import format_value
 from ..views.summary import Summary, capitalised
-from .base import Reporting, RList, by_arm, margin_record
+from .base import Reporting, RList, by_arm, hypothesis_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -155,8 +155,7 @@ class PowerHTest(RList):
             "nPla": self.nPla,
             "power": self.power,
             "sig_level": self.sig_level,
-            "Delta": self.Delta,
-            **margin_record(self.margin),
+            **hypothesis_record(self.Delta, self.margin),
             "allocation": dict(zip(ARMS, self._shares(), strict=True)),
             **{p.name: dict(zip(ARMS, values, strict=True)) for p, values in self._parameters},
             "distribution": self.distribution,

@@ -20,7 +20,7 @@ from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_number, format_value
 from ..views.summary import Summary, lay_out
 from ..views.tables import looks_as_text
-from .base import Reporting, Result, by_arm, margin_record
+from .base import Reporting, Result, by_arm, hypothesis_record
 from .decision import Decision, Monitor, decide
 from .htest import HTest
 from .simulation import Simulation
@@ -197,8 +197,7 @@ class SequentialDesign(Result):
         ]
 
     def __repr__(self) -> str:
-        rows = [*self._rows(), *(("Caution", text) for text in self.cautions)]
-        return f"{lay_out(self.method, rows)}\n\n{looks_as_text(self.looks)}"
+        return f"{lay_out(self.method, self._rows(), self.cautions)}\n\n{looks_as_text(self.looks)}"
 
     def _parts(self, reporting: Reporting) -> list[Part]:
         return [
@@ -217,8 +216,7 @@ class SequentialDesign(Result):
             "objective": self.objective,
             "power": self.power,
             "sig_level": self.sig_level,
-            "Delta": self.Delta,
-            **margin_record(self.margin),
+            **hypothesis_record(self.Delta, self.margin),
             "looks": self.looks.rename(index=str).to_dict("index"),
             "distribution": self.distribution,
             "higher_is_better": self.higher_is_better,

@@ -11,7 +11,7 @@ from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS
 from ..views.rformat import format_number, format_value
-from .base import Result, by_arm, margin_record
+from .base import Result, by_arm, hypothesis_record
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,8 +73,7 @@ class Simulation(Result):
             "n_rejected": self.n_rejected,
             "n_undefined": self.n_undefined,
             "sig_level": self.sig_level,
-            "Delta": self.Delta,
-            **margin_record(self.margin),
+            **hypothesis_record(self.Delta, self.margin),
             "group_sizes": dict(zip(ARMS, self.sizes, strict=True)),
             "method": self.method,
         }

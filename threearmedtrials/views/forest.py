@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..inference.analysis import Findings
-from ..inputs.data.trial import Source
+from ..inputs.data.trial import R_NAMES, Source
 from ..numerics.arrays import ARMS
 from .axes import BLACK, BLUE, GREEN, GREY, VERMILION, literal, prepare
 from .summary import capitalised
@@ -120,7 +120,7 @@ def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Ax
         _draw_interval(ax, row, *figures)
         _write_beside(ax, row, f"{_figures(figures[0], figures[1], figures[2], decimals)}\n{_p(p)} (two-sided)")
     ax.plot([no_difference] * 2, [-0.5, 2.6], color=BLACK, linestyle=":", linewidth=1)
-    labels = ARMS if source.labels == ("xExp", "xRef", "xPla") else source.labels  # bare arrays have no names
+    labels = ARMS if source.labels == R_NAMES else source.labels  # bare arrays have no names
     arms = [f"{label} (n = {size})" for label, size in zip(labels, source.sizes, strict=False)] or labels
     ax.set_yticks(range(3), [f"{_wrapped(arms[first])}\n{_wrapped(f'vs {arms[second]}')}" for first, second in PAIRS])
     _write_beside(ax, -2.95, f"Estimate ({100 * (1 - 2 * findings.sig_level):g}% CI)", color=GREY)

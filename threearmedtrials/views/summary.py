@@ -41,7 +41,7 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def patients(source: Source) -> str:
+def _patients(source: Source) -> str:
     """Count who was used, and who was left out and why."""
     if not source.sizes:
         return "Not given."
@@ -53,6 +53,12 @@ def patients(source: Source) -> str:
     }
     dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count) or "none"
     return f"{sum(source.sizes)} used ({used}). {source.unit} dropped: {dropped}."
+
+
+def patient_rows(source: Source) -> Rows:
+    """Report the patients, and how any covariates entered."""
+    covariates = [("Covariates", f"{'; '.join(source.covariates)}.")] if source.covariates else []
+    return [("Patients", _patients(source)), *covariates]
 
 
 def direction(higher_is_better: bool, scale: Scale) -> str:
@@ -147,12 +153,7 @@ def estimate_with_interval(findings: Findings) -> str:
 
 def description_rows(facts: Facts, findings: Findings) -> Rows:
     """Describe the data, the hypothesis and the patients."""
-    rows = [
-        ("Data", facts.source.name),
-        ("Hypothesis", _hypothesis(facts, findings)),
-        ("Patients", patients(facts.source)),
-    ]
-    return rows + [("Covariates", f"{'; '.join(facts.source.covariates)}.")] * bool(facts.source.covariates)
+    return [("Data", facts.source.name), ("Hypothesis", _hypothesis(facts, findings)), *patient_rows(facts.source)]
 
 
 def finding_rows(facts: Facts, findings: Findings) -> Rows:
@@ -165,8 +166,9 @@ def finding_rows(facts: Facts, findings: Findings) -> Rows:
     ]
 
 
-def lay_out(title: str, rows: Rows) -> Summary:
-    """Set names and texts side by side under a title."""
+def lay_out(title: str, rows: Rows, cautions: Sequence[str]) -> Summary:
+    """Set names and texts side by side under a title, and the cautions last."""
+    rows = [*rows, *(("Caution", text) for text in cautions)]
     width = max(22, *(len(name) + 2 for name, _ in rows))
     lines = [
         textwrap.fill(text, 96, initial_indent=name.ljust(width), subsequent_indent=" " * width, break_on_hyphens=False)
@@ -181,4 +183,4 @@ def write_summary(facts: Facts, findings: Findings) -> Summary:
     if findings.scale.estimate not in ("mean", "estimate"):
         estimates += f" ({findings.scale.estimate})"
     rows = [*description_rows(facts, findings), ("Estimates", estimates), *finding_rows(facts, findings)]
-    return lay_out(facts.method, rows + [("Caution", text) for text in all_cautions(facts, findings)])
+    return lay_out(facts.method, rows, all_cautions(facts, findings))
