@@ -198,8 +198,8 @@ class HTest(RList):
 
         If one of the tests against placebo fails, which are chosen as in `steps`, the figure says so.
         """
-        findings = self._gated(assay_sensitivity).findings(tail_of(level))
-        return forest.forest(findings, self.comparisons(level), self._source, ax)
+        analysis = self._gated(assay_sensitivity)
+        return forest.forest(analysis.findings(tail_of(level)), comparison_table(analysis, level), self._source, ax)
 
     def _parts(self, reporting: Reporting) -> list[Part]:
         analysis, level = self._gated(reporting.assay_sensitivity), 1 - 2 * reporting.sig_level
