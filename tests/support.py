@@ -46,6 +46,8 @@ every_kind = pytest.mark.parametrize("kind", OPTIONS)
 every_wald_kind = pytest.mark.parametrize("kind", WALD)
 # Calls without a distribution warn by design.
 allow_moments = pytest.mark.filterwarnings("ignore:distribution is not given")
+# So do binary designs with few events.
+allow_rough_designs = pytest.mark.filterwarnings("ignore:.*This design does not keep")
 
 
 def parameters(kind):
@@ -90,3 +92,8 @@ def quiet():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ThreeArmWarning)
         yield
+
+
+def words(result, *arguments):
+    """A summary on one line."""
+    return " ".join(str(result.summary(*arguments)).split())

@@ -13,6 +13,22 @@ class ThreeArmWarning(UserWarning):
     """A result was returned, but something about it deserves a look."""
 
 
+class Caution(str):
+    """A doubt about a result. It is plain text that also knows whether it keeps a claim from being made."""
+
+    undermines: bool
+
+    def __new__(cls, text: str, undermines: bool = False) -> Self:
+        caution = super().__new__(cls, text)
+        caution.undermines = undermines
+        return caution
+
+
+def in_doubt(cautions: Iterable[str]) -> bool:
+    """Whether one of these undermines a claim."""
+    return any(isinstance(caution, Caution) and caution.undermines for caution in cautions)
+
+
 class Cautions:
     """Within a `with` block, notes each warning so that a result can carry it, and issues it only once."""
 
@@ -40,7 +56,7 @@ def warn(message: str, *, undermines: bool = False) -> None:
     if (cautions := _CAUTIONS.get()) is not None:
         if message in cautions.messages:
             return
-        cautions.messages.append(message)
+        cautions.messages.append(Caution(message, undermines))
         cautions.undermining |= undermines
         if cautions.silent:
             return

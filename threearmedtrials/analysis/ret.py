@@ -304,7 +304,10 @@ def _conclude(
     if math.isnan(statistic):
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
     elif math.isinf(statistic):
-        warn("T is infinite: the estimated variance is zero, since the outcomes do not vary within the arms.")
+        warn(
+            "T is infinite: the estimated variance is zero, since the outcomes do not vary within the arms.",
+            undermines=evidence.score_version() is None,  # which otherwise has the last word
+        )
     return HTest(
         statistic=statistic,
         p_value=p_value,

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._errors import listing, warn
-from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, combine
+from .._errors import Caution, listing, warn
+from ..numerics.arrays import ARMS, EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, combine
 from .evidence import Evidence
 from .hypothesis import RETENTION, Hypothesis, Measure, Scale, Step
 from .inversion import invert
@@ -21,6 +22,8 @@ WRONG_DIRECTION = (
     "The reference looks worse than placebo. That is the usual sign of a wrong direction: check "
     "higher_is_better and the order of the arms."
 )
+# With fewer events in an arm, an interval is compared with the score interval, which may reach this much further.
+_FEW_EVENTS, _FURTHER = 5, 1.5
 # A ratio of rates can be tested this close to 0, but not at 0.
 _ALMOST_ZERO = 1e-9
 
@@ -67,6 +70,10 @@ class Findings(NamedTuple):
     interval: Interval
     #: The test of each of `PAIRS`, whether it is a step or not.
     pairs: dict[str, Outcome]
+    #: The doubts that arise at this level.
+    cautions: list[str]
+    #: The steps that the score test does not confirm.
+    denied: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +161,44 @@ class Analysis:
         effect = self.effect(measure.denominator)
         return not (effect and self.evidence.test(-np.sign(effect) * measure.denominator).p_value < tail)
 
+    def _score_version(self) -> Self | None:
+        evidence = self.evidence.score_version()
+        return None if evidence is None else replace(self, evidence=evidence)
+
+    def denial(self, step: Step, level: float) -> Caution | None:
+        """Ask the score test about a step that succeeds at this level. Returns a caution if it disagrees."""
+        score = self._score_version()
+        if score is None or (p_value := score.test(step).p_value) < level:
+            return None
+        return Caution(
+            f"The score test does not confirm the step {step.name!r}: its p-value is {p_value:.3g}, against the level "
+            f"{level:.3g}. The ML test takes the variance at the estimates, and so rejects too often with few events "
+            "or rates near 0 or 1. Use var_estimation='RML', which is the score test.",
+            undermines=True,
+        )
+
+    def denials(self, level: float) -> dict[str, Caution]:
+        """As `denial`, by name for the steps that are shown."""
+        shown = takewhile(lambda step: self.test(step).p_value < level, self.hypothesis.steps)
+        return {step.name: caution for step in shown if (caution := self.denial(step, level))}
+
+    def _too_narrow(self, measure: Measure, low: float, high: float, tail: float) -> str | None:
+        """Object to an ML interval that owes its shortness to an arm with next to no events."""
+        involved = np.abs(measure.numerator) + (0 if measure.denominator is None else np.abs(measure.denominator)) > 0
+        events, score = np.where(involved, self.evidence.events, np.inf), self._score_version()
+        # On a log scale few events make the variance large, not small.
+        if score is None or self.scale.ratio is not None or events.min() >= _FEW_EVENTS:
+            return None
+        value = self._value(measure)
+        limits = (-np.inf, np.inf) if score._has_no_limits(measure, tail) else score._limits(measure, [value], tail)[:2]
+        if value - limits[0] <= _FURTHER * (value - low) and limits[1] - value <= _FURTHER * (high - value):
+            return None
+        return (
+            f"The interval for the {measure.name} is too narrow, since the {ARMS[int(events.argmin())]} arm has next "
+            f"to no variance at its estimate. The score interval, from var_estimation='RML', is {limits[0]:.4g} to "
+            f"{limits[1]:.4g}."
+        )
+
     def interval(self, tail: float) -> Interval:
         """Return the values of the hypothesis's measure that are rejected in neither direction."""
         measure = self.hypothesis.measure
@@ -166,6 +211,8 @@ class Analysis:
             caution = WRONG_DIRECTION
         elif not np.isfinite(high - low):
             caution = f"{unbounded}: on one side this test rejects no value, however far out."
+        elif narrow := self._too_narrow(measure, low, high, tail):
+            caution = narrow
         elif gaps and measure.denominator is not None:  # RML on a log scale always fades far out, which is no gap
             caution = (
                 "The values that this test does not reject form more than one interval, as can happen with small "
@@ -181,7 +228,10 @@ class Analysis:
         """Compare the arms in pairs."""
         rows = {}
         for name, outcome in self._pair_outcomes().items():
-            low, high, _ = self._limits(Measure(name, PAIRS[name]), [0.0], tail)
+            measure = Measure(f"difference {name}", PAIRS[name])
+            low, high, _ = self._limits(measure, [0.0], tail)
+            if narrow := self._too_narrow(measure, low, high, tail):
+                warn(narrow)
             opposite = self.test(Step(name, -self.hypothesis.sign * PAIRS[name]))
             two_sided = float(np.minimum(2 * np.minimum(outcome.p_value, opposite.p_value), 1.0))
             rows[name] = Comparison(
@@ -202,6 +252,14 @@ class Analysis:
         outcomes, gates = list(map(self.test, hypothesis.steps)), len(hypothesis.gate_arms)
         estimate = hypothesis.measure.reported(self._value(hypothesis.measure))
         interval, pairs = self.interval(sig_level), self._pair_outcomes()
-        return Findings(
-            hypothesis, self.scale, sig_level, outcomes[:gates], outcomes[gates:], estimate, interval, pairs
-        )
+        cautions = [interval.caution, WRONG_DIRECTION if _look_backwards(pairs, sig_level) else None]
+        denials = self.denials(sig_level)
+        found = list(dict.fromkeys(filter(None, [*denials.values(), *cautions])))
+        steps = outcomes[:gates], outcomes[gates:]
+        return Findings(hypothesis, self.scale, sig_level, *steps, estimate, interval, pairs, found, list(denials))
+
+
+def _look_backwards(pairs: dict[str, Outcome], level: float) -> bool:
+    """Whether the reference is worse than placebo, and it or the experiment by more than chance."""
+    experiment, reference = pairs["experiment - placebo"], pairs["reference - placebo"]
+    return reference.statistic > 0 and max(experiment.p_value, reference.p_value) > 1 - level

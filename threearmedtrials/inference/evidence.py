@@ -9,12 +9,16 @@ import numpy as np
 
 from ..models import Model
 from ..models.base import Stats
+from ..models.counts import Counts
 from ..models.normal import satterthwaite
+from ..models.poisson import Poisson
 from ..numerics.arrays import Array, combine, total
 from .permutation import Moments, PermutationTest
 from .wald import Verdict, lower_tail, studentise, wald_test
 
 _EACH_ARM = np.eye(3)
+#: With more events than this in every arm, a count's estimated variance is as good as that under the null.
+_FEW_COUNTED_EVENTS = 100
 
 
 class Spread(NamedTuple):
@@ -56,6 +60,15 @@ class Evidence(ABC):
         """Return an equivalent that is quick to ask many times."""
         return self
 
+    def score_version(self) -> "Evidence | None":
+        """Return the same trial with its variance taken under the null, if that is a better test of it."""
+        return None
+
+    @property
+    def events(self) -> Array:
+        """Each arm's events, or its non-events if they are fewer; infinite where the outcome has none."""
+        return np.full(3, np.inf)
+
 
 @dataclass(frozen=True, eq=False)
 class _UnderModel(Evidence):
@@ -70,6 +83,16 @@ class _UnderModel(Evidence):
     def efficacy(self) -> Array:
         with np.errstate(all="ignore"):
             return self.model.efficacy(self.stats.mean)
+
+    @property
+    def events(self) -> Array:
+        return self.stats.n * self.model.events_per_patient(self.means, self.stats.second)
+
+    @property
+    def _has_score_version(self) -> bool:
+        if self.model.restricted or "var_estimation" not in self.model.options:
+            return False
+        return self.model.outcome == "binary" or bool(self.events.min() < _FEW_COUNTED_EVENTS)
 
     def _on_data_scale(self, spread: Spread) -> Spread:
         with np.errstate(all="ignore"):
@@ -91,6 +114,9 @@ class WaldEvidence(_UnderModel):
 
     def spread_of_means(self) -> Spread:
         return self._on_data_scale(self.spread(_EACH_ARM))
+
+    def score_version(self) -> Evidence | None:
+        return WaldEvidence(replace(self.model, restricted=True), self.stats) if self._has_score_version else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +186,46 @@ class AdjustedEvidence(_UnderModel):
     def spread_of_means(self) -> Spread:
         """Least-squares means are reported at the covariates as they are, as SAS and emmeans do."""
         return self._on_data_scale(self._spread(_EACH_ARM))
+
+    def score_version(self) -> Evidence | None:
+        return _RescaledEvidence.of(self, self)
+
+
+@dataclass(frozen=True, eq=False)
+class _RescaledEvidence(Evidence):
+    """Stands in for the score test of an adjusted or pooled analysis, which has none.
+
+    Its variance grows by the factor by which a plain trial with the same means has a larger one under the null.
+    """
+
+    original: Evidence
+    plain: WaldEvidence
+
+    @classmethod
+    def of(cls, original: Evidence, part: Evidence) -> Self | None:
+        """`part` has the model and the sizes."""
+        if not (isinstance(part, _UnderModel) and part._has_score_version):
+            return None
+        model = Poisson(log=part.model.log) if isinstance(part.model, Counts) else part.model
+        return cls(original, WaldEvidence(model, Stats(part.stats.n, original.means)))
+
+    @property
+    def means(self) -> Array:
+        return self.original.means
+
+    @property
+    def efficacy(self) -> Array:
+        return self.original.efficacy
+
+    def spread(self, contrast: Array) -> Spread:
+        return self.original.spread(contrast)
+
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+        statistic, _, df = self.original.test(contrast, offset)
+        wald = self.plain.test(contrast, offset).statistic
+        score = wald_test(replace(self.plain.model, restricted=True), self.plain.stats, contrast, offset).statistic
+        with np.errstate(all="ignore"):
+            return lower_tail(np.where(np.isfinite(wald) & (wald != 0), statistic * score / wald, score), df)
 
 
 class SmallSample(NamedTuple):
@@ -257,4 +323,16 @@ class PooledEvidence(Evidence):
         return _rubin(estimates, [part.spread(contrast) for part in self.parts])
 
     def spread_of_means(self) -> Spread:
-        return _rubin(np.array([part.means for part in self.parts]), [part.spread_of_means() for part in self.parts])
+        means, spreads = np.array([part.means for part in self.parts]), [x.spread_of_means() for x in self.parts]
+        if not self.geometric:
+            return _rubin(means, spreads)
+        of_logs = [Spread(spread.variance / mean**2, spread.df) for mean, spread in zip(means, spreads, strict=True)]
+        variance, df = _rubin(np.log(means), of_logs)
+        return Spread(variance * self.means**2, df)
+
+    @property
+    def events(self) -> Array:
+        return np.mean([part.events for part in self.parts], axis=0)
+
+    def score_version(self) -> Evidence | None:
+        return _RescaledEvidence.of(self, self.parts[0])

@@ -148,6 +148,14 @@ class Model(ABC):
         """Build statistics from the `summary_columns`. The default reads a total per arm."""
         return Stats(n, columns[0] / n)
 
+    def events_per_patient(self, mean: Array, second: Array | None = None) -> Array:
+        """Return what a normal approximation needs many of: events, or non-events if those are rarer."""
+        if self.outcome == "binary":
+            return np.minimum(mean, 1 - mean)
+        if self.outcome == "survival" and second is not None:
+            return second
+        return mean if self.outcome == "count" else np.full_like(mean, np.inf)
+
     def why_undefined(self, stats: Stats, arm: int) -> str:
         """Say why one trial's arm has no finite λ or v, and what would work."""
         return "has no finite estimate"

@@ -152,9 +152,11 @@ class HTest(RList):
         -------
         DataFrame
             A row for each test, with `statistic`, `p_value` and `shown`. The first failure ends the claims, so no
-            later row is shown, whatever its p-value.
+            later row is shown, whatever its p-value. A step that the score test does not confirm warns.
         """
         level, analysis = one_sided_level(sig_level), self._gated(assay_sensitivity)
+        for caution in analysis.denials(level).values():
+            warn(caution)
         outcomes = pd.DataFrame(map(analysis.test, analysis.hypothesis.steps)).set_index("name").rename_axis("step")
         return outcomes[["statistic", "p_value"]].assign(shown=(outcomes["p_value"] < level).cummin())
 

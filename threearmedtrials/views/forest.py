@@ -96,6 +96,8 @@ def _draw_tested(ax: Axes, findings: Findings, decimals: int) -> None:
     figures = _figures(findings.estimate, low, high, decimals if measure.denominator is None else 2)
     gates_pass = all(gate.p_value < findings.sig_level for gate in findings.gates)
     proviso = "" if gates_pass else "\ndescriptive only: no\nassay sensitivity"
+    if gates_pass and findings.denied:
+        proviso = "\nnot confirmed by\nthe score test"
     _write_beside(ax, 0, f"{figures}\n{_p(p)} (one-sided){proviso}")
 
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
-from ..inference.analysis import WRONG_DIRECTION, Findings, Outcome
+from .._errors import in_doubt
+from ..inference.analysis import Findings, Outcome
 from ..inference.hypothesis import Scale
 from ..inputs.data.trial import Source
 from ..numerics.arrays import ARMS
@@ -87,6 +88,8 @@ def _steps(findings: Findings) -> Rows:
     for number, outcome in enumerate((*findings.gates, *findings.main), 1):
         is_gate, passed = number <= len(findings.gates), outcome.p_value < findings.sig_level
         verdict = f"{'' if passed else 'not '}{'shown' if is_gate else 'significant'}"
+        if passed and outcome.name in findings.denied:
+            verdict = "significant, but not by the score test"
         text = f"{_figures(outcome)}; {f'descriptive only, as step {failed} failed' if failed else verdict}."
         if is_gate:
             rows.append((f"{number}. Assay sensitivity", f"{capitalised(outcome.name)}: {text}"))
@@ -130,7 +133,7 @@ def conclusion(facts: Facts, findings: Findings) -> str:
     if not all(outcome.p_value < level for outcome in findings.main):
         gates = f"{_beat_placebo(arms)}, but " if arms else ""
         return f"{words.claim} is not shown: {gates}the data do not show that the experiment {words.goal}."
-    if facts.in_doubt:
+    if facts.in_doubt or in_doubt(findings.cautions):
         return (
             f"{words.claim} is shown only if the test's assumptions hold, and the data speak against them: do not "
             "rely on this result before the cautions are settled."
@@ -140,8 +143,7 @@ def conclusion(facts: Facts, findings: Findings) -> str:
 
 def all_cautions(facts: Facts, findings: Findings) -> list[str]:
     """List the call's cautions, and those that the findings add."""
-    backwards = WRONG_DIRECTION if findings.pairs["reference - placebo"].statistic > 0 else None
-    return list(dict.fromkeys(filter(None, (*facts.cautions, findings.interval.caution, backwards))))
+    return list(dict.fromkeys((*facts.cautions, *findings.cautions)))
 
 
 def estimate_with_interval(findings: Findings) -> str:
