@@ -1,5 +1,8 @@
 """The whole-numbered groups that reach a power at the least cost, n + placebo_cost × nPla."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+
 import numpy as np
 
 from ..inputs.limits import MAX_N
@@ -16,7 +19,9 @@ def _power(assumptions: Assumptions, sizes: Array, level: float) -> Array:
     return assumptions.at(sizes).power(np.full(len(sizes), level))
 
 
-def real_optimum(assumptions: Assumptions, start: Array, prices: Array, level: float, target: float) -> Array:
+def real_optimum(
+    assumptions: Assumptions, start: Array, prices: Array, level: float, target: float, *, placebo_fixed: bool = False
+) -> Array:
     """Minimise over the sizes' logarithms. Power is nearly linear in them on the probit scale."""
     from scipy.optimize import minimize
 
@@ -30,13 +35,15 @@ def real_optimum(assumptions: Assumptions, start: Array, prices: Array, level: f
             known[x.tobytes()] = power_surplus(power, target)
         return known[x.tobytes()]
 
-    weights = prices * start / (prices @ start)
+    weights = prices * start * [1, 1, not placebo_fixed]
+    weights /= weights.sum()
+    limits = [(np.log(_SMALLEST / size), np.log(MAX_N / size)) for size in start]
     found = minimize(
         lambda x: (weights @ np.exp(x), weights * np.exp(x)),
         np.zeros(3),
         jac=True,
         method="SLSQP",
-        bounds=[(np.log(_SMALLEST / size), np.log(MAX_N / size)) for size in start],
+        bounds=[*limits[:2], (0, 0) if placebo_fixed else limits[2]],
         constraints={
             "type": "ineq",
             "fun": lambda x: surplus(x)[0],
@@ -62,19 +69,38 @@ def _designs_near(centre: Array, prices: Array) -> Array:
     return np.unique(np.maximum(designs, _SMALLEST), axis=0)
 
 
+def _with_whole_placebo(
+    assumptions: Assumptions, centre: Array, prices: Array, level: float, target: float
+) -> Iterator[Array]:
+    """Yield the best real designs with the whole placebo arms on either side of `centre`.
+
+    To make up for one dear placebo patient, the other arms must change by more than a search nearby would try.
+    """
+    for placebo in {max(np.floor(centre[2]), _SMALLEST), np.ceil(centre[2])}:
+        with suppress(ArithmeticError):  # the smaller arm may allow no design at all
+            yield real_optimum(assumptions, np.append(centre[:2], placebo), prices, level, target, placebo_fixed=True)
+
+
+def _best_of(assumptions: Assumptions, designs: Array, prices: Array, level: float, target: float) -> Array:
+    """Of the cheapest designs that reach the target, return the most powerful."""
+    power = _power(assumptions, designs, level)
+    costs = np.where(power >= target, (designs @ prices).round(9), np.inf)
+    return designs[np.lexsort((-power, costs))[0]]
+
+
 def cheapest_design(
     assumptions: Assumptions, start: Array, placebo_cost: float, level: float, target: float
 ) -> tuple[Array, float]:
-    """Improve on a design that reaches the target. Of equally cheap ones the most powerful is returned."""
+    """Improve on a design that reaches the target, and return its power too."""
     prices = np.array([1.0, 1.0, 1 + placebo_cost])
     with np.errstate(all="ignore"):
-        centre, best = real_optimum(assumptions, start, prices, level, target), start
+        centres, best = [real_optimum(assumptions, start, prices, level, target)], start
+        if placebo_cost > _WINDOW:
+            centres += _with_whole_placebo(assumptions, centres[0], prices, level, target)
         for _ in range(_MAX_ROUNDS):
-            designs = np.vstack((_designs_near(centre, prices), best))
-            power = _power(assumptions, designs, level)
-            costs = np.where(power >= target, (designs @ prices).round(9), np.inf)
-            row = np.lexsort((-power, costs))[0]
-            if (designs[row] == centre).all():
-                return designs[row], float(power[row])
-            centre = best = designs[row]
-    raise ArithmeticError("The search for the optimal allocation did not settle. Give an allocation.")
+            designs = np.vstack([*(_designs_near(centre, prices) for centre in centres), np.ceil(centres), best])
+            best = _best_of(assumptions, designs, prices, level, target)
+            if np.array_equal([best], centres):
+                break
+            centres = [best]
+        return best, float(_power(assumptions, best[None], level)[0])
