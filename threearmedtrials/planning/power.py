@@ -20,8 +20,10 @@ from ..models import Model
 from ..numerics.arrays import Array, retention_contrast
 from ..results.base import by_arm
 from ..results.power import PowerHTest
+from ..views.protocol import ExactFigures
 from ..views.titles import power_title
 from .allocation import cheapest_design
+from .binary.audit import BinaryDesign, grown_to_power
 from .formula import Assumptions
 from .sample_size import Answers, solve_designs
 
@@ -39,6 +41,20 @@ def warn_if_uneven(wanted: float, used: int) -> None:
         )
 
 
+def _reaching_exactly(
+    design: BinaryDesign, one: Assumptions, placebo_cost: float, target: float
+) -> tuple[Array, float]:
+    """An optimum exploits the formula's errors, so enumeration has the last word. The lower power is stated."""
+
+    def exact_power(sizes: Array) -> float:
+        return design._replace(sizes=sizes).chance(design.rates)
+
+    sizes, exact = grown_to_power(design.sizes, exact_power, np.array([1, 1, 1 + placebo_cost]), target)
+    with np.errstate(all="ignore"):
+        by_formula = float(one.at(sizes).power(np.array([design.level]))[0])
+    return sizes[0], float(np.fmin(exact, max(by_formula, target)))
+
+
 def answer(model: Model, questions: Sequence[Question], ensure_power: bool) -> tuple[Assumptions, Answers]:
     """Solve, in one batch, questions that have the same unknown, as many steps, and the same kind of allocation."""
     params, stated, *numbers, costs = zip(*questions, strict=True)
@@ -48,7 +64,10 @@ def answer(model: Model, questions: Sequence[Question], ensure_power: bool) -> t
     answers = solve_designs(assumptions, shares, n, power, level, ensure_power or optimal)
     for row in np.flatnonzero(np.isfinite(answers.power)) if optimal else ():
         one, start = assumptions.take(np.array([row])), answers.sizes[row]
-        answers.sizes[row], answers.power[row] = cheapest_design(one, start, costs[row], level[row], power[row])
+        sizes, reached = cheapest_design(one, start, costs[row], level[row], power[row])
+        if binary := BinaryDesign.of(model, stated[row].hypothesis, params[row], sizes, level[row]):
+            sizes, reached = _reaching_exactly(binary, one, costs[row], power[row])
+        answers.sizes[row], answers.power[row] = sizes, reached
     return assumptions, answers
 
 
@@ -64,6 +83,14 @@ class Plan:
     @property
     def model(self) -> Model:
         return self.assumptions.model
+
+    @property
+    def binary(self) -> BinaryDesign | None:
+        """The design as enumeration takes it."""
+        return BinaryDesign.of(self.model, self.hypothesis, self.assumptions.params, self.sizes, self.sig_level)
+
+    def exact_figures(self) -> ExactFigures | None:
+        return None if (binary := self.binary) is None else binary.exact_figures()
 
     def curve(self) -> tuple[Array, Array]:
         sizes = np.array(self.sizes, dtype=float)
@@ -116,7 +143,8 @@ def power_RET(
         The total sample size.
     allocation
         Three positive weights. A dict or labelled Series is read by label. "optimal" finds the whole-numbered groups
-        that reach `power` at the least n + `placebo_cost` × nPla.
+        that reach `power` at the least n + `placebo_cost` × nPla. Binary groups then grow until they reach it by
+        enumeration too.
     distribution
         "normal", "binary", "poisson", "negbin" or "exponential". Without one, a z test is planned, with a warning.
     margin
@@ -146,7 +174,8 @@ def power_RET(
     Returns
     -------
     PowerHTest
-        The whole-numbered groups with their power. Its `summary()` is the protocol's paragraph.
+        The whole-numbered groups with their power. Its `summary()` is the protocol's paragraph. A binary design warns
+        if its exact level or power is far from the stated one.
 
     See Also
     --------
@@ -181,7 +210,9 @@ def power_RET(
 
     if n is not None:
         warn_if_uneven(question.n, sum(sizes))
-    note = None
+    plan, note = Plan(assumptions, hypothesis, sizes, level), None
+    if fault := (binary := plan.binary) and binary.fault(achieved):
+        warn(fault)
     if achieved < question.power:
         note = f"rounding left the power below the target {question.power:g}; ensure_power=True reaches it"
     return PowerHTest(
@@ -197,8 +228,9 @@ def power_RET(
         higher_is_better=setting.higher_is_better,
         assay_sensitivity=True if stated.Delta and hypothesis.gates == "reference" else hypothesis.gates or False,
         _parameters=tuple((p, tuple(x.tolist())) for p, x in zip(model.parameters, question.params, strict=True)),
-        _design=Plan(assumptions, hypothesis, sizes, level),
+        _design=plan,
         margin=stated.margin,
+        cautions=(fault,) if fault else (),
     )
 
 

@@ -1,5 +1,6 @@
 """`power_table`."""
 
+import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
@@ -15,9 +16,13 @@ from ..inputs.arguments.hypotheses import read_hypothesis
 from ..inputs.arguments.options import read_setting
 from ..inputs.arguments.parameters import ArmParameters
 from ..inputs.arguments.scalars import flag
+from ..numerics.arrays import Array
+from .binary.audit import BinaryDesign
 from .power import TOO_LARGE, answer
 
 _BATCH = 2048
+#: Binary cells: how many of a batch are screened, and how many of the table enumerated.
+_SCREENED, _ENUMERATED = 100, 5
 
 
 def power_table(
@@ -60,8 +65,10 @@ def power_table(
     cells = list(product(*grid.varied.values()))
     results = np.full((len(cells), 6), np.nan)
     reasons: list[str | None] = [None] * len(cells)
+    binary: dict[int, BinaryDesign] = {}
     for rows in _same_model(grid):
-        _solve(grid, {row: grid.arguments(cells[row]) for row in rows}, results, reasons)
+        binary |= _solve(grid, {row: grid.arguments(cells[row]) for row in rows}, results, reasons)
+    _audit(binary, results[:, 3])
 
     table = pd.DataFrame({name: [cell[k] for cell in cells] for k, name in enumerate(grid.varied)})
     solved = dict(zip(("nExp", "nRef", "nPla", "power", "sig_level", "Delta"), results.T, strict=True))
@@ -94,7 +101,19 @@ def _same_model(grid: Grid) -> Iterator[list[int]]:
         yield from (rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH))
 
 
-def _solve(grid: Grid, cells: dict[int, dict[str, Any]], results: Any, reasons: list[str | None]) -> None:
+def _audit(designs: dict[int, BinaryDesign], powers: Array) -> None:
+    """Enumerate the most suspicious binary cells, and warn of the first with a fault."""
+    suspicions = {row: design.suspicion() for row, design in designs.items()}
+    for row in heapq.nlargest(_ENUMERATED, suspicions, key=suspicions.__getitem__):
+        if fault := designs[row].fault(float(powers[row])):
+            warn(f"Row {row} of the table: {fault} Other rows may have the same fault; power_RET checks each.")
+            return
+
+
+def _solve(
+    grid: Grid, cells: dict[int, dict[str, Any]], results: Any, reasons: list[str | None]
+) -> dict[int, BinaryDesign]:
+    """Fill in the cells' results and reasons. Returns a sample of the binary designs among them."""
     shared = next(iter(cells.values()))
     options = {name: shared[name] for name in MODEL_OPTIONS}
     ensure = flag("ensure_power", options.pop("ensure_power"))
@@ -112,6 +131,7 @@ def _solve(grid: Grid, cells: dict[int, dict[str, Any]], results: Any, reasons: 
             reasons[row] = str(error)
         else:
             batches[len(stated.hypothesis.steps), question.placebo_cost is None][row] = question
+    sample = {}
     for questions in batches.values():
         _, answers = answer(setting.model, list(questions.values()), ensure)
         rows = np.array(list(questions))
@@ -119,3 +139,9 @@ def _solve(grid: Grid, cells: dict[int, dict[str, Any]], results: Any, reasons: 
         results[rows] = np.column_stack((*answers, deltas))
         for row in rows[np.isnan(answers.power)]:
             reasons[row] = TOO_LARGE
+        solved = rows[~np.isnan(answers.power)].tolist()
+        for row in solved[:: 1 + len(solved) // _SCREENED] + solved[-1:]:
+            params, stated, *_ = questions[row]
+            if design := BinaryDesign.of(setting.model, stated.hypothesis, params, results[row, :3], results[row, 4]):
+                sample[row] = design
+    return sample

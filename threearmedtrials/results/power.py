@@ -15,7 +15,7 @@ from ..models import Model
 from ..models.base import Parameter
 from ..numerics.arrays import ARMS, Array
 from ..views import plots, protocol
-from ..views.document import Figure, Part
+from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_value
 from ..views.summary import Summary, capitalised
 from .base import Reporting, RList, by_arm, hypothesis_record
@@ -34,6 +34,9 @@ class Design(Protocol):
     @property
     def model(self) -> Model:
         """The endpoint."""
+
+    def exact_figures(self) -> protocol.ExactFigures | None:
+        """Enumerate a binary design."""
 
     def curve(self) -> tuple[Array, Array]:
         """Return total sizes around the chosen one, and their power."""
@@ -55,6 +58,8 @@ class PowerHTest(RList):
         Says when rounding left the power below its target; otherwise None.
     assay_sensitivity
         False, or the arms that must first beat placebo. With `Delta`, True stands for the reference.
+    cautions
+        Each doubt about the design that the call warned of.
     """
 
     nExp: int
@@ -71,6 +76,7 @@ class PowerHTest(RList):
     _parameters: tuple[tuple[Parameter, tuple[float, ...]], ...]
     _design: Design = field(compare=False)
     margin: Margin | None = None
+    cautions: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def n(self) -> int:
@@ -97,14 +103,17 @@ class PowerHTest(RList):
     def _paragraph(self, dropout: Dropout | None) -> str:
         params = tuple(np.array(values) for _, values in self._parameters)
         premises = protocol.Premises(self._design.model, self._design.hypothesis, params, self.sig_level)
-        return protocol.paragraph(premises, (self.nExp, self.nRef, self.nPla), self.power, dropout)
+        return protocol.paragraph(
+            premises, (self.nExp, self.nRef, self.nPla), self.power, self._design.exact_figures(), dropout
+        )
 
     def summary(self, dropout: Dropout | None = None) -> Summary:
         """Write the protocol's sample size paragraph: hypothesis, assumptions, test, level, power and groups.
 
         `dropout`, as for `enrolment`, adds the patients to enrol.
         """
-        return protocol.as_summary([self._paragraph(dropout), *([f"Note: {self.note}."] if self.note else [])])
+        notes = [f"Note: {self.note}."] if self.note else []
+        return protocol.as_summary([self._paragraph(dropout), *notes, *(f"Caution: {text}" for text in self.cautions)])
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw power against the total sample size, with this design marked."""
@@ -142,7 +151,12 @@ class PowerHTest(RList):
 
     def _parts(self, reporting: Reporting) -> list[Part]:
         paragraph = Part("Sample size", self._paragraph(reporting.dropout))
-        return [*super()._parts(reporting), paragraph, Part("Power curve", Figure(self.plot))]
+        return [
+            *super()._parts(reporting),
+            paragraph,
+            *caution_parts(self.cautions),
+            Part("Power curve", Figure(self.plot)),
+        ]
 
     def _components(self) -> dict[str, Any]:
         return {"method": self.method, **self._printed(), "allocation": self.allocation, "note": self.note}
@@ -163,4 +177,5 @@ class PowerHTest(RList):
             "assay_sensitivity": self.assay_sensitivity,
             "method": self.method,
             "note": self.note,
+            "cautions": list(self.cautions),
         }

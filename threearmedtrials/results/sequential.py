@@ -63,6 +63,9 @@ class Plan(Monitor, Protocol):
     ) -> SequentialSimulation:
         """Run the real tests."""
 
+    def exact_figures(self) -> protocol.ExactFigures | None:
+        """Enumerate a binary design."""
+
 
 @dataclass(frozen=True, repr=False)
 class SequentialDesign(Result):
@@ -166,7 +169,9 @@ class SequentialDesign(Result):
         premises = self._plan.premises
         parts = protocol.Premises(premises.setting.model, premises.stated.hypothesis, premises.params, self.sig_level)
         stopping = protocol.stopping(self._rule, self.looks, self._plan.binding, self._plan.closes_placebo)
-        return protocol.paragraph(parts, self.sizes[-1], self.power, dropout, (stopping, self.expected_n))
+        return protocol.paragraph(
+            parts, self.sizes[-1], self.power, self._plan.exact_figures(), dropout, (stopping, self.expected_n)
+        )
 
     def summary(self, dropout: Dropout | None = None) -> Summary:
         """Write the protocol's sample size paragraph, with the table of the looks."""

@@ -27,6 +27,26 @@ class Premises(NamedTuple):
     sig_level: float
 
 
+class ExactFigures(NamedTuple):
+    """A binary design's chances of success by enumeration; NaN for those that do not apply, or would take long."""
+
+    power: float
+    at_placebo: float
+    on_the_margin: float
+
+    def __str__(self) -> str:
+        states = {"with all arms at placebo's rate": self.at_placebo, "on the margin": self.on_the_margin}
+        levels = " and ".join(f"{chance:.1%} {state}" for state, chance in states.items() if not np.isnan(chance))
+        figures = [] if np.isnan(self.power) else [f"the exact power is {_percent_down(self.power)}"]
+        figures += [f"the exact level, the chance of a false claim, is {levels}"] * bool(levels)
+        return f"By enumeration {', and '.join(figures)}." if figures else ""
+
+
+def _percent_down(power: float) -> str:
+    """Round down, so that a power just short of its target does not read as the target."""
+    return f"{np.floor(1000 * power + 1e-9) / 10:.1f}%"
+
+
 def _three(values: Iterable[object]) -> str:
     first, second, third = (f"{value:.6g}" if isinstance(value, float) else str(value) for value in values)
     return f"{first}, {second} and {third}"
@@ -91,20 +111,27 @@ def stopping(rule: str, looks: pd.DataFrame, binding: bool, closes_placebo: bool
 
 
 def paragraph(
-    premises: Premises, sizes: Sequence[int], power: float, dropout: object, interim: tuple[str, float] | None = None
+    premises: Premises,
+    sizes: Sequence[int],
+    power: float,
+    exact: ExactFigures | None,
+    dropout: object,
+    interim: tuple[str, float] | None = None,
 ) -> str:
     """Write the paragraph. `interim` describes any interim looks, and gives the expected size."""
     joint = " that all tests succeed" * (len(premises.hypothesis.steps) > 1)
-    # Rounding down, so that a power just short of its target does not read as the target.
-    percent = np.floor(1000 * power + 1e-9) / 10
-    size = f"{sum(sizes)} patients, {_three(sizes)} in those arms, give a power of {percent:.1f}%{joint}."
+    size = f"{sum(sizes)} patients, {_three(sizes)} in those arms, give a power of {_percent_down(power)}{joint}."
     sentences = [_aim(premises), _assumptions(premises.model, premises.params), _test(premises)]
     if interim:
         sentences += [interim[0], f"At most {size}", f"Under the assumptions {interim[1]:.0f} patients are expected."]
     else:
         sentences.append(f"A total of {size}")
-    sentences += [_dropout(sizes, dropout), f"The calculation was made with threearmedtrials {__version__}."]
-    return " ".join(sentences)
+    sentences += [
+        str(exact or ""),
+        _dropout(sizes, dropout),
+        f"The calculation was made with threearmedtrials {__version__}.",
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def as_summary(parts: Iterable[str | Table]) -> Summary:

@@ -69,6 +69,10 @@ class CustomLink(Link):
         rising, falling = np.log(slope / scipy.special.expit(-z)), np.log(slope / scipy.special.expit(z))
         return bool((np.diff(rising) > -1e-7).all() and (np.diff(falling) < 1e-7).all())
 
+    @property
+    def effort(self) -> int:
+        return 10 if self._concave else 10**4
+
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
         q = np.full(p.shape, np.nan)
         # From quick to thorough: each method takes the trials that are not yet on the boundary.

@@ -21,9 +21,18 @@ class Link(ABC):
     #: What a difference on this scale is the logarithm of.
     ratio: ClassVar[str | None] = None
 
+    @property
+    def effort(self) -> int:
+        """Roughly how many times as long as a named link's the restricted fit takes."""
+        return 1
+
     @abstractmethod
     def value(self, p: Array) -> Array:
         """Return h(p)."""
+
+    @abstractmethod
+    def inverse(self, value: float) -> float:
+        """Return the probability with this `value`. If there is none, the result is NaN or outside (0, 1)."""
 
     @abstractmethod
     def variance(self, p: Array) -> Array:
@@ -71,6 +80,9 @@ class Identity(Link):
     def value(self, p: Array) -> Array:
         return p
 
+    def inverse(self, value: float) -> float:
+        return value
+
     def variance(self, p: Array) -> Array:
         return p * (1 - p)
 
@@ -100,6 +112,9 @@ class Logit(Link):
     def value(self, p: Array) -> Array:
         return np.log(p / (1 - p))
 
+    def inverse(self, value: float) -> float:
+        return float(scipy.special.expit(value))
+
     def variance(self, p: Array) -> Array:
         return 1 / (p * (1 - p))
 
@@ -127,6 +142,9 @@ class Log(Link):
 
     def value(self, p: Array) -> Array:
         return np.log(p)
+
+    def inverse(self, value: float) -> float:
+        return float(np.exp(min(value, 1.0)))
 
     def variance(self, p: Array) -> Array:
         return (1 - p) / p

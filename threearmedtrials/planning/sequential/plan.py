@@ -17,7 +17,9 @@ from ...inputs.limits import MAX_SIMULATED_ARM
 from ...inputs.scenario import Scenario, read_laws
 from ...numerics.arrays import ARMS, Array, Index
 from ...results.sequential import SequentialDesign, SequentialSimulation
+from ...views.protocol import ExactFigures
 from ...views.titles import sequential_title
+from ..binary.audit import BinaryDesign
 from ..blocks import Tally, add_up
 from ..formula import Assumptions, Law
 from ..simulation import draw_patients
@@ -68,6 +70,15 @@ class SequentialPlan:
     @property
     def closes_placebo(self) -> bool:
         return closes_placebo(self.hypothesis)
+
+    @property
+    def binary(self) -> BinaryDesign | None:
+        """The design as enumeration takes it."""
+        setting, _, params, level = self.premises
+        return BinaryDesign.of(setting.model, self.hypothesis, params, self.sizes, level, self.bounds)
+
+    def exact_figures(self) -> ExactFigures | None:
+        return None if (binary := self.binary) is None else binary.exact_figures()
 
     def information(self, test: int, sizes: Index) -> Array:
         """Return the fractions that these sizes (looks, 3) give the gate (0) or the main test (1)."""
@@ -132,20 +143,26 @@ class _Trials:
         return trials, int(main.sum()), int(undefined.sum()), int(gate.sum()), int(reached.sum())
 
 
-def _warn_of_a_small_first_stage(premises: Premises, sizes: Index) -> None:
-    model, (mean, *others) = premises.setting.model, premises.params
-    per_patient = {"binary": np.minimum(mean, 1 - mean), "count": mean, "survival": (others or [mean])[0]}
-    events = sizes * per_patient.get(model.outcome, np.inf)
-    found = None
+def _small_first_stage(premises: Premises, sizes: Index) -> str | None:
+    model = premises.setting.model
+    events = sizes * model.events_per_patient(*premises.params)
     if sizes.min() < (_FEW_FOR_T if model.student else _FEW_PATIENTS):
-        found = f"{sizes.min()} patients in the {ARMS[sizes.argmin()]} arm"
-    elif events.min() < _FEW_EVENTS:
-        found = f"about {events.min():.1f} events (or non-events) in the {ARMS[events.argmin()]} arm"
-    if found:
-        warn(
-            f"The first stage is small, with {found}, so the normal approximation behind the bounds and the power "
-            "may not hold. Check the design with its simulate(), or look later."
+        return f"{sizes.min()} patients in the {ARMS[sizes.argmin()]} arm"
+    if events.min() < _FEW_EVENTS:
+        return f"about {events.min():.1f} events (or non-events) in the {ARMS[events.argmin()]} arm"
+    return None
+
+
+def _warn_of_faults(plan: SequentialPlan, power: float) -> None:
+    fault = (binary := plan.binary) and binary.fault(power)
+    if small := len(plan.sizes) > 1 and _small_first_stage(plan.premises, plan.sizes[0]):
+        unchecked = (
+            "So the normal approximation behind the bounds and the power may not hold. Check the design with its "
+            "simulate(), or look later."
         )
+        warn(f"The first stage is small, with {small}. {fault or unchecked}")
+    elif fault:
+        warn(fault)
 
 
 def finish(
@@ -158,8 +175,7 @@ def finish(
             f"Groups of {listing(plan.sizes[-1])} are too small for {len(plan.sizes)} looks: each arm needs two "
             "patients at the first look, and more at each later one. Use fewer looks."
         )
-    if len(plan.sizes) > 1:
-        _warn_of_a_small_first_stage(plan.premises, plan.sizes[0])
+    _warn_of_faults(plan, float(power))
     return SequentialDesign(
         sizes=tuple(map(tuple, plan.sizes.tolist())),
         bounds=tuple(tuple(bound.tolist()) for bound in plan.bounds),

@@ -15,7 +15,7 @@ from ...inference.sequential.bounds import Spending
 from ...inference.sequential.courses import Courses, interim_courses, two_stage_level, two_stage_power
 from ...inference.sequential.rule import Bounds
 from ...inputs.arguments.design import read_cost
-from ...inputs.arguments.looks import read_power, read_premises
+from ...inputs.arguments.looks import Premises, read_power, read_premises
 from ...inputs.arguments.margin import Margin
 from ...inputs.arguments.options import Distribution
 from ...inputs.arguments.parameters import ArmParameters
@@ -24,6 +24,7 @@ from ...inputs.limits import MAX_N
 from ...numerics.arrays import Array, Index
 from ...results.sequential import SequentialDesign
 from ..allocation import real_optimum
+from ..binary.audit import grown_to_power
 from ..formula import Assumptions, power_surplus
 from ..power import TOO_LARGE
 from ..sample_size import first_design_reaching
@@ -183,6 +184,37 @@ def _search(problem: _Problem) -> Array:
     )
 
 
+def _plan(premises: Premises, problem: _Problem, x: Array) -> SequentialPlan:
+    sizes, bounds = problem.design(x[None])
+    bounds = Bounds(*(bound[0] for bound in bounds))
+    gate, main = (Spending("fixed", float(scipy.special.ndtr(-bound[0]))) for bound in bounds[:2])
+    fractions = np.column_stack((problem.figures(x[None], _SEARCH_NODES).fractions, np.ones(2)))
+    whole = np.rint(sizes[0]).astype(np.intp)
+    return SequentialPlan(premises, whole, bounds, (gate, main), fractions, problem.futility == "binding")
+
+
+def _reaching_exactly(premises: Premises, problem: _Problem, x: Array) -> tuple[Array, float]:
+    """Enlarge a binary design until enumeration gives it the power, and return that too."""
+    start = _plan(premises, problem, x)
+
+    def resized(sizes: Array) -> Array:
+        """Other proportions need other final bounds to keep the level."""
+        if np.array_equal(sizes, start.sizes):
+            return x
+        larger = np.concatenate(((np.diff(sizes, axis=0, prepend=0) / problem.unit).ravel(), x[_BOUNDS]))
+        fractions = _plan(premises, problem, larger).fractions
+        larger[8:10] = [start.efficacy_bound(test, fractions[test], last=True) + _SPARE for test in (0, 1)]
+        return larger
+
+    def exact_power(sizes: Array) -> float:
+        design = _plan(premises, problem, resized(sizes)).binary
+        assert design is not None
+        return design.chance(design.rates)
+
+    sizes, power = grown_to_power(start.sizes.astype(float), exact_power, problem.prices, problem.target)
+    return resized(sizes), power
+
+
 def optimal_two_stage(
     experiment: ArmParameters,
     reference: ArmParameters = None,
@@ -266,13 +298,10 @@ def optimal_two_stage(
         with np.errstate(all="ignore"):
             unit = real_optimum(assumptions, equal, prices, level, target)
             problem = _Problem(assumptions, level, target, kind, *costs, unit)
-            best = _search(problem)[None]
-            figures, (sizes, bounds) = problem.figures(best, _CHECK_NODES), problem.design(best)
-        bounds = Bounds(*(bound[0] for bound in bounds))
-        gate, main = (Spending("fixed", float(scipy.special.ndtr(-bound[0]))) for bound in bounds[:2])
-        fractions = np.column_stack((figures.fractions, np.ones(2)))
-        plan = SequentialPlan(
-            premises, np.rint(sizes[0]).astype(np.intp), bounds, (gate, main), fractions, kind == "binding"
-        )
+            best, enumerated = _search(problem), np.nan
+            if _plan(premises, problem, best).binary:
+                best, enumerated = _reaching_exactly(premises, problem, best)
+            figures, plan = problem.figures(best[None], _CHECK_NODES), _plan(premises, problem, best)
+        stated = np.fmin(enumerated, max(figures.power[0], target))
         rule = "a two-stage design optimised for the expected sample size"
-        return finish(plan, figures.power[0], figures.expected[0], cautions, rule, float(figures.objective[0]))
+        return finish(plan, stated, figures.expected[0], cautions, rule, float(figures.objective[0]))

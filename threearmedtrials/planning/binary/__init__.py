@@ -1,0 +1,1 @@
+"""Binary designs, judged by enumerating their outcomes."""

@@ -1,0 +1,131 @@
+"""The chance that a binary trial succeeds, summed over its outcomes.
+
+The outcomes form a grid with an axis for each arm's events. A test of two arms is constant along the third axis, so
+it runs on a plane only.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ...inference.hypothesis import Hypothesis, Step
+from ...inference.sequential.rule import Bounds, after_look
+from ...inference.wald import undefined_arms, wald_test
+from ...models.base import Model, Stats
+from ...numerics.arrays import Array, Mask
+
+_BLOCK = 2**13
+_SLAB = 2**20
+
+
+def _binomial(events: Array, n: int, p: float) -> Array:
+    inside = (events >= 0) & (events <= n)
+    k = np.where(inside, events, 0.0)
+    log_mass = scipy.special.xlogy(k, p) + scipy.special.xlog1py(n - k, -p) - scipy.special.betaln(k + 1, n - k + 1)
+    return np.exp(log_mass) / (n + 1) * inside
+
+
+def _likely_totals(n: int, p: float, tail: float) -> Array:
+    """Return an arm's event totals, without two tails of at most this probability."""
+    reach = 12 * math.sqrt(n * p * (1 - p)) + 30
+    totals = np.arange(max(math.floor(n * p - reach), 0), min(math.ceil(n * p + reach), n) + 1.0)
+    mass = _binomial(totals, n, p)
+    return totals[np.minimum(mass.cumsum(), mass[::-1].cumsum()[::-1]) > tail]
+
+
+class Outcomes(NamedTuple):
+    """The likely totals of three arms."""
+
+    sizes: Sequence[int]
+    probabilities: Sequence[float]
+    totals: Sequence[Array]
+
+    @classmethod
+    def of(cls, sizes: Sequence[int], probabilities: Sequence[float], omitted: float) -> "Outcomes":
+        """Leave out outcomes with a total probability of at most `omitted`."""
+        arms = zip(sizes, probabilities, strict=True)
+        return cls(sizes, probabilities, [_likely_totals(n, p, omitted / 12) for n, p in arms])
+
+    @property
+    def cells(self) -> int:
+        """The number of outcomes."""
+        return math.prod(map(len, self.totals))
+
+    def tests(self, hypothesis: Hypothesis) -> int:
+        """Count the tests that the steps need."""
+        lengths = np.array(list(map(len, self.totals)))
+        return sum(math.prod(lengths[step.contrast != 0].tolist()) for step in hypothesis.steps)
+
+    def masses(self) -> list[Array]:
+        """Return the probability of each arm's totals."""
+        return list(map(_binomial, self.totals, self.sizes, self.probabilities))
+
+    def slabs(self) -> Iterator["Outcomes"]:
+        """Cut the grid along the experiment's axis into pieces of bounded size."""
+        first, *others = self.totals
+        for part in np.array_split(first, min(1 + self.cells // _SLAB, len(first))):
+            yield self._replace(totals=[part, *others])
+
+    def p_values(self, model: Model, step: Step) -> Array:
+        """Test each outcome. An arm outside the contrast gets an axis of length 1."""
+        n = np.array(self.sizes, dtype=float)
+        axes = [x / size if c else np.array([0.5]) for x, size, c in zip(self.totals, n, step.contrast, strict=True)]
+        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        blocks = np.array_split(grid.reshape(-1, 3), 1 + grid.size // (3 * _BLOCK))
+        found = [wald_test(model, Stats(n, means), step.contrast, step.offset).p_value for means in blocks]
+        return np.concatenate(found).reshape(grid.shape[:-1])
+
+    def testable(self, model: Model, hypothesis: Hypothesis) -> Mask:
+        """Mark the outcomes that a test would not refuse."""
+        marks = []
+        for arm, (totals, n) in enumerate(zip(self.totals, self.sizes, strict=True)):
+            means = np.where(np.arange(3) == arm, totals[:, None] / n, 0.5)
+            marks.append(~undefined_arms(model, Stats(np.array(self.sizes), means))[:, arm] & hypothesis.admits(means))
+        return marks[0][:, None, None] & marks[1][:, None] & marks[2]
+
+
+def chance_of_success(model: Model, hypothesis: Hypothesis, outcomes: Outcomes, level: float) -> float:
+    """Return the chance that every step has a p-value below the level."""
+    chance = 0.0
+    for slab in outcomes.slabs():
+        success = slab.testable(model, hypothesis)
+        for step in hypothesis.steps:
+            success &= slab.p_values(model, step) < level
+        experiment, reference, placebo = slab.masses()
+        chance += float(experiment @ (success @ placebo) @ reference)
+    return min(chance, 1.0)
+
+
+def _carried(mass: Array, before: Outcomes, after: Outcomes) -> Array:
+    """Add a stage's patients. Each product turns the first axis into the last, so three restore their order."""
+    for arm in range(3):
+        added = after.totals[arm] - before.totals[arm][:, None]
+        step = _binomial(added, after.sizes[arm] - before.sizes[arm], after.probabilities[arm])
+        mass = np.tensordot(mass, step, (0, 0))
+    return mass
+
+
+def chance_over_looks(model: Model, hypothesis: Hypothesis, looks: Sequence[Outcomes], bounds: Bounds) -> float:
+    """Return the chance of showing the gate and the main test, if futility bounds are followed."""
+    before = Outcomes([0] * 3, looks[0].probabilities, [np.zeros(1)] * 3)
+    running: dict[bool, Array] = {False: np.ones((1, 1, 1))}  # by whether the gate is shown
+    chance = 0.0
+    for look, outcomes in enumerate(looks):
+        testable = outcomes.testable(model, hypothesis)
+        gate, main = (
+            np.where(testable, -scipy.special.ndtri(outcomes.p_values(model, step)), np.nan)
+            for step in hypothesis.steps
+        )
+        going_on = {False: np.zeros(testable.shape), True: np.zeros(testable.shape)}
+        for gate_shown, earlier in running.items():
+            mass = _carried(earlier, before, outcomes)
+            state = after_look(np.array(gate_shown), gate, main, bounds.at(look))
+            chance += float(mass[state.main_shown].sum())
+            mass *= ~(state.main_shown | state.futile)
+            going_on[True] += mass * state.gate_shown
+            going_on[False] += mass * ~state.gate_shown
+        before, running = outcomes, going_on
+    return min(chance, 1.0)
