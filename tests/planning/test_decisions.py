@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import threearmedtrials as tat
 from compat.models import COX_COLUMNS, survival_trial
-from tests.support import ARMS
+from tests.support import ARMS, words
 
 MODEL = {"distribution": "normal", "var_equal": False, "higher_is_better": True}
 ASSUMED = ((0.4, 1), (0.4, 1), (0, 1))
@@ -35,7 +35,7 @@ OPEN = look((0.3, 0.3, 0), (100, 100, 100))
 
 
 @pytest.mark.parametrize(
-    ("means", "action", "gate", "main", "words"),
+    ("means", "action", "gate", "main", "phrase"),
     [
         ((0.3, 0.3, 0), "continue", False, False, "Go on with all three arms, to 200, 200 and 200"),
         ((0.7, 0.7, 0), "continue without placebo", True, False, "Go on without placebo, to 200"),
@@ -45,10 +45,10 @@ OPEN = look((0.3, 0.3, 0), (100, 100, 100))
         ((0.7, 1.0, 0), "stop", True, False, "may be overruled"),
     ],
 )
-def test_the_first_look(means, action, gate, main, words):
+def test_the_first_look(means, action, gate, main, phrase):
     decision = DESIGN.decide([look(means, (100, 100, 100))])
     assert (decision.action, decision.gate_shown, decision.main_shown) == (action, gate, main)
-    assert words in " ".join(str(decision).split())
+    assert phrase in words(decision)
 
 
 def test_the_repeated_interval_inverts_the_bound():
@@ -121,17 +121,82 @@ def test_results_that_do_not_fit_are_refused(results, message):
         DESIGN.decide(results)
 
 
-def test_times_that_were_followed_too_briefly_are_a_caution():
-    hypothesis = {"margin": tat.Margin(ratio=1.3), "higher_is_better": True}
-    model = {"distribution": "exponential", **hypothesis}
-    design = tat.sequential_design((3, 0.7), (3, 0.7), (1, 0.7), looks=2, n=600, **model)
+HAZARDS = {"margin": tat.Margin(ratio=1.3), "higher_is_better": True}
+TIMES = tat.sequential_design((3, 0.7), (3, 0.7), (1, 0.7), looks=2, n=600, distribution="exponential", **HAZARDS)
 
-    def times(n, events):
-        table = pd.DataFrame({"n": n, "events": events, "time": np.array([3, 3, 2]) * events}, index=ARMS)
-        return tat.test_RET_from_stats(table, **model)
 
-    assert not design.decide([times(100, 70), times(200, 140)]).cautions
-    with pytest.warns(tat.ThreeArmWarning, match="30% of the patients had an event at an earlier look, and 70%"):
-        design.decide([times(100, 30), times(200, 140)])
-    cox = tat.test_RET(tat.fit_cox(survival_trial(), **COX_COLUMNS), **hypothesis)
-    assert design.decide(cox).estimate == pytest.approx(cox.comparisons()["ratio"].iloc[2])
+def test_times_count_by_their_events():
+    def times(events):
+        table = pd.DataFrame({"n": 200, "events": events, "time": np.array([3, 3, 2.8]) * events}, index=ARMS)
+        return tat.test_RET_from_stats(table, distribution="exponential", **HAZARDS)
+
+    first = TIMES.decide(times(42))
+    assert first.looks["main_efficacy"][1] == pytest.approx(stats.norm.isf(spent(0.3)))
+    assert "to 140, 140 and 140 events" in words(first) and "30% of the information" in words(first)
+    bound = TIMES.decide([times(42), times(140)]).looks["main_efficacy"][2]
+    assert bound == pytest.approx(second_bound(0.3, 1, 0.025), abs=1e-5)
+
+
+def test_cox_fits_count_by_their_events_and_pool():
+    rows = survival_trial()
+    fits = [tat.fit_cox(rows.assign(time=rows["time"] + k * (rows["id"] % 3)), **COX_COLUMNS) for k in (0, 0.5)]
+    cox, pooled = (tat.test_RET(fit, **HAZARDS) for fit in (fits[0], tat.pool_imputations(fits)))
+    fraction = 2 / (1 / fits[0].events.iloc[:2]).sum() / 140
+    assert TIMES.decide(cox).looks["information"][1] == pytest.approx(fraction)
+    assert TIMES.decide(cox).estimate == pytest.approx(cox.comparisons()["ratio"].iloc[2])
+    assert 0.9 * fraction < TIMES.decide(pooled).looks["information"][1] < fraction
+
+
+def test_repeated_measures_count_by_their_precision():
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"id": np.arange(900).repeat(2), "week": [1, 2] * 900, "y": rng.normal(size=1800)})
+    rows = rows.assign(arm=np.array(ARMS)[rows["id"] % 3])[(rows["week"] == 1) | (rows["id"] < 300)]
+    fit = tat.fit_mmrm(rows, outcome="y", group="arm", subject="id", visit="week")
+    decision = DESIGN.decide(tat.test_RET(fit, margin=0.2, higher_is_better=True))
+    assert decision.looks["information"][1] == pytest.approx(1 / 3, abs=0.005)  # the first week tells nothing
+
+
+@pytest.mark.parametrize("unit", [1, 365])
+def test_counts_count_by_their_exposure(unit):
+    model = {"margin": tat.Margin(ratio=1.3), "distribution": "poisson", "h": "log"}
+    design = tat.sequential_design(2, 2, 3, looks=2, n=600, **model)
+    table = pd.DataFrame({"n": 200, "events": [100, 100, 150], "exposure": 50 * unit}, index=ARMS)
+    assert design.decide(tat.test_RET_from_stats(table, **model)).looks["information"][1] == pytest.approx(0.25)
+
+
+def test_outside_figures_take_their_information_from_the_user():
+    result = tat.test_RET(tat.ArmEstimates([0.3, 0.3, 0], se=[0.1] * 3), margin=0.2, higher_is_better=True)
+    with pytest.raises(ValueError, match=r"information=\["):
+        DESIGN.decide(result)
+    decision = DESIGN.decide(result, information=[(0.5, 0.4)])
+    bounds = decision.looks.loc[1, ["gate_efficacy", "main_efficacy"]].tolist()
+    assert bounds == pytest.approx(stats.norm.isf(spent(np.array([0.5, 0.4])))) and "to 67% of the" in words(decision)
+    for wrong in ([40], [0.2, 0.4], [0]):
+        with pytest.raises(ValueError, match="information must"):
+            DESIGN.decide(result, information=wrong)
+
+
+@pytest.mark.parametrize(("sizes", "target"), [((210,) * 3, "300, 300 and 300"), ((210, 100, 100), "210, 200 and 200")])
+def test_the_next_look_is_never_behind(sizes, target):
+    assert f"to {target} patients" in words(DESIGN.decide(look((0.1, 0.1, 0), sizes)))
+
+
+def test_futility_with_the_gates_level_spent_promises_nothing():
+    first = look((-0.1, -0.1, 0), (310, 100, 310))
+    assert "level is spent" in words(DESIGN.decide(first))
+    with pytest.warns(tat.ThreeArmWarning, match="overruled"):
+        assert not DESIGN.decide([first, look((1, 0, 0), (320, 200, 320))]).gate_shown
+
+
+def test_a_gate_that_the_score_test_denies_is_in_doubt_until_it_agrees():
+    model = {"margin": 0.12, "distribution": "binary", "higher_is_better": True}
+    design = tat.sequential_design(0.6, 0.6, 0.3, looks=3, n=900, **model)
+
+    def counts(n, events):
+        return tat.test_RET_from_stats(pd.DataFrame({"n": n, "events": events}, index=ARMS), **model)
+
+    first = counts((100, 100, 40), (30, 30, 0))
+    with pytest.warns(tat.ThreeArmWarning, match="score test does not confirm"):
+        decision = design.decide(first)
+    assert decision.in_doubt and "before placebo closes" in words(decision) and "do not rely" in words(decision)
+    assert not design.decide([first, counts((200, 200, 200), (60, 60, 5))]).in_doubt

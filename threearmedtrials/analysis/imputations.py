@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from .._errors import Cautions, show, warn
 from ..inference.evidence import Evidence, PermutationEvidence, PooledEvidence, WaldEvidence
 from ..inference.hypothesis import Scale
@@ -80,6 +82,15 @@ def _carry_over(parts: Sequence[_Part], cautions: Cautions) -> None:
     cautions.undermining |= 2 * sum(part.in_doubt for part in parts) >= len(parts)
 
 
+def _pooled_source(parts: Sequence[_Part], evidence: PooledEvidence) -> Source:
+    """Average the events and the exposure. Imputed outcomes add patients and events, but no information."""
+    first = parts[0].source
+    counted = [name for name in ("events", "exposure") if all(name in part.source.described for part in parts)]
+    described = {name: tuple(np.mean([x.source.described[name] for x in parts], axis=0).tolist()) for name in counted}
+    share = evidence.observed_share() * (first.observed_share or 1.0)
+    return replace(first, described=described, observed_share=tuple(share.tolist()))
+
+
 def pool_imputations(results: Iterable[HTest | ArmEstimates]) -> PooledEstimates:
     """Pool the analyses of multiply imputed data by Rubin's rules.
 
@@ -120,7 +131,7 @@ def pool_imputations(results: Iterable[HTest | ArmEstimates]) -> PooledEstimates
     evidence = PooledEvidence(tuple(part.evidence for part in parts), geometric)
     title = f"{first.model}, pooled over {len(parts)} imputations"
     return PooledEstimates(
-        **shared_fields(title, evidence, first.scale, replace(first.source, described={}), cautions),
+        **shared_fields(title, evidence, first.scale, _pooled_source(parts, evidence), cautions),
         n_imputations=len(parts),
         higher_is_better=first.direction,
     )

@@ -1,7 +1,10 @@
 """`fit_mmrm`."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Literal
+
+import numpy as np
 
 from .._errors import Cautions
 from ..inference.hypothesis import Scale
@@ -88,6 +91,7 @@ def fit_mmrm(
         trial, source = read_visits(read_frame(data), columns, arms, covariates, by_visit, categorical)
         target = read_target(at, trial)
         fit = fit_model(trial, structures, method == "kenward-roger")
+    source = replace(source, observed_share=tuple(np.minimum(fit.effective_sizes(target) / source.sizes, 1).tolist()))
     labels = tuple(trial.labels[k] for k in target)
     where = (
         f"at {as_text(visit)} {labels[0]}"

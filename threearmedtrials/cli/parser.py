@@ -164,6 +164,7 @@ def _add_sequential(parser: argparse.ArgumentParser) -> None:
 def _add_results(add: Add) -> None:
     add_status(add)
     add("--exposure", metavar="COLUMN", help="each patient's follow-up, for counts")
+    add("--information", type=fraction, nargs="+", metavar="FRACTION", help="each look's, in place of the computed one")
     add("--final", action="store_true", help="the last of --results ends the trial ahead of plan")
 
 

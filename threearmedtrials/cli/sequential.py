@@ -53,12 +53,12 @@ def run_sequential(options: Options) -> Output:
     _refuse(take(options, "rng", "n_jobs", "progress"), "needs --n-sim")
 
     if files := options.pop("results", None):
-        final, results = options.pop("final", False), []
+        deciding, results = take(options, "final", "information"), []
         for file in files:
             columns = options | {"file": file}
             frame = read_data(columns)
             results.append(test_RET(frame, **model, **columns))
-        decision = design.decide(results, final=final)
+        decision = design.decide(results, **deciding)
         texts.append(str(decision))
         chapters["Decision"] = decision
         record["decision"], draw = decision.to_dict(), partial(design.plot, decision)

@@ -76,6 +76,16 @@ class Findings(NamedTuple):
     denied: list[str]
 
 
+def denial(step: Step, p_value: float, level: float) -> Caution:
+    """Word the score test's objection to a step."""
+    return Caution(
+        f"The score test does not confirm the step {step.name!r}: its p-value is {p_value:.3g}, against the level "
+        f"{level:.3g}. The ML test takes the variance at the estimates, and so rejects too often with few events or "
+        "rates near 0 or 1. Use var_estimation='RML', which is the score test.",
+        undermines=True,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Analysis:
     """Answers every further question with the very test that gave a result."""
@@ -161,31 +171,23 @@ class Analysis:
         effect = self.effect(measure.denominator)
         return not (effect and self.evidence.test(-np.sign(effect) * measure.denominator).p_value < tail)
 
-    def _score_version(self) -> Self | None:
+    def score_version(self) -> Self | None:
+        """Return the same analysis by the score test, if that is a better test of this trial."""
         evidence = self.evidence.score_version()
         return None if evidence is None else replace(self, evidence=evidence)
 
-    def denial(self, step: Step, level: float) -> Caution | None:
-        """Ask the score test about a step that succeeds at this level. Returns a caution if it disagrees."""
-        score = self._score_version()
-        if score is None or (p_value := score.test(step).p_value) < level:
-            return None
-        return Caution(
-            f"The score test does not confirm the step {step.name!r}: its p-value is {p_value:.3g}, against the level "
-            f"{level:.3g}. The ML test takes the variance at the estimates, and so rejects too often with few events "
-            "or rates near 0 or 1. Use var_estimation='RML', which is the score test.",
-            undermines=True,
-        )
-
     def denials(self, level: float) -> dict[str, Caution]:
-        """As `denial`, by name for the steps that are shown."""
+        """Ask the score test about each step that is shown. Returns a caution for those that it does not confirm."""
+        if (score := self.score_version()) is None:
+            return {}
         shown = takewhile(lambda step: self.test(step).p_value < level, self.hypothesis.steps)
-        return {step.name: caution for step in shown if (caution := self.denial(step, level))}
+        second_opinions = ((step, score.test(step).p_value) for step in shown)
+        return {step.name: denial(step, p_value, level) for step, p_value in second_opinions if not p_value < level}
 
     def _too_narrow(self, measure: Measure, low: float, high: float, tail: float) -> str | None:
         """Object to an ML interval that owes its shortness to an arm with next to no events."""
         involved = np.abs(measure.numerator) + (0 if measure.denominator is None else np.abs(measure.denominator)) > 0
-        events, score = np.where(involved, self.evidence.events, np.inf), self._score_version()
+        events, score = np.where(involved, self.evidence.events, np.inf), self.score_version()
         # On a log scale few events make the variance large, not small.
         if score is None or self.scale.ratio is not None or events.min() >= _FEW_EVENTS:
             return None

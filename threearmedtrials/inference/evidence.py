@@ -330,6 +330,13 @@ class PooledEvidence(Evidence):
         variance, df = _rubin(np.log(means), of_logs)
         return Spread(variance * self.means**2, df)
 
+    def observed_share(self) -> Array:
+        """Return the share of each arm's variance that complete data would have too."""
+        within = np.mean([part.spread(_EACH_ARM).variance for part in self.parts], axis=0)
+        whole = self.spread(_EACH_ARM).variance
+        share = np.divide(within, whole, out=np.ones(3), where=whole > 0)
+        return np.where(whole > 0, share, share.min())  # the base of the ratios is in the others' variance
+
     @property
     def events(self) -> Array:
         return np.mean([part.events for part in self.parts], axis=0)

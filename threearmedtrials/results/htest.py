@@ -73,6 +73,7 @@ class HTest(RList):
     _endpoint: str = field(default="", compare=False)
     _unit: str = field(default="Rows", compare=False)
     _plain_figures: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
+    _observed_share: tuple[float, ...] = field(default=(), compare=False)
     #: The model's options as the call gave them, for a report.
     _given: tuple[tuple[str, object], ...] = field(default=(), compare=False)
 
@@ -172,7 +173,14 @@ class HTest(RList):
     def _source(self) -> Source:
         counts = self.sizes, self.missing, self.n_other_groups, self.n_missing_covariates
         return Source(
-            self.arms, self.data_name, *counts, self.covariates, self._endpoint, self._unit, self._described()
+            self.arms,
+            self.data_name,
+            *counts,
+            self.covariates,
+            self._endpoint,
+            self._unit,
+            self._described(),
+            self._observed_share,
         )
 
     def _described(self) -> dict[str, tuple[float, ...]]:

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..inference.sequential.rule import Bounds
+from ..inputs.arguments.looks import Premises
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.options import Seed
 from ..inputs.arguments.parameters import ArmParameters, Dropout, enrolment, split_arms
@@ -21,7 +23,7 @@ from ..views.rformat import format_number, format_value
 from ..views.summary import Summary, lay_out
 from ..views.tables import looks_as_text
 from .base import Reporting, Result, by_arm, hypothesis_record
-from .decision import Decision, Monitor, decide
+from .decision import Decision
 from .htest import HTest
 from .simulation import Simulation
 
@@ -55,8 +57,23 @@ class SequentialSimulation(Simulation):
         return super()._record() | {"expected_n": self.expected_n, "gate_rate": self.gate_rate}
 
 
-class Plan(Monitor, Protocol):
+class Plan(Protocol):
     """Answers further questions with the assumptions behind a design."""
+
+    @property
+    def premises(self) -> Premises:
+        """The model, hypothesis and assumptions."""
+
+    @property
+    def binding(self) -> bool:
+        """Whether the level depends on following the futility bounds."""
+
+    @property
+    def closes_placebo(self) -> bool:
+        """Whether placebo closes once the gate is shown."""
+
+    def decide(self, results: object, final: bool, information: object) -> Decision:
+        """Replay the looks so far."""
 
     def simulate(
         self, arms: Sequence[object] | None, n_sim: object, rng: object, n_jobs: object, progress: object
@@ -122,24 +139,30 @@ class SequentialDesign(Result):
         """Return the most patients to enrol in each arm, as `PowerHTest.enrolment` does."""
         return by_arm(enrolment(self.sizes[-1], dropout), "enrolment")
 
-    def decide(self, results: HTest | Iterable[HTest], *, final: bool = False) -> Decision:
+    def decide(
+        self, results: HTest | Iterable[HTest], *, final: bool = False, information: ArrayLike | None = None
+    ) -> Decision:
         """Say what is shown so far, and whether to stop, go on, or go on without placebo.
 
         Parameters
         ----------
         results
             The `test_RET` result of each look so far, on all data up to that look. The bounds are computed again at
-            the sizes really reached. After placebo has closed, keep its patients in the data.
+            the information really reached: by patients, events, exposure or the precision of repeated measures. After
+            placebo has closed, keep its patients in the data.
         final
             Whether the trial ends here ahead of plan, so that this look spends what is left. That choice must not
             depend on the results.
+        information
+            Each look's fraction of the planned information, or a pair for the gate and the main test. It is needed
+            for figures from other software, and otherwise replaces ours.
 
         Returns
         -------
         Decision
             It prints in plain words.
         """
-        return decide(self._plan, [results] if isinstance(results, HTest) else results, flag("final", final))
+        return self._plan.decide(results, flag("final", final), information)
 
     def simulate(
         self,

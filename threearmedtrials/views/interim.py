@@ -1,10 +1,27 @@
 """A decision at an interim look in plain words."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from ..inference.hypothesis import Hypothesis
+from ..inference.sequential.monitoring import Look
 from ..inference.sequential.rule import State
-from .summary import capitalised
+from .summary import ONLY_IF, capitalised
+
+
+class Target(NamedTuple):
+    """When the next look is due: a figure for each arm, or thrice the fraction of the information."""
+
+    kind: Literal["patients", "complete", "events", "information"]
+    values: Sequence[float]
+
+
+_UNITS = {"patients": "patients", "complete": "patients' worth of complete follow-up", "events": "events"}
+
+
+def progress(look: int, looks: int, patients: int, fraction: float) -> str:
+    """Say how far the trial is."""
+    return f"{look} of {looks}, with {f'{patients} patients and ' * bool(patients)}{fraction:.0%} of the information."
 
 
 def shown(hypothesis: Hypothesis, state: State, in_doubt: bool) -> str:
@@ -12,26 +29,36 @@ def shown(hypothesis: Hypothesis, state: State, in_doubt: bool) -> str:
     gate, words = f"the {hypothesis.gate_arms[0]} beats placebo", hypothesis.words
     if not state.gate_shown:
         return f"Nothing. It is not shown that {gate}, and until then the main test does not count."
+    if in_doubt:
+        claims = f"{words.claim} is shown" if state.main_shown else f"{words.claim} is not shown. {capitalised(gate)}"
+        return f"{claims} {ONLY_IF}"
     if not state.main_shown:
         return f"{capitalised(gate)}. {words.claim} is not shown."
-    doubt = " That rests on the test's assumptions, and the data speak against them: see the cautions." * in_doubt
-    return f"{capitalised(gate)}. {words.claim} is shown: the experiment {words.goal}.{doubt}"
+    return f"{capitalised(gate)}. {words.claim} is shown: the experiment {words.goal}."
 
 
-def what_to_do(state: State, last: bool, binding: bool, following: Sequence[int] | None, closed: bool) -> str:
-    """Say what to do. `following` are the sizes planned for the next look, if the trial goes on."""
-    if state.main_shown:
-        return "Stop: the trial has succeeded."
-    if state.futile:
-        return "Stop for futility. " + (
-            "The level depends on it." if binding else "The bound does not bind, so it may be overruled."
-        )
-    if last or following is None:
+def why_to_stop(look: Look, binding: bool, in_doubt: bool) -> str:
+    """Say why the trial ends."""
+    if look.state.main_shown:
+        return "Stop by the rule, but settle the cautions first." if in_doubt else "Stop: the trial has succeeded."
+    if look.last:
         return "Stop: the level is spent, and no later look can show more."
-    experiment, reference, placebo = following
-    if closed:
-        return f"Go on without placebo, to {experiment} patients on the experiment and {reference} on the reference."
-    return f"Go on with all three arms, to {experiment}, {reference} and {placebo} patients."
+    return "Stop for futility. " + (
+        "The level depends on it." if binding else "The bound does not bind, so it may be overruled."
+    )
+
+
+def how_to_go_on(target: Target, closed: bool, in_doubt: bool) -> str:
+    """Say which arms go on, and how far."""
+    experiment, reference, placebo = target.values
+    if target.kind == "information":
+        extent = f"{experiment:.0%} of the information"
+    elif closed:
+        extent = f"{experiment:.0f} {_UNITS[target.kind]} on the experiment and {reference:.0f} on the reference"
+    else:
+        extent = f"{experiment:.0f}, {reference:.0f} and {placebo:.0f} {_UNITS[target.kind]}"
+    proviso = " Settle the cautions before placebo closes." * (closed and in_doubt)
+    return f"Go on {'without placebo' if closed else 'with all three arms'}, to {extent}.{proviso}"
 
 
 def repeated_interval(

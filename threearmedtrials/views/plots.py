@@ -43,7 +43,7 @@ def bounds(looks: pd.DataFrame, names: tuple[str, str], ax: Axes | None) -> Axes
             path = looks[f"{test}_z"].dropna().replace({np.inf: 9, -np.inf: -9})
             ax.plot(path, "o:", color=colour, linewidth=2, label=f"{name.capitalize()}: trial")
     sizes = looks[list(ARMS)].sum(axis="columns")
-    ax.set_xticks(looks.index, [f"{look}\n({size:.0f})" for look, size in sizes.items()])
+    ax.set_xticks(looks.index, [f"{look}\n({size:.0f})" if size else str(look) for look, size in sizes.items()])
     ax.set_xlim(0.6, len(looks) + 0.4)
     ax.axhline(0, color=BLACK, linewidth=0.5)
     ax.grid(alpha=0.25)

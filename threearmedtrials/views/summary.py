@@ -14,6 +14,11 @@ from ..numerics.arrays import ARMS
 from .rformat import format_number, format_p_value
 
 Rows = list[tuple[str, str]]
+#: Ends a claim that is in doubt.
+ONLY_IF = (
+    "only if the test's assumptions hold, and the data speak against them: do not rely on this result before the "
+    "cautions are settled."
+)
 
 
 class Facts(NamedTuple):
@@ -134,10 +139,7 @@ def conclusion(facts: Facts, findings: Findings) -> str:
         gates = f"{_beat_placebo(arms)}, but " if arms else ""
         return f"{words.claim} is not shown: {gates}the data do not show that the experiment {words.goal}."
     if facts.in_doubt or in_doubt(findings.cautions):
-        return (
-            f"{words.claim} is shown only if the test's assumptions hold, and the data speak against them: do not "
-            "rely on this result before the cautions are settled."
-        )
+        return f"{words.claim} is shown {ONLY_IF}"
     return f"{words.claim} is shown: {f'{_beat_placebo(arms)}, and ' if arms else ''}the experiment {words.goal}."
 
 

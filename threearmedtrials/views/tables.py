@@ -98,5 +98,5 @@ def looks_as_text(looks: pd.DataFrame) -> Table:
     rows = []
     for look, row in looks.iterrows():
         figures = ("–" if row[name] == -math.inf and "futility" in name else number(row[name], 3) for name in names)
-        rows.append([str(look), *(f"{row[arm]:.0f}" for arm in ARMS), *figures])
+        rows.append([str(look), *(number(row[arm], 0) for arm in ARMS), *figures])
     return Table(["Look", *(capitalised(name.replace("_", " ")) for name in (*ARMS, *names))], rows)

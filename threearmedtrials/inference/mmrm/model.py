@@ -44,6 +44,13 @@ class Fit(NamedTuple):
         shift = float(weights @ self.shift @ weights)
         return NormalEvidence(average @ self.means, average @ self.covariance @ average.T, df, shift)
 
+    def effective_sizes(self, visits: Sequence[int]) -> Array:
+        """Return the patients with complete outcomes whose plain mean would be as precise as each arm's."""
+        of_a_patient = np.nan_to_num(self.sigma)[np.ix_(visits, visits)].mean()
+        evidence = self.at(visits)
+        assert isinstance(evidence.df, SmallSample)
+        return of_a_patient / np.diag(evidence.df.covariance)
+
 
 def _fit_structure(sums: Sums, name: str, labels: Sequence[str]) -> Optimum:
     structure = Structure(KINDS[name], sums.visits)

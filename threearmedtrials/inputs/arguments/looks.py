@@ -10,7 +10,7 @@ from ..._errors import exact, listing, show
 from ...inference.sequential.bounds import Spending
 from ...models.base import Params
 from ...numerics.arrays import Array
-from ..limits import MAX_GAMMA, MAX_LOOKS, MIN_LOOK_GAP
+from ..limits import MAX_GAMMA, MAX_INFORMATION, MAX_LOOKS, MIN_LOOK_GAP
 from .design import check_plannable, read_assumptions
 from .hypotheses import Stated, read_hypothesis
 from .options import Setting, check_keywords, read_setting
@@ -115,3 +115,21 @@ def read_futility(futility: object, looks: int) -> Array:
         -np.inf if x is None or x == -np.inf else number("futility", x) for x in values or [futility] * (looks - 1)
     ]
     return np.array([*bounds, -np.inf])
+
+
+def read_information(information: object, looks: int) -> Array:
+    """Return the fractions (2, looks) of the gate and the main test, from one or a pair for each look."""
+    values = _several(information) or [information]
+    pairs = [_several(value) or [value] * 2 for value in values]
+    if len(pairs) != looks or any(len(pair) != 2 for pair in pairs):
+        raise ValueError(
+            f"information must hold a fraction, or a pair for the gate and the main test, for each of the {looks} "
+            f"look(s) so far; found {show(information)}."
+        )
+    fractions = np.array([[number("Each of information", value) for value in pair] for pair in pairs]).T
+    if fractions.min() <= 0 or fractions.max() > MAX_INFORMATION or (np.diff(fractions) < 0).any():
+        raise ValueError(
+            f"information must be rising fractions of the planned information, such as 0.4, above 0 and up to the "
+            f"limit of {MAX_INFORMATION}; found {show(information)}."
+        )
+    return fractions

@@ -64,6 +64,8 @@ class Source:
     unit: str = "Rows"
     #: Plain figures for each arm, such as its events.
     described: Mapping[str, tuple[float, ...]] = field(default_factory=dict, compare=False)
+    #: Where outcomes are modelled or imputed, each arm's information over that of complete data.
+    observed_share: tuple[float, ...] = field(default=(), compare=False)
 
     def describe(self, arm: int) -> str:
         """Name an arm at the start of a sentence."""

@@ -16,6 +16,7 @@ from ...inputs.arguments.looks import Premises
 from ...inputs.limits import MAX_SIMULATED_ARM
 from ...inputs.scenario import Scenario, read_laws
 from ...numerics.arrays import ARMS, Array, Index
+from ...results.decision import Decision
 from ...results.sequential import SequentialDesign, SequentialSimulation
 from ...views.protocol import ExactFigures
 from ...views.titles import sequential_title
@@ -23,6 +24,7 @@ from ..binary.audit import BinaryDesign
 from ..blocks import Tally, add_up
 from ..formula import Assumptions, Law
 from ..simulation import draw_patients
+from .decide import decide
 
 _BLOCK_VALUES = 2**20
 _FEW_PATIENTS, _FEW_FOR_T, _FEW_EVENTS = 20, 10, 5
@@ -80,12 +82,16 @@ class SequentialPlan:
     def exact_figures(self) -> ExactFigures | None:
         return None if (binary := self.binary) is None else binary.exact_figures()
 
-    def information(self, test: int, sizes: Index) -> Array:
-        """Return the fractions that these sizes (looks, 3) give the gate (0) or the main test (1)."""
-        weights = self.hypothesis.steps[test].contrast ** 2 * self.premises.setting.model.variance(self.premises.params)
-        fractions = weights @ (1 / self.sizes[-1]) / ((1 / sizes) @ weights)
-        as_planned = ((sizes == self.sizes[: len(sizes)]) | (weights == 0)).all(axis=1)
-        return np.where(as_planned, self.fractions[test, : len(sizes)], fractions)
+    def information(self, sizes: Array) -> Array:
+        """Return the fractions (2, looks) that these sizes (looks, 3) give the gate and the main test."""
+        contrasts = np.array([step.contrast for step in self.hypothesis.steps])
+        weights = contrasts**2 * self.premises.setting.model.variance(self.premises.params)
+        fractions = (weights @ (1 / self.sizes[-1]))[:, None] / (weights @ (1 / sizes).T)
+        as_planned = ((sizes == self.sizes[: len(sizes)]) | (weights == 0)[:, None]).all(axis=2)
+        return np.where(as_planned, self.fractions[:, : len(sizes)], fractions)
+
+    def decide(self, results: object, final: bool, information: object) -> Decision:
+        return decide(self, results, final, information)
 
     def efficacy_bound(self, test: int, fractions: Array, last: bool) -> float:
         """Return the bound at the latest of the looks that a test has had. The last look spends what is left."""

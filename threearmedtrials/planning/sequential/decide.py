@@ -1,0 +1,184 @@
+"""The decision at a look of a running trial."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+import scipy
+
+from ..._errors import Cautions, in_doubt, listing, warn
+from ...inference.analysis import Analysis, denial
+from ...inference.hypothesis import Scale
+from ...inference.sequential.monitoring import LEAST_NEWS, Look, Rule, replay
+from ...inputs.arguments.looks import Premises, read_information
+from ...inputs.data.trial import Source
+from ...numerics.arrays import ARMS, Array, Index
+from ...results.decision import Action, Decision
+from ...results.htest import HTest
+from ...views import interim
+from .information import effective_sizes
+
+
+class Monitor(Rule, Protocol):
+    """What deciding needs of a design."""
+
+    @property
+    def premises(self) -> Premises:
+        """The model, hypothesis and assumptions."""
+
+    @property
+    def sizes(self) -> Index:
+        """The planned cumulative sizes."""
+
+    @property
+    def binding(self) -> bool:
+        """Whether the level depends on following the futility bounds."""
+
+    @property
+    def closes_placebo(self) -> bool:
+        """Whether placebo closes once the gate is shown."""
+
+    def information(self, sizes: Array) -> Array:
+        """Return the fractions (2, looks) that these sizes give the gate and the main test."""
+
+
+def _same_scale(planned: Scale, found: Scale) -> bool:
+    if found.estimate == "estimate":  # figures from elsewhere say only whether they are logarithms
+        return (planned.ratio is None) == (found.ratio is None)
+    same_name = planned.name == found.name or planned.outcome == "survival"
+    return same_name and (planned.outcome, planned.reverses) == (found.outcome, found.reverses)
+
+
+def _check_result(premises: Premises, result: object, number: int) -> HTest:
+    if not isinstance(result, HTest):
+        raise TypeError(f"results must hold the result of test_RET for each look; found a {type(result).__name__}.")
+    planned, found = Scale.of(premises.setting.model), result._inference.scale
+    # Outside figures for times may be log hazards or log times, of which opposite ones are better.
+    any_direction = planned.outcome == "survival" and found.estimate == "estimate"
+    for name, same in (
+        ("Delta or margin", (result.Delta, result.margin) == (premises.stated.Delta, premises.stated.margin)),
+        ("higher_is_better", any_direction or result.higher_is_better == premises.setting.higher_is_better),
+        ("scale", _same_scale(planned, found)),
+    ):
+        if not same:
+            raise ValueError(f"Result {number} tests another hypothesis than the design: its {name} differs.")
+    return result
+
+
+def _read_results(plan: Monitor, given: object) -> list[HTest]:
+    if isinstance(given, HTest):
+        given = [given]
+    if not isinstance(given, Iterable):
+        raise TypeError(f"results must list the result of test_RET for each look; found a {type(given).__name__}.")
+    results = [_check_result(plan.premises, result, number) for number, result in enumerate(given, 1)]
+    if not 0 < len(results) <= len(plan.sizes):
+        raise ValueError(
+            f"The design has {len(plan.sizes)} look(s), and stops at the last; found {len(results)} result(s). Give "
+            "one for each look so far."
+        )
+    return results
+
+
+def _check_growth(sources: Sequence[Source], fractions: Array) -> None:
+    for number, (before, now) in enumerate(pairwise(source.sizes for source in sources), 2):
+        shrinks = any(later < earlier for earlier, later in zip(before, now, strict=False))
+        stalls = fractions[1, number - 1] < fractions[1, number - 2] + LEAST_NEWS
+        if shrinks or stalls:
+            change = "sizes shrink" if shrinks else "sizes and the information do not grow"
+            raise ValueError(
+                f"The {change} from look {number - 1} ({listing(before)}) to look {number} ({listing(now)}). "
+                "Give the looks in order, each on all data up to then, with a closed placebo arm still in them."
+            )
+
+
+def _check_going_on(plan: Monitor, look: Look, number: int) -> None:
+    if look.state.futile and not plan.binding:
+        warn(f"The futility bound at look {number} was overruled. It does not bind, so the level holds.")
+    elif look.state.main_shown or look.state.futile or look.last:
+        raise ValueError(
+            f"The trial stopped at look {number}, so there is no decision at look {number + 1}. Give the results up to "
+            "the stop."
+        )
+
+
+def _z_values(analyses: Iterable[Analysis]) -> Array:
+    """Return those of the gate and the main test: (2, looks)."""
+    p_values = [[analysis.test(step).p_value for step in analysis.hypothesis.steps] for analysis in analyses]
+    return -scipy.special.ndtri(p_values).T
+
+
+def _denials(plan: Monitor, analyses: Sequence[Analysis], fractions: Array, final: bool, look: Look) -> list[str]:
+    """Replay the trial with the score test, and object to what that would not have shown by now."""
+    scores = [analysis.score_version() for analysis in analyses]
+    if not look.state.gate_shown or not any(scores):
+        return []
+    z = _z_values(score or analysis for score, analysis in zip(scores, analyses, strict=True))
+    again = replay(plan, fractions, z, final)
+    gate, main = analyses[-1].hypothesis.steps
+    found: list[str] = []
+    if not again[-1].state.gate_shown:
+        at = max(k for k, taken in enumerate(again) if np.isfinite(taken.bounds.gate_efficacy))
+        found.append(denial(gate, *scipy.special.ndtr([-z[0, at], -again[at].bounds.gate_efficacy])))
+    if look.state.main_shown and not z[1, -1] > look.bounds.main_efficacy:
+        found.append(denial(main, *scipy.special.ndtr([-z[1, -1], -look.bounds.main_efficacy])))
+    return found
+
+
+def _next_target(plan: Monitor, looks: int, fraction: float, sizes: Array | None, source: Source) -> interim.Target:
+    """Aim at the first planned look that is still ahead, and never at less than an arm already has."""
+    planned = plan.information(plan.sizes.astype(float))[1]
+    ahead = max(looks, int(np.searchsorted(planned, fraction, side="right")))
+    if sizes is None:
+        return interim.Target("information", [float(planned[ahead])] * 3)
+    wanted = np.maximum(plan.sizes[ahead], sizes)
+    if plan.premises.setting.model.outcome == "survival":
+        return interim.Target("events", np.ceil(wanted * plan.premises.params[1] - 1e-9).tolist())
+    return interim.Target("patients" if np.array_equal(sizes, source.sizes) else "complete", np.ceil(wanted).tolist())
+
+
+def _row(source: Source, look: Look, z: Array, fraction: float) -> dict[str, float]:
+    row = dict(zip(ARMS, source.sizes or [np.nan] * 3, strict=True)) | {"gate_z": float(z[0]), "main_z": float(z[1])}
+    return row | {name: float(bound) for name, bound in look.bounds._asdict().items()} | {"information": fraction}
+
+
+def decide(plan: Monitor, given: object, final: bool, information: object) -> Decision:
+    """Replay the looks so far, and word the decision at the latest."""
+    results, hypothesis = _read_results(plan, given), plan.premises.stated.hypothesis
+    sources = [result._source for result in results]
+    analyses = [result._inference.under(result._inference.hypothesis.gated(hypothesis.gates)) for result in results]
+    sizes = effective_sizes(plan.premises, sources) if information is None else None
+    fractions = read_information(information, len(results)) if sizes is None else plan.information(sizes)
+    _check_growth(sources, fractions)
+
+    z = _z_values(analyses)
+    *earlier, look = looks = replay(plan, fractions, z, final)
+    with Cautions() as cautions:
+        cautions.messages += results[-1].cautions
+        for number, taken in enumerate(earlier, 1):
+            _check_going_on(plan, taken, number)
+        for caution in _denials(plan, analyses, fractions, final, look):
+            warn(caution, undermines=True)
+    state, fraction = look.state, float(fractions[1, -1])
+    action: Action = "continue without placebo" if state.gate_shown and plan.closes_placebo else "continue"
+    action = "stop" if state.main_shown or state.futile or look.last else action
+    doubtful = results[-1]._in_doubt or in_doubt(cautions.messages)
+
+    analysis, tail = analyses[-1].prepared(), float(scipy.special.ndtr(-look.bounds.main_efficacy))
+    low, high, remark = analysis.interval(tail) if tail else (-np.inf, np.inf, None)
+    with Cautions(silent=True):
+        estimate = analysis.estimate(analysis.hypothesis.measure)
+    if action == "stop":
+        advice = interim.why_to_stop(look, plan.binding, doubtful)
+    else:
+        target = _next_target(plan, len(looks), fraction, None if sizes is None else sizes[-1], sources[-1])
+        advice = interim.how_to_go_on(target, action != "continue", doubtful)
+    text = (
+        ("Look", interim.progress(len(looks), len(plan.sizes), sum(sources[-1].sizes), fraction)),
+        ("Shown", interim.shown(hypothesis, state, doubtful)),
+        ("Decision", advice),
+        interim.repeated_interval(analysis.hypothesis, estimate, low, high, plan.premises.sig_level),
+    )
+    notes = (*cautions.messages, *filter(None, [remark]))
+    rows = tuple(map(_row, sources, looks, z.T, fractions[1].tolist()))
+    return Decision(action, bool(state.gate_shown), bool(state.main_shown), estimate, (low, high), notes, text, rows)
