@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,8 @@ from .encoding import decode
 from .source import Source
 from .typed import from_integers, from_objects, since_midnight
 from .variables import Variable, frame_from_variables
+
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
 
 
 def _parse(text: str) -> tuple[Mapping[str, Any], list[Any]]:
@@ -55,10 +58,12 @@ def _check_shape(metadata: Mapping[str, Any], records: Sequence[Any]) -> None:
 
 
 def _number(value: Any) -> float:
-    """A decimal comes as text, so that no digit is lost on the way."""
-    if isinstance(value, str) and not NUMBER.fullmatch(value):
+    """A decimal comes as text, so that no digit is lost on the way. The standard lets commas group its thousands."""
+    if not isinstance(value, str):
+        return value
+    if not (NUMBER.fullmatch(value) or _GROUPED.fullmatch(value)):
         raise ValueError(value)
-    return float(value) if isinstance(value, str) else value
+    return float(value.replace(",", ""))
 
 
 def _moment(value: str) -> dt.datetime:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -44,8 +45,22 @@ def _typed(column: Any) -> pd.Series[Any]:
     return from_text(column.to_pandas())
 
 
+def _counted_indexes(table: Any) -> Iterator[Variable]:
+    """pandas stores an index that counts evenly as a note of its start and step, not as a column."""
+    with library_errors(_KIND):
+        notes = (table.schema.pandas_metadata or {}).get("index_columns", [])
+        ranges = [note for note in notes if isinstance(note, dict) and note["name"] is not None]
+        counts = [(note["name"], range(note["start"], note["stop"], note["step"])) for note in ranges]
+    # Another program may have dropped rows, and kept the note.
+    return (
+        Variable(name, pd.Series(count))
+        for name, count in counts
+        if len(count) == table.num_rows and name not in table.column_names
+    )
+
+
 def read_parquet(source: Source, options: Options) -> pd.DataFrame:
-    """Read every column, a named pandas index included."""
+    """Read every column, and a pandas index unless it only numbers the rows."""
     parquet = import_extra("pyarrow.parquet", "files", "Reading Parquet files")
     with source.open() as stream:
         with library_errors(_KIND):
@@ -54,9 +69,9 @@ def read_parquet(source: Source, options: Options) -> pd.DataFrame:
         check_size(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
         with library_errors(_KIND):
             table = file.read()
-    variables = [
-        Variable(name, _typed(column))
-        for name, column in zip(table.column_names, table.columns, strict=True)
-        if not name.startswith("__index_level_")
-    ]
+    variables = list(_counted_indexes(table))
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        values, unnamed_index = _typed(column), name.startswith("__index_level_")
+        if not (unnamed_index and values.dtype.kind == "i"):  # which only numbers the rows
+            variables.append(Variable("" if unnamed_index else name, values))
     return frame_from_variables(variables, options)

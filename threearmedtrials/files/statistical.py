@@ -6,9 +6,11 @@ import io
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._errors import import_extra, warn
+from ..numerics.arrays import Array
 from .common import Options, library_errors, pick_table
 from .source import Source
 from .typed import DAY, from_seconds, from_text
@@ -32,13 +34,22 @@ class Program(NamedTuple):
     clocks: tuple[Clock, ...]
 
 
-_SAS = (
-    Clock(r"(DATETIME|DATEAMPM|DTDATE|MDYAMPM|(E|B|IS)8601D[TN])[\d.]*", 1, 3653),
-    Clock(r"(DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|WEEKDAT[EX]|WORDDAT[EX]|(E|B|IS)8601DA)[\d.]*", DAY, 3653),
-    Clock(r"(TIME|TIMEAMPM|HHMM|TOD|(E|B|IS)8601TM)[\d.]*", 1, None),
+_SAS_MOMENTS = (
+    r"DATETIME|DATEAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|MDYAMPM|(E|B|IS)8601(D[TNXZ]|LX)|NLDATM\w*|[A-Z]{3}DFDT"
 )
-_SPSS = (Clock(r"([AEJS]?DATE|DATETIME|YMDHMS)[\d.]*", 1, 141_428), Clock(r"[DM]?TIME[\d.]*", 1, None))
+_SAS_DATES = (
+    r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|WEEKDAT[EX]|WORDDAT[EX]|(E|B|IS)8601DA|MONYY|YYMON|YEAR|"
+    r"QTRR?|MONTH|MONNAME|DAY|WEEKDAY|DOWNAME|WEEK[UVW]|JULIAN|JULDAY|NLDATE\w*|[A-Z]{3}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)"
+)
+_SAS = (
+    Clock(rf"({_SAS_MOMENTS})[\d.]*", 1, 3653),
+    Clock(rf"({_SAS_DATES})[\d.]*", DAY, 3653),
+    Clock(r"(TIME|TIMEAMPM|HHMM|HOUR|MMSS|TOD|(E|B|IS)8601(TM|TZ|LZ)|NLTIM(E|AP))[\d.]*", 1, None),
+)
+_SPSS = (Clock(r"([AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR)[\d.]*", 1, 141_428), Clock(r"[DM]?TIME[\d.]*", 1, None))
 _STATA = (Clock(r"%-?tcHH:MM(:SS)?", 1e-3, None), Clock(r"%-?t[cC].*", 1e-3, 3653), Clock(r"%-?t?d.*", DAY, 3653))
+#: Stata also counts weeks, months, quarters and half-years from 1960. This many make a year.
+_STATA_PERIODS = {"w": 52, "m": 12, "q": 4, "h": 2}
 _PROGRAMS = {
     "xpt": Program("read_xport", "a SAS transport file", _SAS),
     "sas7bdat": Program("read_sas7bdat", "a SAS data set", _SAS),
@@ -98,10 +109,20 @@ def _parse(program: Program, raw: bytes, encoding: str | None) -> tuple[pd.DataF
     raise ValueError(f"The file's text cannot be read as {encoding or 'UTF-8 or cp1252'}. Pass its encoding=.")
 
 
+def _first_days(periods: Array, per_year: int) -> Array:
+    """Return the day on which each of Stata's periods starts, counted from 1970."""
+    years, within = np.divmod(np.nan_to_num(periods).clip(-1e6, 1e6).astype(np.int64), per_year)
+    months = 12 * (years - 10) + within * (12 // per_year)
+    days = months.astype("datetime64[M]").astype("datetime64[D]").astype(float) + 7 * within * (per_year == 52)
+    return np.where(np.isnan(periods), np.nan, days)
+
+
 def _typed(values: pd.Series[Any], storage: str, display: str | None, program: Program) -> pd.Series[Any]:
     if storage == "string":
         return from_text(values)
     numbers = values.to_numpy(dtype=float, na_value=float("nan"))
+    if period := re.match(r"%-?t([wmqh])", display or ""):
+        return from_seconds(DAY * _first_days(numbers, _STATA_PERIODS[period[1]]), since_1970=True)
     for formats, seconds_per_unit, days_to_1970 in program.clocks:
         if re.fullmatch(formats, display or "", re.IGNORECASE):
             seconds = numbers * seconds_per_unit - DAY * (days_to_1970 or 0)

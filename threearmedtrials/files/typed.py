@@ -13,6 +13,7 @@ from ..inputs.data.declared import Unreadable
 from ..numerics.arrays import Array, Index
 
 DAY = 86_400
+IMPOSSIBLE_DATE: Any = Unreadable("impossible date", "The file declares a date or time that no calendar holds.")
 _EXACT = 2**53
 # Seconds from 1970 to the years 1 and 9999, which is the range of Python's dates.
 _FIRST_MOMENT, _LAST_MOMENT = -62_135_596_800, 253_402_300_799
@@ -65,9 +66,8 @@ def from_seconds(seconds: Array, *, since_1970: bool) -> pd.Series[Any]:
     microseconds[absent] = np.iinfo(np.int64).min  # NaT
     series = pd.Series(microseconds.view("datetime64[us]" if since_1970 else "timedelta64[us]"))
     if impossible.any():
-        stand_in: Any = Unreadable("impossible date", "The file declares a date or time that no calendar holds.")
         series = series.astype(object)
-        series[impossible] = stand_in
+        series[impossible] = IMPOSSIBLE_DATE
     return series
 
 

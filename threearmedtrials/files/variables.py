@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._errors import show, warn
@@ -28,7 +29,8 @@ class Variable(NamedTuple):
 def _without_codes(values: pd.Series[Any], codes: Codes) -> pd.Series[Any]:
     if not (codes.words or codes.numbers):
         return values
-    spelled = codes.words | set(map(as_text, codes.numbers))
+    with np.errstate(over="ignore"):  # a column of single precision holds −99.9 as −99.90000152...
+        spelled = codes.words | set(map(as_text, [*codes.numbers, *np.array(codes.numbers, np.float32).tolist()]))
     absent = values.isin([value for value in values.dropna().unique() if as_text(value) in spelled])
     return values.mask(absent) if absent.any() else values
 

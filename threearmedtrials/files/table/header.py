@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..._errors import warn
 from ...inputs.labels import as_text
 from ..common import Options
+from .identifiers import form_of
 from .numbers import is_number
 from .skipped import ASKED, Skipped
 
@@ -17,7 +18,10 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|%|°.|\w{0,4}(\^\w+)?/\w{1,4}[²³]?|mm ?hg|[kmµu]g|[cm]m|[md]l|[mµu]mol|bpm|ms|kpa|yrs|pts",
     re.IGNORECASE,
 )
-_CENSORED_VALUE = re.compile(r"[<>≤≥]=?\s*\d")
+#: What stands among numbers for a value that is out of range, or was not taken.
+_NO_VALUE = re.compile(
+    r"[<>≤≥]=?\s*\d.*|[?–-]+|n[./]?[dekr]\.?|unk(nown)?|missing|b[lq]+|not \w+|lost|withdrawn|refused", re.IGNORECASE
+)
 
 
 class Row(NamedTuple):
@@ -57,7 +61,7 @@ class _Head:
         self.seen_in: dict[tuple[int, Any], list[int]] = defaultdict(list)
         for row, cells in enumerate(self.filled):
             for k in self.words[row] - self.numeric:
-                self.seen_in[k, cells[k]].append(row)
+                self.seen_in[k, form_of(cells[k])].append(row)
         distinct = Counter(k for k, _ in self.seen_in)
         self.repeating = {k for k in self.usual if k in distinct and 2 * distinct[k] <= words[k]}
 
@@ -77,12 +81,14 @@ class _Head:
         return 2 * self.coverage(row) > len(self.usual)
 
     def familiar(self, row: int) -> set[int]:
-        """Return the text columns in which the row's cell comes again further down, in another kind of row."""
+        """Return the text columns in which the row's label, or its form of identifier, comes again further down."""
         cells = self.filled[row]
         return {
             k
             for k in self.words[row] - self.numeric
-            if any(other > row and self.filled[other] != cells for other in reversed(self.seen_in[k, cells[k]]))
+            if any(
+                other > row and self.filled[other] != cells for other in reversed(self.seen_in[k, form_of(cells[k])])
+            )
         }
 
     def is_patient(self, row: int) -> bool:
@@ -94,8 +100,8 @@ class _Head:
     def is_wordy(self, row: int) -> bool:
         """Whether nothing in a row looks like a patient's value."""
         values = (self.filled[row][k] for k in self.words[row] & self.numeric)
-        censored = any(_CENSORED_VALUE.match(value) for value in values)
-        return bool(self.words[row]) and not (self.numbers[row] & self.numeric or self.familiar(row) or censored)
+        no_value = any(map(_NO_VALUE.fullmatch, values))
+        return bool(self.words[row]) and not (self.numbers[row] & self.numeric or self.familiar(row) or no_value)
 
     def adjoins(self, row: int) -> bool:
         """Whether no blank line parts a row from the one before."""
@@ -115,6 +121,9 @@ def _best_candidate(head: _Head) -> int:
         return head.is_wordy(row) or (bool(head.words[row]) and not under_words and not head.adjoins(row))
 
     candidates = [row for row in wide if could_name(row)] or [row for row in wide if head.words[row]][:1]
+    above = first_wide - 1
+    if not candidates and above >= 0 and head.words[above] and (head.familiar(first_wide) or max(head.filled[above])):
+        return above  # names with many blanks among them, since a title has the first cell alone
     return max(candidates, key=lambda row: (head.coverage(row), head.is_wordy(row), row), default=first_wide)
 
 

@@ -18,7 +18,7 @@ _MOST_LABELS = 1000
 _NO_DIGIT, _PHRASE = r"^\D*$", r"[\s=%:]"
 
 
-def _form(cell: object) -> str:
+def form_of(cell: object) -> str:
     """Spell S07 and S112 alike."""
     return re.sub(r"\d+", "9", as_text(cell))
 
@@ -34,7 +34,7 @@ class Identifiers(NamedTuple):
 
     def vouches_for(self, row: int) -> bool:
         """Whether a row has an identifier like the others'."""
-        return _form(self.column.cell(row)) in self.forms
+        return form_of(self.column.cell(row)) in self.forms
 
 
 def _are_serial_numbers(numbers: Sequence[int]) -> bool:
@@ -64,7 +64,7 @@ def find_identifiers(names: Sequence[str], columns: Sequence[Column], rows: int)
         sample = [column.cell(row) for row in range(min(rows, _SAMPLE))]
         if not _identify(names[position], sample):
             continue
-        forms = Counter(_form(cell) for cell in sample if cell != "")
+        forms = Counter(form_of(cell) for cell in sample if cell != "")
         usual = frozenset(
             form for form, count in forms.items() if "9" in form and count > 1 and 10 * count > len(sample)
         )

@@ -5,12 +5,10 @@ import posixpath
 import re
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
-
-from ..._errors import import_extra
 
 #: A cell's row and column, from 0.
 Place = tuple[int, int]
@@ -27,6 +25,23 @@ class Formula(NamedTuple):
     #: Whether it sums up other rows of its own column.
     aggregates: bool
     stored: str | None
+
+
+class Serial(NamedTuple):
+    """A date or a time as a workbook stores it: in days."""
+
+    place: Place
+    days: float
+    #: Whether its format shows no date.
+    is_time: bool
+
+
+def is_time_format(key: int, code: str | None) -> bool:
+    """Whether a number format shows a time alone. The built-in formats are known by their key."""
+    if code is None:
+        return key in (18, 19, 20, 21, 45, 46, 47)
+    letters = re.sub(r'"[^"]*"|\\.|\[(?![hms]+\])[^]]*\]', "", code.lower())
+    return bool(re.search("[hs]", letters)) and not re.search("[dy]", letters)
 
 
 @dataclass
@@ -84,11 +99,38 @@ def _elements(markup: bytes, name: str) -> Iterator[dict[str, str]]:
     return (_attributes(element) for element in ElementTree.fromstring(markup).iter() if _local(element.tag) == name)
 
 
+def _linked(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[dict[str, str], str]]:
+    """Yield each relationship of a part of the archive, or for "" of the whole, with the part that it names."""
+    folder, name = posixpath.split(part)
+    for link in _elements(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")), "Relationship"):
+        yield link, posixpath.normpath(posixpath.join("/", folder, link["Target"]))[1:]
+
+
+def _workbook_part(archive: zipfile.ZipFile) -> str:
+    """It is xl/workbook.xml by custom only."""
+    links = _linked(archive, "") if "_rels/.rels" in archive.namelist() else ()
+    return next((part for link, part in links if link["Type"].endswith("/officeDocument")), "xl/workbook.xml")
+
+
 def xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str:
     """Return the name of a worksheet's markup in the archive."""
-    key = next(entry["id"] for entry in _elements(archive.read("xl/workbook.xml"), "sheet") if entry["name"] == sheet)
-    links = _elements(archive.read("xl/_rels/workbook.xml.rels"), "Relationship")
-    return posixpath.normpath(posixpath.join("/xl", next(link["Target"] for link in links if link["Id"] == key)))[1:]
+    book = _workbook_part(archive)
+    key = next(entry["id"] for entry in _elements(archive.read(book), "sheet") if entry["name"] == sheet)
+    return next(part for link, part in _linked(archive, book) if link["Id"] == key)
+
+
+def xlsx_serials(archive: zipfile.ZipFile, sheet: str, places: Container[Place]) -> Iterator[Serial]:
+    """Yield the number and the format that are stored at these places."""
+    links = _linked(archive, _workbook_part(archive))
+    styles = next((archive.read(part) for link, part in links if link["Type"].endswith("/styles")), b"<none/>")
+    codes = {entry["numFmtId"]: entry["formatCode"] for entry in _elements(styles, "numFmt")}
+    lists = (element for element in ElementTree.fromstring(styles) if _local(element.tag) == "cellXfs")
+    formats = [style.get("numFmtId", "0") for styles_of_cells in lists for style in styles_of_cells]
+    for place, cell in _xlsx_cells(archive.read(xlsx_member(archive, sheet))):
+        if place in places and cell.get("t", "n") == "n":
+            key = formats[int(cell.get("s", 0))]
+            value = next(float(part.text) for part in cell if _local(part.tag) == "v")
+            yield Serial(place, value, is_time_format(int(key), codes.get(key)))
 
 
 def _xlsx_cells(markup: bytes) -> Iterator[tuple[Place, Any]]:
@@ -105,7 +147,7 @@ def _xlsx_cells(markup: bytes) -> Iterator[tuple[Place, Any]]:
 
 def xlsx_facts(archive: zipfile.ZipFile, markup: bytes) -> Facts:
     """Read one worksheet's markup, if it has anything to report."""
-    facts = Facts(stale=bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))))
+    facts = Facts(stale=bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(_workbook_part(archive)))))
     if not any(sign in markup for sign in (b"<f>", b"<f ", b":f>", b":f ", b't="e"')):
         return facts
     shared: dict[str | None, bool] = {}
@@ -168,18 +210,3 @@ def ods_facts(archive: zipfile.ZipFile, sheet: str) -> Facts:
         if rows * columns > 1:
             facts.merged.append(((row, column), (row + rows - 1, column + columns - 1)))
     return facts
-
-
-def xls_facts(content: bytes, sheet: str) -> Facts:
-    """Read the error values of an xls worksheet. No library reads its formulas."""
-    xlrd = import_extra("xlrd", "files", "Reading xls files")
-    page = xlrd.open_workbook(file_contents=content, on_demand=True, ragged_rows=True, logfile=io.StringIO())
-    page = page.sheet_by_name(sheet)
-    return Facts(
-        {
-            (row, column): xlrd.error_text_from_code[page.cell_value(row, column)]
-            for row in range(page.nrows)
-            for column, kind in enumerate(page.row_types(row))
-            if kind == xlrd.XL_CELL_ERROR
-        }
-    )

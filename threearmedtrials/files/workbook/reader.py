@@ -21,10 +21,13 @@ from ..table.body import Body
 from ..table.build import build_frame, patients_only
 from ..table.cells import SPREADSHEET_ERRORS, Cells, Column, Numbers
 from ..table.header import Row, find_header, first_rows
-from ..typed import column_names, since_midnight
-from .facts import Facts, Place, cell_name, compacted, is_sparse, ods_facts, xls_facts, xlsx_facts, xlsx_member
+from ..typed import DAY, IMPOSSIBLE_DATE, column_names, since_midnight
+from .facts import Facts, Place, cell_name, compacted, is_sparse, ods_facts, xlsx_facts, xlsx_member, xlsx_serials
+from .xls import xls_facts, xls_serials
 
 _KIND = "a workbook"
+#: How calamine leaves an ods time that is negative, or 24 hours or more.
+_DURATION = re.compile(r"(-?)PT(\d{1,7})H(\d\d)M(\d\d(?:\.\d+)?)S")
 _ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f])_")
 
 
@@ -53,14 +56,18 @@ class Sheet:
 
 
 def _clean(cell: Any) -> Any:
+    if isinstance(cell, str) and (duration := _DURATION.fullmatch(cell)):
+        hours, minutes, seconds = map(float, duration.groups()[1:])
+        return dt.timedelta(hours=hours, minutes=minutes, seconds=seconds) * (-1 if duration[1] else 1)
     if isinstance(cell, str):
         return (_ESCAPE.sub(lambda code: chr(int(code[1], 16)), cell) if "_x" in cell else cell).strip()
     if isinstance(cell, dt.time):
         return since_midnight(cell)
-    if isinstance(cell, dt.date) and cell.year == 1900:  # 24 hours or more, under a format for the time of day
-        moment = cell if isinstance(cell, dt.datetime) else dt.datetime.combine(cell, dt.time())
-        return moment - dt.datetime(1899, 12, 31 if cell.month < 3 else 30)  # Excel counts a 29 February 1900
     return cell
+
+
+def _could_be_a_time(cell: Any) -> bool:
+    return isinstance(cell, dt.time) or (isinstance(cell, dt.date) and cell.year < 1920)
 
 
 class _Book:
@@ -114,7 +121,29 @@ class _Book:
         rows, columns = (start + np.arange(size) for start, size in zip(page.start or (0, 0), cells.shape, strict=True))
         if places and page.start:
             rows, columns = np.array(places[0])[rows], np.array(places[1])[columns]
-        return _with_unread_cells(Sheet(cells, rows, columns, facts))
+        sheet = Sheet(cells, rows, columns, facts)
+        if self.archive is None or "content.xml" not in self.archive.namelist():
+            self._mend_clocks(name, sheet)
+        return _with_unread_cells(sheet)
+
+    def _mend_clocks(self, name: str, sheet: Sheet) -> None:
+        """calamine wraps a negative time round midnight, and makes a date of 1900 from one of 24 hours or more."""
+        places = set()
+        for position, cells in enumerate(sheet.cells.T):
+            if {dt.time, dt.date, dt.datetime}.intersection(map(type, cells)):
+                rows = sheet.rows[list(map(_could_be_a_time, cells))].tolist()
+                places |= {(row, int(sheet.columns[position])) for row in rows}
+        if not places:
+            return
+        with library_errors(_KIND):
+            found = (
+                xlsx_serials(self.archive, name, places) if self.archive else xls_serials(self.content, name, places)
+            )
+            for place, days, is_time in found:
+                if is_time:
+                    sheet.cells[sheet.locate(place)] = dt.timedelta(milliseconds=round(days * DAY * 1000))
+                elif days < 1:
+                    sheet.cells[sheet.locate(place)] = IMPOSSIBLE_DATE
 
 
 def _with_unread_cells(sheet: Sheet) -> Sheet:
@@ -180,7 +209,10 @@ def _aggregates(sheet: Sheet, rows: int) -> dict[int, set[int]]:
 
 def read_workbook(source: Source, options: Options) -> pd.DataFrame:
     """Read one worksheet."""
-    sheet = _pick_sheet(_Book(source), options.sheet)
+    sheet = _pick_sheet(book := _Book(source), options.sheet)
+    if book.archive is None and sheet.facts.formulas:  # an xls file cannot tell these from formulas that give ""
+        cells = listing((cell_name(*place) for place in sheet.facts.formulas), 5)
+        warn(f"The formulas in {cells} hold no value. If they should, recalculate the workbook and save it.")
     header = find_header(first_rows(sheet.first_rows(), options), options)
     if header is None:
         return pd.DataFrame()
