@@ -1,7 +1,6 @@
 """Timing and memory, on both sides."""
 
 import math
-import os
 import statistics
 import subprocess
 import sys
@@ -17,8 +16,6 @@ from threearmedtrials.rbridge.translate import translate
 from .workloads import Workload
 
 _SECONDS = 0.4
-# Starting R changes the library path, after which a new interpreter can load the wrong libpython.
-_BEFORE_R = dict(os.environ)
 
 # The loop runs inside R, so that the bridge costs R nothing.
 _TIME_IN_R = """
@@ -74,7 +71,7 @@ def peak_megabytes(call: Callable[[], object]) -> float:
 
 def in_new_process(*arguments: str) -> list[float]:
     """Run Python with these arguments, and return the numbers that it prints."""
-    return list(map(float, subprocess.check_output([sys.executable, *arguments], env=_BEFORE_R).split()))
+    return list(map(float, subprocess.check_output([sys.executable, *arguments]).split()))
 
 
 def import_seconds() -> float:

@@ -171,3 +171,12 @@ def test_a_profile_that_prints_works_or_is_named(tmp_path):
     (tmp_path / "profile").write_text('cat("Welcome, R user\\nand more\\n")\n')
     done = in_a_new_process("print(compare_callback().agrees.all())", R_PROFILE_USER=str(tmp_path / "profile"))
     assert done.stdout.endswith("True\n") or "Your .Rprofile (or Rprofile.site) prints 'Welcome" in done.stderr
+
+
+@pytest.mark.usefixtures("r_versions")
+def test_starting_r_leaves_the_library_path():
+    show = "print(subprocess.check_output('echo ${LD_LIBRARY_PATH-unset}', shell=True), os.getenv('LD_LIBRARY_PATH'))"
+    code = f"import os, subprocess; from threearmedtrials.rbridge import start; {show}; start.interface(); {show}"
+    environment = {name: value for name, value in os.environ.items() if name != "LD_LIBRARY_PATH"}
+    before, after = subprocess.check_output([sys.executable, "-c", code], env=environment).splitlines()
+    assert before == after

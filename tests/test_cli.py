@@ -259,3 +259,14 @@ def test_the_module_runs_and_loads_no_heavy_library():
         "pyreadstat",
         "rdata",
     }
+
+
+def test_a_failed_plot_leaves_the_old_file(run, tmp_path, monkeypatch):
+    def fail(figure, file, **_):
+        (open(file, "wb") if isinstance(file, str) else file).write(b"half")  # noqa: SIM115
+        raise OSError("no room")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    (path := tmp_path / "old.png").write_bytes(b"old")
+    assert run(f"alloc --ratio-ref 1 2 --ratio-pla 0.4 0.6 --delta 0.8 --plot {path}")[0] == 2
+    assert path.read_bytes() == b"old"

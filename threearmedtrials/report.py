@@ -3,10 +3,7 @@
 import io
 import os
 import platform
-import secrets
-import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +19,7 @@ from .results.base import Reporting, Result
 from .views.axes import offscreen
 from .views.document import Chapter, Figure, Part, Picture
 from .views.html import page
+from .views.saving import replace_file
 from .views.summary import capitalised
 from .views.word import word_file
 
@@ -91,7 +89,7 @@ def write(
     libraries = f"NumPy {np.__version__}, SciPy {scipy.__version__}, pandas {pd.__version__}"
     software = [("threearmedtrials", __version__), ("Python", f"{platform.python_version()}; {libraries}")]
     chapters.append(Chapter("Software", [Part("", software + [("Command", command)] * bool(command))]))
-    _replace(target.resolve(), _WRITERS[target.suffix.lower()](title, chapters))
+    replace_file(target, _WRITERS[target.suffix.lower()](title, chapters), "The report")
     return target
 
 
@@ -125,20 +123,3 @@ def _drawn(part: Part) -> Part:
         part.content.draw(ax=figure.subplots())
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=200)
     return Part(part.heading, Picture(buffer.getvalue()))
-
-
-def _replace(target: Path, content: bytes) -> None:
-    """Write beside the target and rename, so that a failure leaves the old file whole."""
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        raise type(error)(f"The report {show(str(target))} could not be written: {error.strerror}.") from error
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,5 +1,6 @@
 """What each command asks of the library."""
 
+import io
 import json
 from collections.abc import Callable
 from functools import partial
@@ -24,6 +25,7 @@ from ..results.htest import HTest
 from ..views import forest
 from ..views.axes import offscreen
 from ..views.rformat import format_numbers
+from ..views.saving import replace_file
 from .data import Options, read_data, take
 from .output import Output, present_design
 from .sequential import run_sequential
@@ -149,7 +151,8 @@ def run(options: Options, line: str) -> str:
         if output.draw is None:
             raise ValueError("--plot draws a maximin design, which needs --ratio-ref and --ratio-pla.")
         output.draw(ax=(figure := offscreen(forest.SIZE, "--plot")).subplots())
-        figure.savefig(plot, dpi=150)
+        figure.savefig(picture := io.BytesIO(), format=Path(plot).suffix[1:].lower(), dpi=150)
+        replace_file(Path(plot), picture.getvalue(), "The plot")
     if report is not None:
         if output.chapters is None:
             raise ValueError(

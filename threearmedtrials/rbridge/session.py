@@ -142,4 +142,4 @@ def read_r_dataset(name: str) -> tuple[pd.DataFrame, str]:
     origin = f"r: the original from the R package ThreeArmedTrials {versions()['ThreeArmedTrials']}"
     read = r_function('function(name) lapply(getExportedValue("ThreeArmedTrials", name), as.double)')
     frame = pd.DataFrame({key: np.array(list(column), dtype=float) for key, column in from_r(read(to_r(name))).items()})
-    return frame, origin
+    return frame.mask(frame.isna()), origin  # R's NA is a signalling NaN, which would make NumPy warn

@@ -5,6 +5,8 @@ import re
 import shutil
 import subprocess
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -65,6 +67,19 @@ def _printing_profile() -> str | None:
     )
 
 
+@contextmanager
+def _library_path_kept() -> Iterator[None]:
+    """rpy2 copies R's library path into the environment, where it can break the programs that we start later."""
+    before = {name: os.environ.get(name) for name in ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ[name] = value or ""  # also overwrites what R has set behind Python's back
+            if value is None:
+                del os.environ[name]
+
+
 @cache
 def _start() -> Any:
     try:
@@ -72,9 +87,10 @@ def _start() -> Any:
     except metadata.PackageNotFoundError:
         raise RUnavailableError(f"rpy2 is not installed. {_advice(None)}") from None
     try:
-        from rpy2 import rinterface
+        with _library_path_kept():
+            from rpy2 import rinterface
 
-        rinterface.initr()
+            rinterface.initr()
     except Exception as error:  # rpy2 fails in many ways, few of them an ImportError
         advice = _printing_profile() or _advice(version)
         raise RUnavailableError(f"rpy2 {version} could not start R ({error}). {advice}") from error

@@ -137,4 +137,4 @@ def paragraph(
 def as_summary(parts: Iterable[str | Table]) -> Summary:
     """Wrap paragraphs, and set tables between them."""
     texts = (textwrap.fill(part, 96, break_on_hyphens=False) if isinstance(part, str) else str(part) for part in parts)
-    return Summary("\n\n".join(texts))
+    return Summary("\n\n".join(texts).replace("γ", "gamma"))  # which a Windows pipe lacks

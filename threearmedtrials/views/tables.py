@@ -22,7 +22,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
     def __str__(self) -> str:
-        lines = [self.header, *self.rows]
+        # A Windows pipe has no minus sign.
+        lines = [self.header, *([name.replace(" − ", " - "), *cells] for name, *cells in self.rows)]
         first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
         return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in lines)
 
