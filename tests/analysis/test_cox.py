@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import optimize, special
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight
 
@@ -62,7 +63,6 @@ def test_redundant_covariates_change_nothing():
     ("change", "options", "message"),
     [
         ({"event": TRIAL["event"] * (TRIAL["arm"] != "reference")}, {}, "reference arm has no events.*no maximum"),
-        ({"event": TRIAL["event"] * (TRIAL["site"] != "a")}, {"covariates": "site"}, "'site' = 'a'.*no maximum"),
         ({"time": TRIAL["time"] + 99 * (TRIAL["arm"] != "placebo")}, {}, "no maximum.*the arms"),
         (
             {"age": TRIAL["time"] + TRIAL.index / 1e3, "time": lambda f: f["age"]},
@@ -78,3 +78,46 @@ def test_redundant_covariates_change_nothing():
 def test_clear_errors(change, options, message):
     with pytest.raises(ValueError, match=message):
         fit(TRIAL.assign(**change), **options)
+
+
+def test_a_level_without_events_has_a_limit():
+    with pytest.warns(tat.ThreeArmWarning, match="Nobody has an event in 'site' = 'a'"):
+        found = fit(TRIAL.assign(event=TRIAL["event"] * (TRIAL["site"] != "a")), covariates="site")
+    assert found.means == pytest.approx(fit(TRIAL[TRIAL["site"] != "a"], covariates="site").means)
+
+
+def test_times_that_differ_by_rounding_are_tied():
+    start = TRIAL.index * 7
+    assert fit(TRIAL.assign(time=(start + TRIAL["time"]) / 365.25 - start / 365.25)).means == pytest.approx(fit().means)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_skewed_covariate_fits_within_strata(seed):
+    rng = np.random.RandomState(seed)
+    rows = TRIAL.assign(marker=rng.lognormal(0, 1.6, len(TRIAL)))
+    rows["time"] = np.argsort(np.argsort(rng.exponential(np.exp(-np.minimum(0.25 * rows["marker"], 30))))) + 1.0
+    with quiet():
+        found = fit(rows, covariates="marker", strata="site")
+    x = np.column_stack((rows["arm"] == "experiment", rows["arm"] == "reference", rows["marker"]))
+    at_risk = (rows["time"].to_numpy() >= rows[["time"]].to_numpy()) & (
+        rows["site"].to_numpy() == rows[["site"]].to_numpy()
+    )
+
+    def minus_log_likelihood(b):
+        return rows["event"] @ (special.logsumexp(np.where(at_risk, x @ b, -np.inf), axis=1) - x @ b)
+
+    best = optimize.minimize(minus_log_likelihood, [0, 0, 0.2])
+    assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
+
+
+def test_numbers_at_risk_count_a_time_on_the_tick():
+    assert (
+        fit(TRIAL.assign(time=TRIAL["time"] / 10))._curves[0].at_risk_at(np.array([0.1 * 6]))
+        == (TRIAL["time"][:70] >= 6).sum()
+    )
+
+
+def test_a_pooled_fit_has_one_interval_for_a_ratio():
+    pooled = tat.pool_imputations([fit(), fit(TRIAL.assign(time=TRIAL["time"] + TRIAL["id"] % 4))])
+    ratios = pooled.comparisons()[["ratio_low", "ratio_high"]].to_numpy()[:2]
+    assert pooled.table()[["low", "high"]].to_numpy()[:2] == pytest.approx(ratios)

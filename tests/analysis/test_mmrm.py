@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 
 import threearmedtrials as tat
 from compat.models import MMRM_COLUMNS, visit_trial
-from tests.support import LONG, OPTIONS, quiet
+from tests.support import ARMS, LONG, OPTIONS, quiet
 from threearmedtrials.inference.mmrm import reml
 from threearmedtrials.inference.mmrm.structures import KINDS
 
@@ -116,10 +116,66 @@ def test_by_visit_agrees_with_each_visits_own_fit():
 NEVER_TOGETHER = TRIAL[~TRIAL["week"].eq(np.where(TRIAL["id"] % 2, 2, 4))]
 
 
+def test_visits_that_are_never_seen_together_have_no_covariance():
+    found = fit(NEVER_TOGETHER, **PLAIN)
+    wide = NEVER_TOGETHER.pivot(index=["arm", "id"], columns="week", values="y")
+    assert np.isnan(found.visit_covariance).sum().tolist() == [1, 1, 0, 0]
+    assert found.deviance == pytest.approx(dense_deviance(wide, found.visit_covariance.to_numpy()))
+    for nudge in np.random.default_rng(0).normal(0, 0.05, (5, 4, 4)):
+        assert dense_deviance(wide, found.visit_covariance.to_numpy() + nudge + nudge.T) > found.deviance
+
+
+def dense_deviance(wide, sigma):
+    """REML with a mean for each arm and visit, from its definition."""
+    patient, visit = wide.notna().to_numpy().nonzero()
+    x = pd.get_dummies(wide.index.codes[0][patient] * 100 + visit).to_numpy(float)
+    v = np.where(patient[:, None] == patient, sigma[np.ix_(visit, visit)], 0)
+    y, weighted = wide.to_numpy()[patient, visit], np.linalg.solve(v, x)
+    residual = y - x @ np.linalg.solve(x.T @ weighted, weighted.T @ y)
+    logs = np.linalg.slogdet(v)[1] + np.linalg.slogdet(x.T @ weighted)[1] + (len(y) - x.shape[1]) * np.log(2 * np.pi)
+    return logs + residual @ np.linalg.solve(v, residual)
+
+
+@pytest.mark.parametrize("covariance", ["ar1", "toep"])
+@pytest.mark.parametrize("as_category", [False, True])
+def test_an_empty_planned_visit_counts_in_the_lags(covariance, as_category):
+    frame = TRIAL.assign(y=TRIAL["y"].mask(TRIAL["week"] == 4))
+    frame = frame.astype({"week": "category"}).dropna() if as_category else frame
+    with pytest.warns(tat.ThreeArmWarning, match="planned visit after '2'"):
+        sigma = fit(frame, covariance=covariance).visit_covariance.to_numpy()
+    rho = sigma / sigma[0, 0]
+    assert rho[0, 1] == pytest.approx(rho[1, 2] ** 2) if covariance == "ar1" else len(np.unique(rho.round(9))) == 4
+
+
+def test_an_empty_last_visit_is_named():
+    with pytest.warns(tat.ThreeArmWarning, match="Nobody has an outcome at '8', so the estimates are for '6'"):
+        fit(TRIAL.assign(y=TRIAL["y"].mask(TRIAL["week"] == 8)))
+
+
+@pytest.mark.parametrize("noise", [0.4, 0.04])
+def test_highly_correlated_visits_fit(noise):
+    for seed in range(12):
+        rng, weeks = np.random.RandomState(seed), np.array([4, 8, 12, 16, 20, 28, 36, 44, 52, 60, 68])
+        kg = rng.normal(0, 20, (150, 1)) + rng.normal(0, 0.12, (150, 1)) * weeks + rng.normal(0, noise, (150, 11))
+        who = np.arange(150).repeat(11)
+        rows = pd.DataFrame({"id": who, "arm": np.array(ARMS)[who % 3], "week": np.tile(weeks, 150), "y": kg.ravel()})
+        found = fit(rows[(np.arange(11) <= rng.geometric(0.02, (150, 1))).ravel()], **PLAIN)
+        # Everybody has the first visit, and dropout is monotone, so its variance is the pooled one.
+        assert found.visit_covariance.iloc[0, 0] == pytest.approx(
+            kg[:, 0].reshape(50, 3).var(axis=0, ddof=1).mean(), rel=1e-4
+        )
+
+
+def test_the_standard_errors_are_those_of_the_table():
+    for found in (fit(), tat.pool_imputations([fit(), fit(TRIAL.assign(y=TRIAL["y"] + TRIAL["id"] % 2))])):
+        assert found.se.tolist() == pytest.approx(found.table()["se"].tolist())
+
+
 def test_a_fallback_is_a_caution():
-    with pytest.warns(tat.ThreeArmWarning, match=r"'toeph'.*fallback.*'us', as the visits '2' and '4' are never seen"):
-        found = fit(NEVER_TOGETHER, covariance=["us", "toeph", "cs"])
-    assert found == fit(NEVER_TOGETHER, covariance="toeph") and "fallback" in tat.test_RET(found, Delta=1).summary()
+    frame = TRIAL[(TRIAL["week"] > 2) | TRIAL["id"].isin([0, 1, 40, 41, 80])]
+    with pytest.warns(tat.ThreeArmWarning, match=r"'cs'.*fallback.*no fit for 'us'"):
+        found = fit(frame, **PLAIN, covariance=["us", "cs"])
+    assert found == fit(frame, **PLAIN, covariance="cs") and "fallback" in tat.test_RET(found, Delta=1).summary()
 
 
 def test_carried_forward_rows_are_a_caution():
@@ -134,7 +190,8 @@ def test_carried_forward_rows_are_a_caution():
         (TRIAL.assign(id=TRIAL["id"] % 60), {}, "Patient 0 is in two arms"),
         (pd.concat([TRIAL.assign(ANL01FL="Y"), TRIAL[:3]]), {}, r"Patient 0 has two rows.*'ANL01FL' \('Y'\)"),
         (TRIAL.query("not (arm == 'placebo' and week == 8)"), {}, "placebo arm is empty at the visit '8'"),
-        (NEVER_TOGETHER, {}, r"'2' and '4' are never seen together.*'toeph', 'ar1h'"),
+        (TRIAL.sample(frac=1, random_state=1).drop_duplicates("id"), PLAIN, "no patient has two visits"),
+        (TRIAL.assign(y=TRIAL["y"].where(TRIAL["week"] > 2, TRIAL["base"])), {"covariance": "cs"}, "is the baseline"),
         (TRIAL.assign(y=TRIAL["y"].where(TRIAL["week"] > 2, 0)), {}, "visit '2' the outcome is constant"),
         (TRIAL.assign(y=np.sin(TRIAL["id"]) * TRIAL["week"]), PLAIN, "does not converge"),
         (TRIAL.query("week == 2"), {}, "use test_RET"),

@@ -64,7 +64,7 @@ def test_adjusted_and_pooled_tests_get_the_second_opinion_too():
     rows["x"] = np.sin(np.arange(len(rows)))
     plain = tat.test_RET(rows, margin=0.2, **LONG, **BINARY)
     adjusted = tat.test_RET(rows, margin=0.2, covariates=["x"], **LONG, **BINARY)
-    other = from_counts((65, 64, 1), (200, 200, 12), margin=0.2)
+    other = tat.test_RET(rows.assign(y=rows["y"] | (rows.index == 99)), margin=0.2, **LONG, **BINARY)
     pooled = tat.test_RET(tat.pool_imputations([plain, other]), margin=0.2)
     assert all("score test does not confirm" in words(result) for result in (plain, adjusted, pooled))
 

@@ -7,7 +7,7 @@ from typing import Literal
 from .._errors import Cautions
 from ..inference.cox import fit_model
 from ..inference.hypothesis import Scale
-from ..inference.survival import kaplan_meier
+from ..inference.survival import kaplan_meier, with_near_ties_joined
 from ..inputs.arguments.scalars import choice
 from ..inputs.data.adjustment import check_dense_size
 from ..inputs.data.trial import Layout, read_long
@@ -81,8 +81,9 @@ def fit_cox(
         adjustment = trial.adjustment
         columns, groups = (adjustment.covariates, adjustment.strata) if adjustment else ((), None)
         check_dense_size(sum(trial.source.sizes), columns)
-        model = fit_model(trial.arms, columns, groups, method == "efron")
-    curves = tuple(kaplan_meier(*arm) for arm in trial.arms)
+        times = with_near_ties_joined(trial.arms)
+        model = fit_model(times, columns, groups, method == "efron")
+    curves = tuple(kaplan_meier(*arm) for arm in times)
     described = {"events": tuple(int(arm[1].sum()) for arm in trial.arms), "median": tuple(x.median for x in curves)}
     title = f"Cox regression ({method.title()} ties)" + (f", {adjustment.description}" if adjustment else "")
     return CoxFit(

@@ -7,12 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import Cautions, show, warn
+from .._errors import Cautions, listing, show, warn
 from ..inference.evidence import Evidence, PermutationEvidence, PooledEvidence, WaldEvidence
 from ..inference.hypothesis import Scale
 from ..inputs.data.trial import Source
 from ..results.estimates import ArmEstimates, PooledEstimates, shared_fields
 from ..results.htest import HTest
+
+
+def _without_number(outcome: str) -> str:
+    """Completed columns side by side have names such as y_1 and y_2."""
+    return re.sub(r"\d+", "#", outcome)
 
 
 class _Part(NamedTuple):
@@ -30,6 +35,8 @@ class _Part(NamedTuple):
         """What must be the same in all analyses."""
         return {
             "arms": self.source.labels,
+            "outcome": _without_number(self.source.endpoint),
+            "parameter or visit": self.source.parameter,
             "scale": self.scale,
             "model": (self.model, self.source.covariates),
             "direction (higher_is_better)": self.direction,
@@ -67,8 +74,17 @@ def _check_alike(parts: Sequence[_Part]) -> None:
     for number, part in enumerate(parts[1:], 2):
         for name, value in part.identity().items():
             if value != first[name]:
-                shown = (show(x.name if isinstance(x, Scale) else x) for x in (first[name], value))
+                found = (parts[0].source.endpoint, part.source.endpoint) if name == "outcome" else (first[name], value)
+                shown = (show(x.name if isinstance(x, Scale) else x) for x in found)
                 raise ValueError(f"Results 1 and {number} differ in their {name}: {' and '.join(shown)}.")
+    outcomes = list(dict.fromkeys(part.source.endpoint for part in parts))
+    numbers = sorted(int((re.findall(r"\d+", name) or [0])[-1]) for name in outcomes)
+    if numbers[0] > 1 < len(outcomes) or (np.diff(numbers) != 1).any():
+        warn(
+            f"The outcomes {listing(outcomes, 4)} are pooled as imputations of one outcome. If they are visits or "
+            "different endpoints, analyse each on its own.",
+            undermines=True,
+        )
     if len({part.source.sizes for part in parts}) > 1:
         warn("The completed data sets differ in their numbers of patients, so some values were not imputed.")
     if len({tuple(part.evidence.efficacy) for part in parts}) == 1:

@@ -11,7 +11,7 @@ from ..inference.hypothesis import Scale
 from ..inference.mmrm.model import fit_model
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.scalars import choice, one_or_several
-from ..inputs.data.visits import read_target, read_visits
+from ..inputs.data.visits import read_visits
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
 from ..results.estimates import shared_fields
@@ -56,7 +56,7 @@ def fit_mmrm(
     subject
         The column that identifies a patient in the whole trial.
     visit
-        The column with the visit. Visits are ordered by category, by number, or naturally.
+        The column with the visit. An ordered category settles the order; otherwise the labels do.
     at
         The visit that the estimates are for, or several to average. The default is the last.
     covariates
@@ -88,8 +88,7 @@ def fit_mmrm(
     structures, method = _read_structures(covariance), choice("df", df, _DF_METHODS)
     columns = {"outcome": outcome, "group": group, "subject": subject, "visit": visit}
     with Cautions() as cautions:
-        trial, source = read_visits(read_frame(data), columns, arms, covariates, by_visit, categorical)
-        target = read_target(at, trial)
+        trial, target, source = read_visits(read_frame(data), columns, arms, covariates, by_visit, categorical, at)
         fit = fit_model(trial, structures, method == "kenward-roger")
     source = replace(source, observed_share=tuple(np.minimum(fit.effective_sizes(target) / source.sizes, 1).tolist()))
     labels = tuple(trial.labels[k] for k in target)

@@ -330,6 +330,7 @@ def _conclude(
         _in_doubt=cautions.undermining,
         _endpoint=source.endpoint,
         _unit=source.unit,
+        _parameter=source.parameter,
         _observed_share=source.observed_share,
         _plain_figures=tuple(source.described.items()),
         _given=tuple((name, _noted(value)) for name, value in options.items() if value is not None),

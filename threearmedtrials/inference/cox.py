@@ -11,22 +11,47 @@ import numpy as np
 import scipy
 
 from .._errors import show, warn
-from ..numerics.arrays import ARMS, Array, Index
+from ..numerics.arrays import ARMS, Array, Index, Mask
 from .covariates import Covariate
 from .evidence import HazardEvidence
 from .regression.design import independent_columns
+from .regression.separation import informative_patients, some
 from .survival import kaplan_meier
 
-_MAX_STEPS = 25
+_MAX_STEPS = 40
 _BLOCK = 4096
 _NOT_PROPORTIONAL = 0.005
 _ARMS = "the arms"
 
 
-def _within(values: Array, starts: Index) -> Array:
-    """Return running sums that begin again at each stratum; `starts` has the first row of each row's stratum."""
-    sums = values.cumsum()
-    return sums if not starts[-1] else sums - (sums - values)[starts]
+class _Strata:
+    """Running sums that begin again in each stratum.
+
+    One sum over all rows, less its value at the stratum's start, would lose a stratum whose risks are far below
+    another's. So strata of similar length are padded to the rows of one matrix.
+    """
+
+    def __init__(self, firsts: Index, count: int) -> None:
+        self.firsts, self.lengths = firsts, np.diff(firsts, append=count)
+        self.blocks = []
+        classes = np.ceil(np.log2(self.lengths))
+        for members in (classes == size for size in np.unique(classes) if len(firsts) > 1):
+            steps = np.arange(self.lengths[members].max())
+            self.blocks.append(np.where(steps < self.lengths[members, None], firsts[members, None] + steps, count))
+
+    def running(self, values: Array, direction: int = 1) -> Array:
+        """Sum down the rows, or for the direction −1 up."""
+        if not self.blocks:
+            return values[::direction].cumsum()[::direction]
+        padded, sums = np.append(values, 0.0), np.empty(len(values) + 1)
+        for rows in self.blocks:
+            sums[rows[:, ::direction]] = padded[rows[:, ::direction]].cumsum(axis=1)
+        return sums[:-1]
+
+    def centred(self, values: Array) -> Array:
+        """Shift each stratum to the middle of its range, where the exponential is furthest from overflow."""
+        middles = (np.maximum.reduceat(values, self.firsts) + np.minimum.reduceat(values, self.firsts)) / 2
+        return values - middles.repeat(self.lengths)
 
 
 def _weighted_products(x: Array, weights: Array) -> Array:
@@ -41,11 +66,9 @@ class _RiskSets:
     def __init__(self, time: Array, event: Array, stratum: Index, x: Array, efron: bool) -> None:
         order = np.lexsort((-time, stratum))
         self.time, self.event, self.x, stratum = time[order], event[order], x.T.take(order, axis=1).T, stratum[order]
-        rows = np.arange(len(time))
         new_stratum = np.append(True, np.diff(stratum) != 0)
         new_time = new_stratum | np.append(True, np.diff(self.time) != 0)
-        self.starts = np.maximum.accumulate(rows * new_stratum)
-        self.stops = np.searchsorted(self.starts, self.starts, side="right") - 1
+        self.strata = _Strata(np.flatnonzero(new_stratum), len(time))
         #: Each row's group of tied times, and each group's first and last row.
         self.group, self.firsts = new_time.cumsum() - 1, np.flatnonzero(new_time)
         self.lasts = np.append(self.firsts[1:], len(time)) - 1
@@ -62,7 +85,7 @@ class _RiskSets:
 
     def at_risk(self, values: Array) -> Array:
         """Sum the patients' values over each event's risk set."""
-        sums = _within(values, self.starts)[self.set_ends]
+        sums = self.strata.running(values)[self.set_ends]
         sums[self.tied] -= self.removed[self.tied] * np.bincount(self.tie, values[self.tied_rows])[self.tie]
         return sums
 
@@ -70,8 +93,7 @@ class _RiskSets:
         """Sum the events' values, for each patient, over the events for which that patient was at risk."""
         by_row = np.zeros(len(self.time))
         by_row[self.events] = values
-        after = by_row[::-1].cumsum()[::-1]
-        sums = after[self.firsts[self.group]] - (after - by_row)[self.stops]
+        sums = self.strata.running(by_row, -1)[self.firsts[self.group]]
         return sums - self.event * np.bincount(self.event_group, values * self.removed, len(self.firsts))[self.group]
 
 
@@ -80,8 +102,7 @@ class _Point:
 
     def __init__(self, sets: _RiskSets, coefficients: Array) -> None:
         self.sets, self.coefficients = sets, coefficients
-        eta = sets.x @ coefficients
-        eta -= eta.max()
+        eta = sets.strata.centred(sets.x @ coefficients)
         self.risk = np.exp(eta)
         self.total = sets.at_risk(self.risk)
         # One column at a time, which stays in the processor's cache.
@@ -114,18 +135,25 @@ def _design(arm: Index, covariates: Sequence[Covariate]) -> tuple[Array, list[st
     return x - x.mean(axis=0), [*owners, _ARMS, _ARMS]
 
 
-def _refuse_groups_without_events(event: Array, arm: Index, covariates: Sequence[Covariate]) -> None:
+def _refuse_arms_without_events(event: Array, arm: Index) -> None:
     if not (events := np.bincount(arm, event)).all():
         raise ValueError(
             f"The {ARMS[int(events.argmin())]} arm has no events, so the partial likelihood has no maximum. Check "
             "which code marks an event, or compare the share of patients with an event by distribution='binary'."
         )
-    for name, values, levels in covariates:
-        if levels is not None and not (events := np.bincount(values.astype(int), event)).all():
-            raise ValueError(
-                f"Nobody has an event in {show(name)} = {show(levels[int(events.argmin())])}, so the partial "
-                f"likelihood has no maximum. Merge that level with another, or pass strata=[{name!r}]."
-            )
+
+
+def _informative(event: Array, covariates: Sequence[Covariate]) -> tuple[Mask, list[Covariate]]:
+    """A level without events has the coefficient −∞. In that limit its patients are in no risk set."""
+    kept, levels = informative_patients(event, covariates, bounded=False)
+    if not levels:
+        return kept, list(covariates)
+    warn(
+        f"Nobody has an event in {some(levels)}. Those {np.count_nonzero(~kept)} patient(s) tell nothing about the "
+        "hazard ratios, which are those of the others. Consider merging small levels."
+    )
+    left = (covariate.take(kept) for covariate in covariates)
+    return kept, [covariate for covariate in left if np.ptp(covariate.values)]
 
 
 def _drop_redundant_columns(sets: _RiskSets, owners: list[str]) -> list[str]:
@@ -214,9 +242,10 @@ def fit_model(arms: Sequence[Array], covariates: Sequence[Covariate], strata: In
     """Fit three arms of times and event flags."""
     time, event = np.concatenate(arms, axis=1)
     arm = np.repeat([0, 1, 2], [outcomes.shape[1] for outcomes in arms])
-    _refuse_groups_without_events(event, arm, covariates)
-    x, owners = _design(arm, covariates)
-    sets = _RiskSets(time, event, np.zeros_like(arm) if strata is None else strata, x, efron)
+    _refuse_arms_without_events(event, arm)
+    kept, covariates = _informative(event, covariates)
+    x, owners = _design(arm[kept], covariates)
+    sets = _RiskSets(time[kept], event[kept], (np.zeros_like(arm) if strata is None else strata)[kept], x, efron)
     del x
     with np.errstate(all="ignore"):
         owners = _drop_redundant_columns(sets, owners)

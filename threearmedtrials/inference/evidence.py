@@ -45,9 +45,16 @@ class Evidence(ABC):
     def spread(self, contrast: Array) -> Spread:
         """Return that of Σ c·λ at the estimates, not under a null hypothesis."""
 
+    def given_covariates(self, contrast: Array) -> Spread:
+        """As `spread`, without what the sampled covariates of a linear model add to all arms alike.
+
+        Least-squares means are reported so, as SAS and emmeans do.
+        """
+        return self.spread(contrast)
+
     def spread_of_means(self) -> Spread:
         """Return that of each of `means`."""
-        return self.spread(_EACH_ARM)
+        return self.given_covariates(_EACH_ARM)
 
     def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
         """Test against Σ c·λ < offset."""
@@ -94,7 +101,8 @@ class _UnderModel(Evidence):
             return False
         return self.model.outcome == "binary" or bool(self.events.min() < _FEW_COUNTED_EVENTS)
 
-    def _on_data_scale(self, spread: Spread) -> Spread:
+    def spread_of_means(self) -> Spread:
+        spread = self.given_covariates(_EACH_ARM)
         with np.errstate(all="ignore"):
             variance = spread.variance / self.model.efficacy_slope(self.means) ** 2
         return Spread(np.nan_to_num(variance), spread.df)  # a proportion of 0 or 1 has no slope, and no variance
@@ -111,9 +119,6 @@ class WaldEvidence(_UnderModel):
         with np.errstate(all="ignore"):
             terms = contrast**2 * self.model.variance(self.model.fit(self.stats)) / self.stats.n
             return Spread(total(terms), self.model.degrees_of_freedom(self.stats.n, terms))
-
-    def spread_of_means(self) -> Spread:
-        return self._on_data_scale(self.spread(_EACH_ARM))
 
     def score_version(self) -> Evidence | None:
         return WaldEvidence(replace(self.model, restricted=True), self.stats) if self._has_score_version else None
@@ -169,9 +174,9 @@ class AdjustedEvidence(_UnderModel):
     #: Whether a robust covariance gets Satterthwaite's degrees of freedom, although the model has none.
     small_sample: bool = False
 
-    def _spread(self, weights: Array) -> Spread:
-        size = weights.shape[-1]
-        terms = np.einsum("...i,kij,...j->...k", weights, self.covariance[:, :size, :size], weights).clip(0)
+    def given_covariates(self, contrast: Array) -> Spread:
+        size = contrast.shape[-1]
+        terms = np.einsum("...i,kij,...j->...k", contrast, self.covariance[:, :size, :size], contrast).clip(0)
         if self.residual_df is not None:
             return Spread(total(terms), np.full(terms.shape[:-1], self.residual_df))
         with np.errstate(all="ignore"):
@@ -181,11 +186,7 @@ class AdjustedEvidence(_UnderModel):
     def spread(self, contrast: Array) -> Spread:
         if self.covariance.shape[-1] == 4:
             contrast = np.concatenate((contrast, total(contrast)[..., None]), axis=-1)
-        return self._spread(contrast)
-
-    def spread_of_means(self) -> Spread:
-        """Least-squares means are reported at the covariates as they are, as SAS and emmeans do."""
-        return self._on_data_scale(self._spread(_EACH_ARM))
+        return self.given_covariates(contrast)
 
     def score_version(self) -> Evidence | None:
         return _RescaledEvidence.of(self, self)
@@ -261,18 +262,15 @@ class NormalEvidence(Evidence):
     def efficacy(self) -> Array:
         return self.estimate
 
-    def _given_covariates(self, contrast: Array) -> Spread:
+    def given_covariates(self, contrast: Array) -> Spread:
         variance = np.einsum("...i,ij,...j->...", contrast, self.covariance, contrast).clip(0)
         if isinstance(self.df, SmallSample):
             return Spread(variance, self.df.df(contrast))
         return Spread(variance, None if self.df is None else np.full_like(variance, self.df))
 
     def spread(self, contrast: Array) -> Spread:
-        variance, df = self._given_covariates(contrast)
+        variance, df = self.given_covariates(contrast)
         return Spread(variance + total(contrast) ** 2 * self.shift_variance, df)
-
-    def spread_of_means(self) -> Spread:
-        return self._given_covariates(_EACH_ARM)
 
 
 @dataclass(frozen=True, eq=False)
@@ -318,9 +316,14 @@ class PooledEvidence(Evidence):
     def efficacy(self) -> Array:
         return np.mean([part.efficacy for part in self.parts], axis=0)
 
+    def _estimates(self, contrast: Array) -> Array:
+        return np.array([combine(contrast, part.efficacy) for part in self.parts])
+
     def spread(self, contrast: Array) -> Spread:
-        estimates = np.array([combine(contrast, part.efficacy) for part in self.parts])
-        return _rubin(estimates, [part.spread(contrast) for part in self.parts])
+        return _rubin(self._estimates(contrast), [part.spread(contrast) for part in self.parts])
+
+    def given_covariates(self, contrast: Array) -> Spread:
+        return _rubin(self._estimates(contrast), [part.given_covariates(contrast) for part in self.parts])
 
     def spread_of_means(self) -> Spread:
         means, spreads = np.array([part.means for part in self.parts]), [x.spread_of_means() for x in self.parts]

@@ -1,10 +1,23 @@
 """Kaplan–Meier curves."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.arrays import Array, Index
+
+#: Times that differ by less than this share are one time. It is the tolerance of R's survival package.
+_ROUNDING = 1.5e-8
+
+
+def with_near_ties_joined(arms: Sequence[Array]) -> list[Array]:
+    """Make times equal that differ by rounding alone, as differences of dates in years do."""
+    distinct = np.unique(np.concatenate([times for times, _ in arms]))
+    starts = distinct[np.append(True, np.diff(distinct) > _ROUNDING * distinct.mean())]
+    if len(starts) == len(distinct):
+        return list(arms)
+    return [np.array([starts[np.searchsorted(starts, times, side="right") - 1], events]) for times, events in arms]
 
 
 class Curve(NamedTuple):
@@ -26,7 +39,7 @@ class Curve(NamedTuple):
 
     def at_risk_at(self, times: Array) -> Index:
         """Count the patients whose time is at least each of these."""
-        return np.append(self.at_risk, 0)[np.searchsorted(self.time, times)]
+        return np.append(self.at_risk, 0)[np.searchsorted(self.time, times * (1 - _ROUNDING))]
 
 
 def kaplan_meier(time: Array, event: Array) -> Curve:

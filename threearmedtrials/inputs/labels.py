@@ -16,11 +16,15 @@ SAS_ZERO = 16.0**-65
 
 Arms = Sequence[Hashable] | Mapping[str, Hashable] | None
 
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
+_DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2013\u2212"), "-")
 _ALIASES = {"exp": 0, "experiment": 0, "experimental": 0, "ref": 1, "reference": 1, "pla": 2, "placebo": 2}
 
 
 def as_text(label: object) -> str:
     """Spell a label without padding, alike for 54, 54.0, "54" and b"54"."""
+    if type(label) is str and label.isascii():
+        return " ".join(label.split())
     if isinstance(label, bytes):
         raw = label
         try:
@@ -32,12 +36,12 @@ def as_text(label: object) -> str:
     elif isinstance(label, Real) and not isinstance(label, bool):
         value = 0.0 if label == SAS_ZERO else float(label)
         label = int(value) if value.is_integer() and abs(value) < 2**53 else label
-    return unicodedata.normalize("NFC", " ".join(str(label).split()))
+    return unicodedata.normalize("NFC", " ".join(str(label).translate(_INVISIBLE).split()))
 
 
 def loose(label: object) -> str:
-    """As `as_text`, in one letter case."""
-    return as_text(label).casefold()
+    """As `as_text`, in one letter case and with one kind of dash."""
+    return as_text(label).casefold().translate(_DASHES)
 
 
 def check_columns(frame: pd.DataFrame) -> None:
@@ -71,10 +75,10 @@ def requested_arms(arms: object) -> list[object]:
     return wanted
 
 
-def assign_arms(present: Sequence[object], arms: object, where: str, *, merge: bool = False) -> list[int]:
+def assign_arms(present: Sequence[object], arms: object, where: str) -> list[int]:
     """Return the arm (0, 1, 2, or -1 for none) of each label in `present`.
 
-    Without `arms` the labels must name the arms. With `merge`, several spellings may share an arm.
+    Without `arms` the labels must name the arms.
     """
     if arms is None:
         codes = [_ALIASES.get(loose(label), -1) for label in present]
@@ -87,8 +91,8 @@ def assign_arms(present: Sequence[object], arms: object, where: str, *, merge: b
         spelled = [as_text(label) for label in present]
         codes = [exact.index(text) if text in exact else -1 for text in spelled]
         for arm, key in enumerate(folded):
-            if folded.count(key) == 1 and (merge or arm not in codes):
-                codes = [arm if t.casefold() == key else code for t, code in zip(spelled, codes, strict=True)]
+            if folded.count(key) == 1 and arm not in codes:
+                codes = [arm if loose(t) == key else code for t, code in zip(spelled, codes, strict=True)]
     for arm, name in enumerate(wanted):
         matches = [label for label, code in zip(present, codes, strict=True) if code == arm]
         if not matches and arms is None:
@@ -98,7 +102,7 @@ def assign_arms(present: Sequence[object], arms: object, where: str, *, merge: b
             )
         if not matches:
             raise ValueError(f"The arm {show(name)} is not among {where}: {listing(present)}.")
-        if len(matches) > 1 and not (merge and len({loose(label) for label in matches}) == 1):
+        if len(matches) > 1:
             raise ValueError(f"Several of {where} could be the {ARMS[arm]} arm: {listing(matches)}. Keep one.")
     return codes
 

@@ -37,7 +37,8 @@ class ArmEstimates(Result):
     estimate
         Three values in arm order, or by label in a dict or Series.
     se
-        Their standard errors, if they are independent. Adjusted means are not: give their `covariance`.
+        Their standard errors, if they are independent. Adjusted means are not: give their `covariance`. Without
+        labels of their own, both are in the order of `estimate`.
     covariance
         A positive semi-definite 3 × 3 matrix, in place of `se`.
     df
@@ -111,9 +112,9 @@ class ArmEstimates(Result):
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The covariance of `estimate`."""
+        """The covariance of `estimate`. Adjusted means are taken at the covariates as they are, as in `table`."""
         unit = np.eye(3)
-        sums, differences = (self._evidence.spread(unit[:, None] + sign * unit).variance for sign in (1, -1))
+        sums, differences = (self._evidence.given_covariates(unit[:, None] + sign * unit).variance for sign in (1, -1))
         return pd.DataFrame((sums - differences) / 4, list(ARMS), list(ARMS))
 
     @property

@@ -51,7 +51,7 @@ class MMRMFit(ArmEstimates):
 
     @property
     def visit_covariance(self) -> pd.DataFrame:
-        """The estimated covariance of a patient's outcomes over the visits."""
+        """The estimated covariance of a patient's outcomes over the visits; NaN where no patient tells it."""
         return pd.DataFrame(self._fit.sigma, list(self.visits), list(self.visits))
 
     def _at_visit(self, position: int, tail: float) -> pd.DataFrame:

@@ -40,7 +40,7 @@ class HTest(RList):
     parameter
         The degrees of freedom, or None.
     missing
-        Missing outcomes in each arm. In a wide frame these include the padding of shorter columns.
+        Missing outcomes in each arm. The blanks that end a wide frame's shorter columns are not among them.
     n_other_groups
         Rows left out because they belong to no arm.
     n_missing_covariates
@@ -74,6 +74,7 @@ class HTest(RList):
     _unit: str = field(default="Rows", compare=False)
     _plain_figures: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
     _observed_share: tuple[float, ...] = field(default=(), compare=False)
+    _parameter: str = field(default="", compare=False)
     #: The model's options as the call gave them, for a report.
     _given: tuple[tuple[str, object], ...] = field(default=(), compare=False)
 
@@ -181,6 +182,7 @@ class HTest(RList):
             self._unit,
             self._described(),
             self._observed_share,
+            self._parameter,
         )
 
     def _described(self) -> dict[str, tuple[float, ...]]:

@@ -22,6 +22,8 @@ class Visits(NamedTuple):
     labels: Sequence[str]
     shared: Sequence[Covariate]
     by_visit: Sequence[Covariate]
+    #: Each visit's place among the planned ones, between which the lags are counted.
+    places: Sequence[int]
 
 
 class Design(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import show, warn
+from ..._errors import listing, show, warn
 from ...numerics.arrays import Array, Mask
 from ..evidence import NormalEvidence, SmallSample
 from ..regression.design import Term, estimable_columns
@@ -52,21 +52,28 @@ class Fit(NamedTuple):
         return of_a_patient / np.diag(evidence.df.covariance)
 
 
-def _fit_structure(sums: Sums, name: str, labels: Sequence[str]) -> Optimum:
-    structure = Structure(KINDS[name], sums.visits)
-    unseen = structure.entries.reshape(len(structure.entries), -1) @ sums.together.ravel() == 0
-    if unseen.any():
-        first, second = np.argwhere(structure.entries[unseen.argmax()])[0].tolist()
-        raise NoFitError(f"the visits {show(labels[first])} and {show(labels[second])} are never seen together")
+def _fit_structure(sums: Sums, structure: Structure) -> Optimum:
+    if not np.triu(structure.together, 1).any():
+        raise NoFitError("no patient has two visits")
     with np.errstate(all="ignore"):
         return maximise(sums, structure)
 
 
-def _first_that_converges(sums: Sums, names: Sequence[str], labels: Sequence[str]) -> tuple[str, Optimum]:
+def _warn_of_empty_visits(trial: Visits, name: str) -> None:
+    gaps = np.flatnonzero(np.diff(trial.places) > 1).tolist()
+    if gaps and KINDS[name].correlations in ("lag", "power"):
+        warn(
+            f"Nobody has an outcome at a planned visit after {listing(trial.labels[k] for k in gaps)}. It still counts "
+            f"in the lags of the covariance {name!r}. To leave it out, drop its rows and its category."
+        )
+
+
+def _first_that_converges(sums: Sums, names: Sequence[str], trial: Visits) -> tuple[str, Structure, Optimum]:
     failures = []
     for name in names:
+        structure = Structure(KINDS[name], trial.places, sums.together > 0)
         try:
-            optimum = _fit_structure(sums, name, labels)
+            optimum = _fit_structure(sums, structure)
         except NoFitError as error:
             failures.append(f"{name!r}, as {error}")
             continue
@@ -75,7 +82,8 @@ def _first_that_converges(sums: Sums, names: Sequence[str], labels: Sequence[str
                 f"The covariance {name!r} ({KINDS[name].title}) is a fallback. "
                 f"There is no fit for {'; '.join(failures)}."
             )
-        return name, optimum
+        _warn_of_empty_visits(trial, name)
+        return name, structure, optimum
     raise ValueError(
         f"The model does not converge: there is no fit for the covariance {'; '.join(failures)}. Drop a sparse visit, "
         f"or name simpler structures to fall back on, in the order of covariance={list(KINDS)}."
@@ -120,7 +128,7 @@ def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool)
     unit = float(np.sqrt(np.nanmean(residuals**2)))
     sums = Sums.of(design.z, residuals / unit, design.varying, sums.expand)
 
-    name, optimum = _first_that_converges(sums, structures, trial.labels)
+    name, structure, optimum = _first_that_converges(sums, structures, trial)
     point = optimum.point
     coefficients = start + unit * point.coefficients
     cells = np.eye(len(kept))[: 3 * visits, kept]
@@ -132,7 +140,7 @@ def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool)
     return Fit(
         structure=name,
         deviance=float(deviance),
-        sigma=unit**2 * Structure(KINDS[name], visits).matrix(point.theta),
+        sigma=np.where(structure.determined, unit**2 * structure.matrix(point.theta), np.nan),
         counts=counts,
         means=cells @ coefficients + centre * filled,
         covariance=unit**2 * cells @ covariance @ cells.T,

@@ -12,10 +12,13 @@ from ...numerics.arrays import Array
 from .structures import Structure
 from .sums import Sums
 
-_MAX_STEPS = 60
+_MAX_STEPS = 150
 _BLOCK = 2**21
 #: A correlation matrix with a smaller eigenvalue counts as singular.
 _SINGULAR = 1e-8
+# Newton's decrement is twice the deviance that is still to be gained. Below `_NEAR`, the rounding of the deviance can
+# exceed that gain, as it does for highly correlated visits. Full steps then go on for as long as the decrement falls.
+_CONVERGED, _NEAR = 1e-12, 1e-3
 
 
 class NoFitError(ArithmeticError):
@@ -48,9 +51,11 @@ class Optimum(NamedTuple):
 
 def _evaluate(sums: Sums, structure: Structure, theta: Array) -> Point | None:
     """Return None if θ gives no valid covariance."""
-    if not np.linalg.eigvalsh(structure.correlation(theta))[0] > _SINGULAR:
+    both, correlation = sums.seen[:, :, None] & sums.seen[:, None, :], structure.correlation(theta)
+    if not structure.determined.all():  # only what patients have must be valid
+        correlation = np.where(both, correlation, np.eye(sums.visits))
+    if not np.linalg.eigvalsh(correlation).min() > _SINGULAR:
         return None
-    both = sums.seen[:, :, None] & sums.seen[:, None, :]
     padded = np.where(both, structure.matrix(theta), np.eye(sums.visits))
     try:
         omega = np.linalg.inv(padded) * both
@@ -70,13 +75,32 @@ def _blocks(sums: Sums, derivatives: Array) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, len(sums.patients), step))
 
 
+def _explained(sums: Sums, point: Point) -> Array:
+    return point.omega @ (point.rr + sums.fitted_variance(point.phi)) @ point.omega
+
+
+def _after_em_steps(sums: Sums, structure: Structure, point: Point) -> Point:
+    """Move an unstructured Σ to the expected products of the completed residuals, while that gains much.
+
+    Near a correlation of 1, Newton's steps in ρ are short, and these are not.
+    """
+    for _ in range(_MAX_STEPS):
+        sigma = structure.matrix(point.theta)
+        pull = (_explained(sums, point) - sums.patients[:, None, None] * point.omega).sum(axis=0)
+        found = _evaluate(sums, structure, structure.unstructured(sigma + sigma @ pull @ sigma / sums.patients.sum()))
+        if found is None or not found.deviance < point.deviance - 1:
+            break
+        point = found
+    return point
+
+
 def _slopes(sums: Sums, structure: Structure, point: Point) -> tuple[Array, Array, Array, Array]:
     """Return the deviance's gradient and Hessian, the Vᵢ, and the ΦPᵢ."""
     omega, phi, visits = point.omega, point.phi, sums.visits
     derivatives = structure.derivatives(point.theta)
     flat = derivatives.reshape(len(derivatives), -1)
     weighted = sums.patients[:, None, None] * omega
-    explained = omega @ (point.rr + sums.fitted_variance(phi)) @ omega
+    explained = _explained(sums, point)
     by_entry = (weighted - explained).sum(axis=0)
 
     p, u = np.zeros((len(flat), *phi.shape)), np.zeros((len(flat), len(phi)))
@@ -114,18 +138,23 @@ def maximise(sums: Sums, structure: Structure) -> Optimum:
     point = _evaluate(sums, structure, structure.start(sums.yy.sum(axis=0), sums.together))
     if point is None:
         raise NoFitError("it has no valid start")
+    if structure.is_free and np.linalg.eigvalsh(structure.correlation(point.theta))[0] < 0.15:
+        point = _after_em_steps(sums, structure, point)
+    previous = np.inf
     for _ in range(_MAX_STEPS):
         gradient, hessian, derivatives, phi_p = _slopes(sums, structure, point)
         scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-12))
         values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
         # Far from the optimum the Hessian can be indefinite; its absolute value still points downhill.
         vectors = vectors / scale[:, None]
-        inverse = (vectors / np.maximum(np.abs(values), 1e-10)) @ vectors.T
-        if gradient @ inverse @ gradient < 1e-12:
-            if values[0] < 1e-8:
+        inverse = (vectors / np.maximum(np.abs(values), 1e-12)) @ vectors.T
+        decrement, step = gradient @ inverse @ gradient, -inverse @ gradient
+        if decrement < _CONVERGED or previous <= decrement < _NEAR:
+            if values[0] < 1e-11:
                 raise NoFitError("the data do not determine all its parameters")
             return Optimum(point, derivatives, phi_p, 2 * inverse)
-        point = _line_search(sums, structure, point, -inverse @ gradient)
+        full = _evaluate(sums, structure, point.theta + step) if decrement < _NEAR else None
+        point, previous = full or _line_search(sums, structure, point, step), decrement
     raise NoFitError(f"the fit did not converge in {_MAX_STEPS} steps")
 
 

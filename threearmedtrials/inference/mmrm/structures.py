@@ -1,12 +1,13 @@
 """Covariance matrices over the visits, Σ = σσᵀ ∘ R(ρ), with their derivatives in log σ and ρ."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, Mask
 
 
 class Kind(NamedTuple):
@@ -29,16 +30,29 @@ KINDS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Structure:
-    """One kind for a number of visits. Its parameters θ are the log standard deviations, then the correlations."""
+    """One kind for a trial's visits. Its parameters θ are the log standard deviations, then the correlations."""
 
     kind: Kind
-    visits: int
+    #: Each visit's place among the planned ones.
+    places: Sequence[int]
+    #: The pairs of visits that some patient has both of. A correlation that no such pair has is no parameter.
+    together: Mask
+
+    @property
+    def visits(self) -> int:
+        """The number of visits."""
+        return len(self.places)
+
+    @cached_property
+    def determined(self) -> Mask:
+        """Mark the entries of Σ that the parameters govern."""
+        return self.entries.any(axis=0) | (self._lags == 0)
 
     @cached_property
     def _lags(self) -> Array:
-        return np.abs(np.subtract.outer(*[np.arange(float(self.visits))] * 2))
+        return np.abs(np.subtract.outer(*[np.array(self.places, dtype=float)] * 2))
 
     @cached_property
     def _scaled_by(self) -> Array:
@@ -50,12 +64,12 @@ class Structure:
     def entries(self) -> Array:
         """Mark the entries that each ρ governs: (rhos, visits, visits)."""
         if self.kind.correlations == "pair":
-            rows, columns = np.triu_indices(self.visits, 1)
+            rows, columns = np.triu(self.together, 1).nonzero()
             marks = np.zeros((len(rows), self.visits, self.visits))
             marks[np.arange(len(rows)), rows, columns] = 1
             return marks + marks.transpose(0, 2, 1)
         if self.kind.correlations == "lag":
-            return (self._lags == np.arange(1, self.visits)[:, None, None]).astype(float)
+            return (self._lags == np.unique(self._lags[self.together])[1:, None, None]).astype(float)
         return (self._lags > 0).astype(float)[None]
 
     def _split(self, theta: Array) -> tuple[Array, Array]:
@@ -94,6 +108,16 @@ class Structure:
             bend = self._lags * (self._lags - 1) * rho[0] ** np.maximum(self._lags - 2, 0)
             result[-1, -1] = (weights * scale * bend).sum()
         return result
+
+    @property
+    def is_free(self) -> bool:
+        """Whether every entry of Σ is a parameter."""
+        return self.kind.correlations == "pair" and bool(self.together.all())
+
+    def unstructured(self, matrix: Array) -> Array:
+        """Return the θ of any Σ, if `is_free`."""
+        sigma = np.sqrt(np.diag(matrix))
+        return np.append(np.log(sigma), (matrix / np.outer(sigma, sigma))[np.triu_indices(self.visits, 1)])
 
     def start(self, products: Array, together: Array) -> Array:
         """Guess θ from the sums of products of residuals, and the patients behind each."""

@@ -1,6 +1,7 @@
 """Estimates from other software become checked arrays."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -25,8 +26,26 @@ def _three(name: str, values: object) -> Array:
     return result
 
 
-def _from_errors(se: object) -> Array:
-    errors = _three("se", se)
+def _labels(values: object) -> list[object]:
+    """Return the labels of a dict, a Series or a frame's axis; none if they only count from 0."""
+    if isinstance(values, Mapping):
+        return list(values)
+    axes = values.axes if isinstance(values, pd.Series | pd.DataFrame) else []
+    return next((list(axis) for axis in axes if list(axis) != list(range(len(axis)))), [])
+
+
+def _order_to_follow(estimate: object, name: str, spread: object) -> list[int]:
+    """Plain figures beside labelled estimates stand in the estimates' order."""
+    labels = _labels(estimate)
+    if not labels or _labels(as_pandas(spread)):
+        return [0, 1, 2]
+    order = arm_positions(labels, None, "the labels of estimate")
+    if order != [0, 1, 2]:
+        warn(f"{name} has no labels, and is taken in the order of the estimates: {listing(labels)}.")
+    return order
+
+
+def _from_errors(errors: Array) -> Array:
     if errors.min() < 0:
         raise ValueError(f"se must not be negative; found {listing(errors)}.")
     if errors[2] == 0 < errors[:2].min():
@@ -40,11 +59,11 @@ def _from_errors(se: object) -> Array:
 
 def _from_matrix(covariance: object) -> Array:
     covariance = as_pandas(covariance)
-    if isinstance(covariance, pd.DataFrame) and covariance.columns.dtype.kind != "i":
-        columns = arm_positions(list(covariance.columns), None, "the columns of covariance")
-        labelled = list(covariance.index) != [0, 1, 2]
-        rows = arm_positions(list(covariance.index), None, "the row labels of covariance") if labelled else columns
-        covariance = covariance.iloc[rows, columns]
+    if isinstance(covariance, pd.DataFrame) and (found := _labels(covariance)):
+        # The labels of one axis serve for the other too.
+        rows, columns = (_labels(pd.Series(index=axis)) or found for axis in covariance.axes)
+        where = "the labels of covariance"
+        covariance = covariance.iloc[arm_positions(rows, None, where), arm_positions(columns, None, where)]
     try:
         matrix = np.array(covariance, dtype=float)
     except (TypeError, ValueError):
@@ -68,7 +87,10 @@ def read_estimates(estimate: object, se: object, covariance: object, df: object)
     values = _three("estimate", estimate)
     if (se is None) == (covariance is None):
         raise ValueError("Give either se, for independent estimates, or covariance, as adjusted means need.")
-    matrix = _from_matrix(covariance) if se is None else _from_errors(se)
+    order = _order_to_follow(
+        as_pandas(estimate), "covariance" if se is None else "se", covariance if se is None else se
+    )
+    matrix = _from_matrix(covariance)[np.ix_(order, order)] if se is None else _from_errors(_three("se", se)[order])
     freedom = None if df is None or (isinstance(df, float) and df == math.inf) else number("df", df)
     if freedom is not None and freedom <= 0:
         raise ValueError(f"df must be positive, or None for the normal law; found {freedom:g}.")

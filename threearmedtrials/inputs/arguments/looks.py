@@ -88,7 +88,7 @@ def _one_spending(value: object) -> Spending:
         return Spending(cast(Any, choice("spending, if not a number,", value, ("obrien-fleming", "pocock"))))
     gamma = number("spending", value)
     if abs(gamma) > MAX_GAMMA:
-        raise ValueError(f"spending is {exact(gamma)}, but γ must lie within the limits ±{MAX_GAMMA:g}.")
+        raise ValueError(f"spending is {exact(gamma)}, but gamma must lie within the limits ±{MAX_GAMMA:g}.")
     return Spending("gamma", gamma)
 
 

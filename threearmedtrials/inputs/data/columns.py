@@ -161,14 +161,6 @@ class Column:
         return 1 - np.minimum(codes, 1.0)
 
 
-def distinct_labels(series: "pd.Series[Any]") -> tuple[Index, list[Any]]:
-    """As `Column.factorize`, for labels, which keep their own type."""
-    codes, distinct = pd.factorize(series)
-    labels = distinct.tolist()
-    Column(f"Column {show(series.name)}", series.array, series).refuse_unreadable(codes, labels)
-    return codes, labels
-
-
 def check_flag(columns: Sequence[Column], flags: Sequence[Array]) -> None:
     """Object to a flag that is yes or blank for all patients: an error if it is text, and else a warning."""
     if any(np.count_nonzero(flag == 0) for flag in flags) or not any(np.isnan(flag).any() for flag in flags):

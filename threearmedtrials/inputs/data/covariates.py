@@ -1,7 +1,7 @@
 """A covariate column becomes numbers for a slope, or levels."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..arguments.scalars import one_or_several
 from ..labels import as_text, find_column, loose
 from ..limits import MAX_DESIGN_COLUMNS
 from .columns import NUMBER, YES_NO, Column
+from .labelled import read_labels
 from .spelling import is_near_miss
 
 _NAME_OF_CODES = re.compile(
@@ -58,17 +59,17 @@ def _read(series: "pd.Series[Any]", *, declared: bool) -> Covariate:
     declared = declared or isinstance(series.dtype, pd.CategoricalDtype)
     if column.values.dtype.kind != "O" and not declared:
         return Covariate(as_text(name), column.numbers(), None)
-    codes, distinct = column.factorize()
-    if not declared and not any(isinstance(value, str | bytes) for value in distinct):
+    labels = read_labels(series)
+    if not declared and not any(isinstance(value, str | bytes) for value in labels.values):
         return Covariate(as_text(name), column.numbers(), None)
-    texts = [as_text(value) for value in distinct]
+    codes, texts = labels.codes, labels.texts
     if not declared:
         _check_digits(name, column, codes, texts)
     _refuse_flag_without_no(column, codes, texts)
-    spelling = _one_spelling(name, texts)
-    levels = sorted(set(spelling.values()) - {""})
+    labels.warn_of_spellings(f"the covariate {show(name)}", "level")
+    levels = sorted(texts)
     position = {level: float(k) for k, level in enumerate(levels)}
-    values = np.array([*(position.get(spelling[text], np.nan) for text in texts), np.nan])[codes]
+    values = np.array([*(position[text] for text in texts), np.nan])[codes]
     if not declared:
         _warn_of_misspelled_levels(name, levels, np.bincount(values[values >= 0].astype(int), minlength=len(levels)))
     return Covariate(as_text(name), values, levels)
@@ -87,22 +88,9 @@ def _warn_of_misspelled_levels(name: Hashable, levels: Sequence[str], sizes: Ind
             )
 
 
-def _one_spelling(name: Hashable, texts: Sequence[str]) -> dict[str, str]:
-    """Merge the levels that differ only in letter case, as the labels of arms are merged."""
-    spellings = defaultdict(list)
-    for text in dict.fromkeys(texts):
-        spellings[text.casefold()].append(text)
-    if merged := [group for group in spellings.values() if len(group) > 1]:
-        warn(
-            f"In the covariate {show(name)}, {' and '.join(map(listing, merged[:3]))} differ only in letter case and "
-            "are taken as one level. If they are different levels, rename them."
-        )
-    return {text: spellings[text.casefold()][0] for text in texts}
-
-
 def _refuse_flag_without_no(column: Column, codes: Index, texts: Sequence[str]) -> None:
-    said = {YES_NO.get(text.casefold()) for text in texts if text}
-    if said == {1.0} and ("" in texts or (codes < 0).any()):
+    said = {YES_NO.get(text.casefold()) for text in texts}
+    if said == {1.0} and (codes < 0).any():
         raise column.only_yes_and_blank()
 
 
@@ -112,7 +100,7 @@ def _check_digits(name: Hashable, column: Column, codes: Index, texts: Sequence[
     for text, count in zip(texts, np.bincount(codes + 1, minlength=len(texts) + 1)[1:], strict=True):
         rows[text] += int(count)
     numbers = [text for text in rows if NUMBER.fullmatch(text)]
-    words = rows.keys() - {"", *numbers}
+    words = rows.keys() - set(numbers)
     mostly_numbers = len(numbers) > len(words) or sum(rows[x] for x in numbers) > sum(rows[x] for x in words)
     if not mostly_numbers:
         return

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
-from ...numerics.arrays import ARMS, Index, Mask
-from ..labels import as_text, assign_arms, requested_arms
-from .columns import distinct_labels
+from ...numerics.arrays import Index, Mask
+from ..labels import as_text, assign_arms, loose, requested_arms
 from .declared import READ_AS_MISSING, VALUE_LABELS
+from .labelled import read_labels
 from .spelling import is_near_miss
 
 _MOST_OTHER_LABELS = 1000
@@ -29,18 +29,14 @@ def _with_codes_as_labels(groups: "pd.Series[Any]", arms: object) -> object:
 
 def arm_of_each_row(groups: "pd.Series[Any]", arms: object) -> tuple[Index, tuple[str, ...]]:
     """Return each row's arm (0, 1, 2, or -1 for none), and the arms' labels."""
-    row_codes, present = distinct_labels(groups)
-    where = f"the labels in column {show(groups.name)}"
-    codes = assign_arms(present, _with_codes_as_labels(groups, arms), where, merge=True)
-    labels = []
-    for arm in range(3):
-        spellings = list(dict.fromkeys(as_text(x) for x, k in zip(present, codes, strict=True) if k == arm))
-        if len(spellings) > 1:
-            warn(
-                f"The labels {listing(spellings)} differ only in letter case and are all taken as the {ARMS[arm]} arm."
-            )
-        labels.append(min(spellings))
-    return np.array([*codes, -1])[row_codes], tuple(labels)
+    arms = _with_codes_as_labels(groups, arms)
+    case_matters = arms is not None and len(set(map(loose, requested_arms(arms)))) < 3
+    labels = read_labels(groups, as_text if case_matters else loose)
+    texts = labels.texts
+    codes = assign_arms(texts, arms, f"the labels in column {show(groups.name)}")
+    positions = [codes.index(arm) for arm in range(3)]
+    labels.warn_of_spellings(f"column {show(groups.name)}", "arm", positions)
+    return np.array([*codes, -1])[labels.codes], tuple(texts[k] for k in positions)
 
 
 def hint_of_missing_codes(series: "pd.Series[Any]") -> str:

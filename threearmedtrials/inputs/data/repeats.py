@@ -1,7 +1,7 @@
 """Noticing long frames that hold several rows per patient, and finding a filter that loses none of them."""
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,16 @@ import pandas as pd
 
 from ..._errors import listing, show, warn
 from ...numerics.arrays import Index, Mask
-from ..labels import as_text, loose
+from ..labels import loose
+from .labelled import Labels, read_labels
 
 PATIENT_COLUMNS = ("usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "patid", "id")
 _ENDPOINT = ("paramcd", "param", "endpoint", "avisit", "avisitn", "atpt", "aperiod")
 _OCCASION = ("visit", "visitnum", "week")
 _FLAG = re.compile(r"anl\d\dfl|dtype")
+#: As mice, SAS, SPSS and Stata call the number of a completed data set.
+_SURELY_IMPUTATION = (".imp", "x.imp", "_imputation_", "imputation_", "_mi_m", "_mj")
+_IMPUTATION = re.compile(r"x?\W?_?imp(utation|ute)?_?(n|no|nr|num|number|id)?_?|_mi_m|_mj")
 _MOST_VALUES = 100
 
 
@@ -31,11 +35,15 @@ class _Filter(NamedTuple):
         return f"{show(self.name)} ({values})"
 
 
+def _labels_beside(series: "pd.Series[Any]") -> Labels:
+    """Read a column that the analysis does not use, so that none of its cells may stop it."""
+    return read_labels(series.astype(str).where(series.notna()) if series.dtype == object else series)
+
+
 def _spelled(series: "pd.Series[Any]") -> tuple[Index, list[str]]:
     """Factorize by spelling, with "" for missing."""
-    codes, distinct = pd.factorize(series.astype(str) if series.dtype == object else series)
-    merged, texts = pd.factorize(np.array([*map(as_text, distinct), ""], dtype=object))
-    return merged[np.where(series.isna(), -1, codes)], texts.tolist()
+    labels = _labels_beside(series)
+    return np.where(labels.codes < 0, len(labels.values), labels.codes), [*labels.texts, ""]
 
 
 def _lossless_filter(series: "pd.Series[Any]", key: Index) -> _Filter | None:
@@ -64,9 +72,31 @@ def _filters(rows: pd.DataFrame, key: Index, candidates: Sequence[Hashable]) -> 
                 return
 
 
+def _stacked_imputations(rows: pd.DataFrame, columns: Mapping[str, Hashable]) -> str | None:
+    """Give advice if a column numbers completed data sets. Unlike a flag's groups, those are equally large."""
+    for name in (columns[key] for key in columns if _IMPUTATION.fullmatch(key)):
+        sizes = rows[name].value_counts()
+        sizes = sizes[sizes > 0]
+        if len(sizes) > 1 and (loose(name) in _SURELY_IMPUTATION or (sizes.nunique() == 1 and sizes.min() >= 6)):
+            return (
+                f"Column {show(name)} numbers {len(sizes)} stacked imputations. Analyse each on its own, and combine "
+                "the results with pool_imputations."
+            )
+    return None
+
+
+def endpoint_of(frame: pd.DataFrame) -> str:
+    """Name the parameter and the visit that all rows of an ADaM frame are for."""
+    columns = _usable_columns(frame, ())
+    found = (_spelled(frame[columns[key]]) for key in ("paramcd", "avisit") if key in columns)
+    return ", ".join(texts[0] for _, texts in found if len(texts) == 2)
+
+
 def advice_on_repeats(rows: pd.DataFrame, key: Index, roles: Sequence[Hashable], unit: str = "patient") -> str:
     """Say how to get one row for each `key`. An analysis flag that does it alone comes first."""
     columns = _usable_columns(rows, roles)
+    if stacked := _stacked_imputations(rows, columns):
+        return stacked
     key = pd.factorize(key)[0]
     flags = sorted((name for name in columns if _FLAG.fullmatch(name)), key=lambda name: name == "dtype")
     known = [*(name for name in _ENDPOINT if name in columns), *flags, *(x for x in _OCCASION if x in columns)]
@@ -90,6 +120,9 @@ def _usable_columns(frame: pd.DataFrame, roles: Sequence[Hashable]) -> dict[str,
 def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence[Hashable]) -> None:
     """Warn if the `used` rows repeat patients."""
     columns = _usable_columns(frame, roles)
+    if stacked := _stacked_imputations(frame, columns):
+        warn(f"The rows are not so many patients, so the p-value is too small. {stacked}", undermines=True)
+        return
     key = next((key for key in PATIENT_COLUMNS if key in columns), None)
     if key is None:
         values = {columns[k]: frame[columns[k]][used].dropna().unique() for k in _ENDPOINT if k in columns}
@@ -102,12 +135,12 @@ def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence
             )
         return
 
-    patient = pd.factorize(frame[columns[key]])[0]
+    patient = _labels_beside(frame[columns[key]]).codes
     known = used & (patient >= 0)
     if key != "usubjid":  # other identifiers may start again in each arm, or at each site
         patient = patient * 3 + arm
         if "siteid" in columns:
-            patient = patient + (patient.max() + 1) * (pd.factorize(frame[columns["siteid"]])[0] + 1)
+            patient = patient + (patient.max() + 1) * (_spelled(frame[columns["siteid"]])[0] + 1)
     patients = len(pd.unique(patient[known]))
     if patients < np.count_nonzero(known):
         warn(

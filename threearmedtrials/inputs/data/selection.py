@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
-from ..labels import find_column, loose
-from .columns import distinct_labels
+from ..labels import as_text, find_column, loose
+from .labelled import read_labels
 
 
 def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str, *, others: bool = False) -> pd.DataFrame:
@@ -16,7 +16,7 @@ def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str, *, oth
     Empty text stands for blank and missing values.
     """
     column = find_column(frame, name, argument)
-    codes, distinct = distinct_labels(frame[column])
+    codes, distinct, _ = read_labels(frame[column], as_text)
     text = loose(value)
     try:
         spellings = {text, loose(float(value))}

@@ -11,13 +11,14 @@ from ..._errors import listing, show, warn
 from ...inference.covariates import Adjustment
 from ...models import Model
 from ...models.base import Outcome
-from ...numerics.arrays import ARMS, Array
+from ...numerics.arrays import ARMS, Array, Mask
 from ..frames import as_pandas
-from ..labels import arm_positions, as_text, find_column, loose
+from ..labels import arm_positions, as_text, find_column
 from .adjustment import check_adjustable, read_adjustment
 from .columns import Column, as_array, check_flag
 from .groups import arm_of_each_row, warn_of_lost_rows
-from .repeats import warn_of_repeats
+from .repeats import endpoint_of, warn_of_repeats
+from .status import warn_of_events_at_the_end, warn_of_status_name
 
 R_NAMES = ("xExp", "xRef", "xPla")
 OUTCOME_READERS: dict[str, Callable[[Column], Array]] = {
@@ -66,6 +67,8 @@ class Source:
     described: Mapping[str, tuple[float, ...]] = field(default_factory=dict, compare=False)
     #: Where outcomes are modelled or imputed, each arm's information over that of complete data.
     observed_share: tuple[float, ...] = field(default=(), compare=False)
+    #: The parameter and visit that an ADaM frame's rows are for.
+    parameter: str = field(default="", compare=False)
 
     def describe(self, arm: int) -> str:
         """Name an arm at the start of a sentence."""
@@ -84,6 +87,16 @@ class Trial:
 def joined(labels: Sequence[str]) -> str:
     """List three names as R's `data:` line does."""
     return f"{labels[0]}, {labels[1]}, and {labels[2]}"
+
+
+def warn_of_many_missing(source: Source) -> None:
+    """Warn if an arm has lost more than a tenth of its outcomes, and more than one."""
+    arms = zip(ARMS, source.missing, source.sizes, strict=True)
+    if lost := [f"{gone} of {gone + size} on {arm}" for arm, gone, size in arms if gone > max(1, (gone + size) / 10)]:
+        warn(
+            f"Many outcomes are missing, and those patients are left out: {', '.join(lost)}. The result holds only if "
+            "they are like the others of their arm. Check it by imputing them."
+        )
 
 
 def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Trial:
@@ -117,10 +130,22 @@ def _with_two_in_each_arm(trial: Trial) -> Trial:
                 f"{trial.source.describe(arm)} has {values.shape[-1]} usable observation(s), with "
                 f"{trial.source.missing[arm]} missing. Each arm needs at least two."
             )
+    if any(trial.source.missing):
+        warn_of_many_missing(trial.source)
     return trial
 
 
-def _from_arms(data: Sequence[object], names: Sequence[str], labels: tuple[str, ...], model: Model) -> Trial:
+def _are_columns_of_one_frame(data: Sequence[object], absent: Sequence[Mask]) -> bool:
+    """Padding makes columns as long as the longest, which has none."""
+    indexes = [arm.index for arm in data if isinstance(arm, pd.Series | pd.DataFrame)]
+    alike = len(indexes) == 3 and all(index.equals(indexes[0]) for index in indexes)
+    return alike and not all(mask[-1] for mask in absent)
+
+
+def _from_arms(
+    data: Sequence[object], names: Sequence[str], labels: tuple[str, ...], model: Model, padded: bool = False
+) -> Trial:
+    """The blanks at the ends of a `padded` arm only fill its column, and are not missing outcomes."""
     pairs = list(zip(names, data, strict=True))
     if model.outcome == "survival":
         times, columns = zip(*(_time_and_event(name, arm) for name, arm in pairs), strict=True)
@@ -135,21 +160,15 @@ def _from_arms(data: Sequence[object], names: Sequence[str], labels: tuple[str, 
         if model.outcome in ("binary", "survival"):
             check_flag(columns, flags)
         values = [x[..., ~mask] for x, mask in zip(values, absent, strict=True)]
+        if padded or _are_columns_of_one_frame(data, absent):
+            missing = tuple(int(np.count_nonzero(np.trim_zeros(~mask) == 0)) for mask in absent)
     return Trial(values, Source(labels, joined(labels), tuple(x.shape[-1] for x in values), missing))
-
-
-def _warn_if_censoring(event_column: Hashable) -> None:
-    if loose(event_column) in ("cnsr", "censored", "censor"):
-        warn(
-            f"Column {show(event_column)} is read as 1 for an event, but its name says that it marks censoring. "
-            "If 0 is the event, pass a long frame with censored=."
-        )
 
 
 def _time_and_event(name: str, arm: object) -> tuple[Column, Column]:
     columns: Sequence[object]
     if isinstance(arm, pd.DataFrame) and arm.shape[1] == 2:
-        _warn_if_censoring(arm.columns[1])
+        warn_of_status_name("event", arm.columns[1])
         columns = arm.iloc[:, 0], arm.iloc[:, 1]
     elif isinstance(arm, tuple) and len(arm) == 2 and all(isinstance(x, pd.Series | np.ndarray) for x in arm):
         if len(arm[0]) != len(arm[1]):
@@ -178,7 +197,10 @@ def _from_wide(frame: pd.DataFrame, arms: object, model: Model) -> Trial:
         raise ValueError(f"{error} For a long frame, give outcome= and group=.") from None
     names = [frame.columns[k] for k in positions]
     columns = [frame[name] for name in names]
-    return _from_arms(columns, [f"Column {show(name)}" for name in names], tuple(map(as_text, names)), model)
+    padded = bool(
+        len(frame) and frame.iloc[[0, -1]].notna().any(axis="columns").all()
+    )  # perhaps up to a further, longer column
+    return _from_arms(columns, [f"Column {show(name)}" for name in names], tuple(map(as_text, names)), model, padded)
 
 
 def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
@@ -198,9 +220,11 @@ def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
     if outcome == "binary":
         check_flag([column("outcome")], [values])
     if outcome == "survival":
-        status = column("event" if "event" in names else "censored")
+        status = column(role := "event" if "event" in names else "censored")
         events = status.events() if "event" in names else status.events_from_censoring()
         check_flag([status], [events if "event" in names else 1 - events])
+        if not warn_of_status_name(role, names[role]):
+            warn_of_events_at_the_end(role, names[role], values, events)
         values, used = np.array([values, events]), used & ~np.isnan(events)
     missing = tuple(np.bincount(codes[~used], minlength=3).tolist())
     warn_of_repeats(frame, used, codes, list(names.values()))
@@ -214,7 +238,17 @@ def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
     name = f"{as_text(names['outcome'])} by {as_text(names['group'])} ({joined(labels)})"
     entered = tuple(covariate.description for covariate in adjustment.covariates) if adjustment else ()
     sizes = tuple(x.shape[-1] for x in arms)
-    source = Source(labels, name, sizes, missing, other_groups, incomplete, entered, as_text(names["outcome"]))
+    source = Source(
+        labels,
+        name,
+        sizes,
+        missing,
+        other_groups,
+        incomplete,
+        entered,
+        as_text(names["outcome"]),
+        parameter=endpoint_of(frame),
+    )
     return _with_two_in_each_arm(Trial(arms, source, adjustment))
 
 
@@ -244,5 +278,4 @@ def _long_columns(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> dict
         raise ValueError("Times to event need exactly one of event= (1 = event) and censored= (0 = event).")
     single = (argument for argument in given if argument in ("outcome", "group", "event", "censored", "exposure"))
     names = find_roles(frame, {argument: getattr(layout, argument) for argument in single})
-    _warn_if_censoring(names.get("event"))
     return names

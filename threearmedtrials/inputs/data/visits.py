@@ -1,6 +1,5 @@
 """A long frame with a row for each patient and visit becomes a checked trial."""
 
-import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,53 +13,29 @@ from ...inference.mmrm.sums import sort_by_pattern
 from ...numerics.arrays import ARMS, Index, Mask
 from ..arguments.scalars import one_or_several
 from ..labels import as_text, loose
-from ..limits import MAX_MMRM_VALUES, MAX_VISITS
+from ..limits import MAX_MMRM_VALUES
 from .adjustment import check_design_size, complete_rows
-from .columns import Column, distinct_labels
+from .columns import Column
 from .covariates import column_list, read_covariates
 from .groups import arm_of_each_row, warn_of_lost_rows
-from .repeats import advice_on_repeats
-from .trial import Source, find_roles, joined
-
-_NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)")
-
-
-def _codes(series: "pd.Series[Any]") -> tuple[Index, list[Any]]:
-    """Factorize through padding, with -1 for a blank. Returns one original value for each code."""
-    codes, values = distinct_labels(series)
-    if series.dtype.kind in "iuf":
-        return codes, values
-    texts = [(value.strip() if isinstance(value, str) else as_text(value)) or None for value in values]
-    merged = pd.factorize(np.array([*texts, None], dtype=object))[0]
-    firsts = np.unique(merged, return_index=True)[1][1:]
-    return merged[codes], [values[k] for k in firsts.tolist()]
+from .labelled import Labels, read_labels
+from .repeats import advice_on_repeats, endpoint_of
+from .schedule import Schedule, read_schedule, read_visit_labels
+from .trial import Source, find_roles, joined, warn_of_many_missing
+from .visit_order import BASELINE, visit_key
 
 
-def _natural_key(label: str) -> list[tuple[float, str]]:
-    parts = _NUMBER.split(loose(label))
-    return [(float(part), "") if k % 2 else (0.0, part) for k, part in enumerate(parts)]
-
-
-def _visit_order(frame: pd.DataFrame, name: Hashable, codes: Index, values: Sequence[Any]) -> list[int]:
-    """Order the visits that occur: by category, by number, or naturally, as "Week 2" comes before "Week 10"."""
-    present, dtype = np.unique(codes).tolist(), frame[name].dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        return sorted(present, key=lambda code: list(dtype.categories).index(values[code]))
-    if not any(isinstance(values[code], str | bytes) for code in present):
-        return sorted(present, key=lambda code: values[code])
-    order = sorted(present, key=lambda code: _natural_key(as_text(values[code])))
-    if len({_NUMBER.sub("0", loose(values[code])) for code in present}) == 1:
-        return order
-    for column in frame.columns:  # ADaM numbers AVISIT in AVISITN, and SDTM numbers VISIT in VISITNUM
-        if loose(column) in (f"{loose(name)}n", f"{loose(name)}num") and frame[column].dtype.kind in "iuf":
-            numbers = frame[column].groupby(codes).median()
-            if numbers.notna().all():
-                return sorted(order, key=lambda code: numbers[code])
-    warn(
-        f"The labels do not show the order of the visits, which is taken as {listing(values[code] for code in order)}. "
-        f"If that is wrong, make {show(name)} an ordered category, or use the visits' numbers."
-    )
-    return order
+def _patients(subjects: "pd.Series[Any]", arm: Index, visit: Index) -> Labels:
+    """Identifiers that differ only in letter case are one patient, unless that would put one in two places."""
+    merged = read_labels(subjects)
+    if merged.spellings:
+        apart = read_labels(subjects, as_text)
+        rows = pd.DataFrame({"merged": merged.codes, "apart": apart.codes, "arm": arm, "visit": visit})
+        in_two_arms = (rows.groupby("merged")["arm"].nunique() > 1).any()
+        if in_two_arms or (rows.groupby(["merged", "visit"])["apart"].nunique() > 1).any():
+            return apart
+        merged.warn_of_spellings(f"column {show(subjects.name)}", "patient")
+    return merged
 
 
 def _arm_of_each_patient(patient: Index, arm: Index, ids: Sequence[Any], labels: Sequence[str]) -> Index:
@@ -88,11 +63,12 @@ def _refuse_repeats(frame: pd.DataFrame, patient: Index, visit: Index, roles: Ma
 
 def _warn_of_derived_rows(frame: pd.DataFrame) -> None:
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
-        if loose(name) == "dtype" and (derived := _codes(frame[name]))[1]:
+        if loose(name) == "dtype" and (derived := read_labels(frame[name])).values:
             warn(
-                f"{np.count_nonzero(derived[0] >= 0)} row(s) are carried forward or otherwise derived ({show(name)} is "
-                f"{listing(derived[1], 4)}). The model takes them as observed, which biases the means and understates "
-                f"their errors. It handles missed visits itself, so keep only the rows where {show(name)} is blank.",
+                f"{np.count_nonzero(derived.codes >= 0)} row(s) are carried forward or otherwise derived "
+                f"({show(name)} is {listing(derived.values, 4)}). The model takes them as observed, which biases the "
+                "means and understates their errors. It handles missed visits itself, so keep only the rows where "
+                f"{show(name)} is blank.",
                 undermines=True,
             )
 
@@ -124,13 +100,29 @@ def _check_size(trial: Visits) -> None:
         )
 
 
-def _check_counts(labels: Sequence[str], visit_name: Hashable) -> None:
-    if not 2 <= len(labels) <= MAX_VISITS:
-        way_out = "For one visit use test_RET." if len(labels) < 2 else "Group the times into analysis visits."
-        raise ValueError(
-            f"Column {show(visit_name)} has {len(labels)} visit(s) with an outcome, but the model takes 2 to the limit "
-            f"of {MAX_VISITS}. {way_out}"
-        )
+def _refuse_baseline_visit(trial: Visits) -> None:
+    """A visit whose outcome is a covariate has no variance of its own, which a simple structure would not notice."""
+    patients = np.bincount(trial.visit)
+    for name, values, levels in (*trial.shared, *trial.by_visit):
+        if levels is None and len(np.unique(values[:1000])) > 2:
+            same = np.bincount(trial.visit, np.isclose(trial.y, values, rtol=1e-6, atol=0)) / patients
+            if (found := (same >= 0.9) & (patients > 5)).any():
+                raise ValueError(
+                    f"At the visit {show(trial.labels[int(found.argmax())])} the outcome is the covariate "
+                    f"{show(name)}, so that visit is the baseline. Leave its rows out: the covariate adjusts for it."
+                )
+
+
+def _warn_of_baseline_label(trial: Visits, target: Sequence[int]) -> None:
+    """Unadjusted and untested, a baseline among the outcomes does no harm."""
+    adjusted = any(covariate.levels is None for covariate in (*trial.shared, *trial.by_visit))
+    for position, label in enumerate(trial.labels):
+        if BASELINE.search(loose(label)) and (adjusted or position in target):
+            warn(
+                f"The visit {show(label)} seems to be the baseline, but is modelled as an outcome of treatment. Leave "
+                "its rows out, and adjust for the baseline value as a covariate.",
+                undermines=position in target,
+            )
 
 
 def _count(patient: Index, rows: Mask, patients: int) -> Mask:
@@ -145,27 +137,34 @@ def read_visits(
     covariates: object,
     by_visit: object,
     categorical: object,
-) -> tuple[Visits, Source]:
-    """`columns` names the outcome, group, subject and visit. The source counts patients, not rows."""
+    at: object,
+) -> tuple[Visits, list[int], Source]:
+    """Return the trial, the positions of the visits that `at` names, and the source, which counts patients.
+
+    `columns` names the outcome, group, subject and visit.
+    """
     roles = find_roles(frame, columns)
     arm, labels = arm_of_each_row(frame[roles["group"]], arms)
-    patient, ids = _codes(frame[roles["subject"]])
+    visits = read_visit_labels(frame, roles["visit"])
+    patient, ids, _ = _patients(frame[roles["subject"]], arm, visits.codes)
     other_groups = len(np.setdiff1d(patient[(arm < 0) & (patient >= 0)], patient[arm >= 0])) if arm.min() < 0 else 0
     if arm.min() < 0:
         warn_of_lost_rows(frame[roles["group"]], arm, frame[roles["outcome"]].notna().to_numpy(), labels)
+        visits = visits._replace(codes=visits.codes[arm >= 0])
         frame, arm, patient = frame[arm >= 0], arm[arm >= 0], patient[arm >= 0]
     y = Column.of(f"Column {show(roles['outcome'])}", frame[roles["outcome"]]).numbers()
     subjects = Column(f"Column {show(roles['subject'])}", frame[roles["subject"]].array, frame[roles["subject"]])
     subjects.require((patient < 0) & ~np.isnan(y), "Each outcome needs its patient.")
     arm_of_patient = _arm_of_each_patient(patient[patient >= 0], arm[patient >= 0], ids, labels)
 
-    visit, values = _codes(frame[roles["visit"]])
+    visit = visits.codes
     if undated := np.count_nonzero((visit < 0) & ~np.isnan(y)):
         warn(f"{undated} row(s) have an outcome but nothing in column {show(roles['visit'])}, and are left out.")
     used = (visit >= 0) & ~np.isnan(y)
     if not used.any():
         raise ValueError(f"No row has both an outcome and a visit in {listing([roles['outcome'], roles['visit']])}.")
     with_outcome = _count(patient, used, len(ids))
+    all_rows = frame
     frame, y, patient, visit = (frame if used.all() else frame[used]), y[used], patient[used], visit[used]
     _refuse_repeats(frame, patient, visit, roles)
     _warn_of_derived_rows(frame)
@@ -176,47 +175,51 @@ def read_visits(
     complete = complete_rows(frame, {name: x.values for name, x in zip(names, found, strict=True)})
     found = [covariate.take(complete) for covariate in found]
     check_design_size(len(y), found)
-    order = _visit_order(frame if complete.all() else frame[complete], roles["visit"], visit[complete], values)
-    _check_counts(visit_labels := [as_text(values[code]) for code in order], roles["visit"])
-    position = np.zeros(len(values), dtype=np.intp)
-    position[order] = range(len(order))
+    used[used] = complete
+    schedule = read_schedule(all_rows, roles["visit"], visits, used)
     analysed = _count(patient, complete, len(ids))
     patient = (analysed.cumsum() - 1)[patient[complete]]
     _warn_of_changing_covariates(found, patient)
 
     split = len(names) - len(changing)
     shared, varying = found[:split], found[split:]
-    trial = Visits(
-        y[complete], patient, position[visit[complete]], arm_of_patient[analysed], visit_labels, shared, varying
-    )
+    arm_of_patient, lost = arm_of_patient[analysed], arm_of_patient[(arm_of_patient >= 0) & ~with_outcome]
+    when = schedule.codes[used]
+    trial = Visits(y[complete], patient, when, arm_of_patient, schedule.labels, shared, varying, schedule.places)
     _check_size(trial)
+    _refuse_baseline_visit(trial)
+    target = _read_target(at, trial, schedule)
+    _warn_of_baseline_label(trial, target)
     outcome = as_text(roles["outcome"])
     source = Source(
         labels,
         f"{outcome} by {as_text(roles['group'])} ({joined(labels)}), {len(trial.y)} rows",
         tuple(np.bincount(trial.arm, minlength=3).tolist()),
-        tuple(np.bincount(arm_of_patient[(arm_of_patient >= 0) & ~with_outcome], minlength=3).tolist()),
+        tuple(np.bincount(lost, minlength=3).tolist()),
         other_groups,
         int(np.count_nonzero(with_outcome & ~analysed)),
         (*(x.description for x in shared), *(f"{x.description} for each visit" for x in varying)),
         endpoint=outcome,
         unit="Patients",
+        parameter=endpoint_of(frame),
     )
-    return trial, source
+    warn_of_many_missing(source)
+    return trial, target, source
 
 
-def read_target(at: object, trial: Visits) -> list[int]:
+def _read_target(at: object, trial: Visits, schedule: Schedule) -> list[int]:
     """Return the positions of the visits that `at` names, at each of which every arm must have patients."""
-    wanted = list(one_or_several(at))
-    spellings = [loose(label) for label in trial.labels]
+    spellings = list(map(visit_key, trial.labels))
     positions = [len(spellings) - 1] if at is None else []
-    for visit in wanted if at is not None else ():
-        text = loose(visit)
-        if text not in spellings and _NUMBER.fullmatch(text):  # "8.0" from the command line
-            text = loose(float(text))
-        if text not in spellings:
+    if at is None and schedule.still_empty:
+        warn(
+            f"Nobody has an outcome at {listing(schedule.still_empty)}, so the estimates are for "
+            f"{show(trial.labels[-1])}. Name that visit with at= to confirm it."
+        )
+    for visit in one_or_several(at) if at is not None else ():
+        if visit_key(visit) not in spellings:
             raise ValueError(f"at={show(visit)} is not among the visits with an outcome: {listing(trial.labels)}.")
-        positions.append(spellings.index(text))
+        positions.append(spellings.index(visit_key(visit)))
     if not positions or len(set(positions)) < len(positions):
         raise ValueError(f"at must name one visit, or several different ones; found {show(at)}.")
     for position in positions:

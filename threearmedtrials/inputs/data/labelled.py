@@ -1,0 +1,69 @@
+"""The one reader of a column of labels, be they arms, levels, visits or identifiers."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import listing, show, warn
+from ...numerics.arrays import Index
+from ..labels import as_text, loose
+from .columns import Column
+
+
+class Labels(NamedTuple):
+    """A column's distinct labels, in the order of their first rows."""
+
+    #: For each row its label's position, or -1 for a blank.
+    codes: Index
+    #: One of the column's own values for each label.
+    values: Sequence[Any]
+    #: By position, the spellings of those labels that have several, the commonest first.
+    spellings: dict[int, list[str]]
+
+    @property
+    def texts(self) -> list[str]:
+        """Each label as it is printed."""
+        return [self.spellings[k][0] if k in self.spellings else as_text(x) for k, x in enumerate(self.values)]
+
+    def warn_of_spellings(self, where: str, what: str, among: Collection[int] | None = None) -> None:
+        """Say which spellings are taken as one, of all labels or of those at some positions."""
+        if merged := [group for k, group in self.spellings.items() if among is None or k in among]:
+            warn(
+                f"In {where}, {' and '.join(map(listing, merged[:3]))} differ only in letter case or spelling, and "
+                f"are taken as one {what}. If they are different {what}s, rename them."
+            )
+
+
+def _are_plain(values: Sequence[Any]) -> bool:
+    """Whether no two of these texts can be one label. That spares a million identifiers a look at each."""
+    try:
+        text = "/".join(values)
+    except TypeError:
+        return False
+    one_case = text == text.upper() or text == text.lower()
+    return one_case and text.isascii() and "" not in values and not re.search(r"\s", text)
+
+
+def read_labels(series: "pd.Series[Any]", key: Callable[[object], str] = loose) -> Labels:
+    """Take values with the same `key` as one label. Padding, the kind of space and 54 against "54" never matter."""
+    try:
+        codes, distinct = pd.factorize(series)
+    except TypeError:
+        raise ValueError(f"Column {show(series.name)} must hold one value per row; found nested values.") from None
+    values = distinct.tolist()
+    if series.dtype.kind in "iub" or (key in (loose, as_text) and _are_plain(values)):
+        return Labels(codes, values, {})
+    Column(f"Column {show(series.name)}", series.array, series).refuse_unreadable(codes, values)
+    positions = pd.factorize(np.array([*(key(value) or None for value in values), None], dtype=object))[0]
+    firsts = np.unique(positions, return_index=True)[1][1:].tolist()
+    rows, counts = np.bincount(codes + 1, minlength=len(values) + 1)[1:], defaultdict[int, Counter[str]](Counter)
+    for k in np.flatnonzero((np.bincount(positions + 1)[positions + 1] > 1) & (positions >= 0)).tolist():
+        counts[int(positions[k])][as_text(values[k])] += rows[k]
+    several = {
+        k: sorted(sorted(found), key=found.__getitem__, reverse=True) for k, found in counts.items() if len(found) > 1
+    }
+    return Labels(positions[codes], [values[k] for k in firsts], several)
