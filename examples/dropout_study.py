@@ -1,6 +1,6 @@
 """Simulate the type I error of repeated measures in a small trial with dropout at random.
 
-Run `python -m examples.dropout_study [trials]`. It prints the last table of docs/calibration.md.
+Run `python -m examples.dropout_study [trials]`. It prints that table of docs/calibration.md.
 """
 
 import sys
