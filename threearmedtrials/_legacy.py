@@ -9,9 +9,11 @@ from types import ModuleType
 from typing import Any
 
 from .files.reader import read_trial
-from .inference import evidence, permutation
+from .inference import evidence
 from .inference.analysis import Analysis
+from .inference.cox.curves import Curve
 from .inference.hypothesis import Scale, retention
+from .inference.permutation.counting import PermutationTest
 from .inputs.arguments.options import Setting
 from .models.binary import custom_link, links, user_function
 from .models.binary.model import Binary
@@ -50,17 +52,19 @@ class _Design:
         _become(self, Plan(assumptions, hypothesis, state["sizes"], state["sig_level"]))
 
 
-#: What 0.1.0 kept in each module.
+#: What earlier releases kept in each module.
 _NAMES: dict[str, list[Any]] = {
     "analysis.evidence": [evidence.WaldEvidence, evidence.PermutationEvidence, evidence.AdjustedEvidence],
     "analysis.intervals": [Inversion],
+    "inference.permutation": [PermutationTest],
+    "inference.survival": [Curve],
     "inputs.files.reader": [read_trial],
     "inputs.options": [Setting],
     "models.binary": [Binary],
     "models.custom_link": [custom_link.CustomLink],
     "models.links": [links.Identity, links.Logit],
     "models.negbin": [NegativeBinomial],
-    "models.permutation": [permutation.PermutationTest],
+    "models.permutation": [PermutationTest],
     "models.rseed": [RSeed],
     "models.user_function": [user_function._unpickle],
     "planning.formula": [Scenarios],

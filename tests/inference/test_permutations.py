@@ -12,7 +12,7 @@ import threearmedtrials as tat
 from compat.cases import stored_answers, stored_cases
 from compat.oracle import permutation_counts
 from tests.support import quiet
-from threearmedtrials.inference.shuffling import random_groups, regrouped_moments
+from threearmedtrials.inference.permutation.shuffling import random_groups, regrouped_moments
 
 TIED = ([1.1, 1.1, 1.4, 1.1, 1.4], [1.4, 1.1, 1.4, 2.3], [2.3, 1.4, 2.3])
 

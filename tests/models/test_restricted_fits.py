@@ -10,7 +10,7 @@ import threearmedtrials as tat
 from compat.cases import SCALES, Scale
 from compat.oracle import Likelihood, contrast
 from tests.support import OPTIONS, allow_moments, every_wald_kind, samples
-from threearmedtrials.inference.wald import wald_test
+from threearmedtrials.inference.wald.statistic import wald_test
 from threearmedtrials.inputs.arguments.options import read_setting
 from threearmedtrials.models.count_tables import observed_counts
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Literal
 
 from .._errors import Cautions
-from ..inference.cox import fit_model
+from ..inference.cox.curves import kaplan_meier, with_near_ties_joined
+from ..inference.cox.model import fit_model
 from ..inference.hypothesis import Scale
-from ..inference.survival import kaplan_meier, with_near_ties_joined
 from ..inputs.arguments.scalars import choice
 from ..inputs.data.adjustment import check_dense_size
 from ..inputs.data.trial import Layout, read_long

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._errors import Cautions, warn
 from ..inference.analysis import Analysis
-from ..inference.checks import check_constant_hazard, check_dispersion, check_equal_variances
 from ..inference.evidence import Evidence, PermutationEvidence, WaldEvidence
 from ..inference.hypothesis import Hypothesis, Scale
-from ..inference.permutation import PermutationTest
+from ..inference.permutation.counting import PermutationTest
 from ..inference.regression.standardise import adjust
-from ..inference.wald import undefined_arms
+from ..inference.wald.checks import check_constant_hazard, check_dispersion, check_equal_variances
+from ..inference.wald.statistic import undefined_arms
 from ..inputs.arguments.hypotheses import MarginArgument, Stated, check_means, read_hypothesis, state_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import Distribution, Seed, Setting, VarEstimation, read_seed, read_setting, read_sign

@@ -13,8 +13,8 @@ from ..models.counts import Counts
 from ..models.normal import satterthwaite
 from ..models.poisson import Poisson
 from ..numerics.arrays import Array, combine, total
-from .permutation import Moments, PermutationTest
-from .wald import Verdict, lower_tail, studentise, wald_test
+from .permutation.counting import Moments, PermutationTest
+from .wald.statistic import Verdict, lower_tail, studentise, wald_test
 
 _EACH_ARM = np.eye(3)
 #: With more events than this in every arm, a count's estimated variance is as good as that under the null.

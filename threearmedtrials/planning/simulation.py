@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.permutation import PermutationTest, draw_seed
-from ..inference.wald import p_value_of_all_steps
+from ..inference.permutation.counting import PermutationTest, draw_seed
+from ..inference.wald.statistic import p_value_of_all_steps
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
 from ..inputs.arguments.options import Distribution, Seed
 from ..inputs.arguments.parameters import ArmParameters, ByArm, split_arms

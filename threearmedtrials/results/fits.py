@@ -11,9 +11,9 @@ import pandas as pd
 import scipy
 
 from ..inference.arm_intervals import arm_intervals
+from ..inference.cox.curves import Curve
 from ..inference.evidence import NormalEvidence
 from ..inference.mmrm.model import Fit
-from ..inference.survival import Curve
 from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS
 from ..views import trial_plots

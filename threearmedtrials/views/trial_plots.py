@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..inference.survival import Curve
+from ..inference.cox.curves import Curve
 from .axes import BLUE, GREY, VERMILION, literal, prepare
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._errors import show
 from ...numerics.arrays import Array, Index
-from ..covariates import Covariate
+from ..regression.covariates import Covariate
 from ..regression.design import Term
 
 

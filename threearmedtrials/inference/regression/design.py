@@ -8,7 +8,7 @@ import scipy
 
 from ..._errors import show, warn
 from ...numerics.arrays import Array, Index, Mask
-from ..covariates import Covariate
+from .covariates import Covariate
 
 #: A column counts as determined if the others leave less than this share of its sum of squares.
 _DETERMINED = 1e-11

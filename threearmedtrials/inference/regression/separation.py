@@ -8,7 +8,7 @@ import scipy
 
 from ..._errors import listing, show, warn
 from ...numerics.arrays import ARMS, Array, Index, Mask
-from ..covariates import Covariate
+from .covariates import Covariate
 from .design import Term
 
 

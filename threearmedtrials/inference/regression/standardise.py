@@ -10,9 +10,9 @@ import scipy
 from ...models import Model
 from ...models.base import Stats
 from ...numerics.arrays import ARMS, Array, Index, Mask
-from ..checks import check_equal_variances
-from ..covariates import Adjustment
 from ..evidence import AdjustedEvidence
+from ..wald.checks import check_equal_variances
+from .covariates import Adjustment
 from .design import all_columns, estimable_columns, indicators
 from .fits import REGRESSIONS, Fit, Problem, information
 from .separation import informative_patients, refuse_separation, some, warn_of_settled_levels

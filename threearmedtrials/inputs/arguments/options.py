@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..._errors import listing, show, warn
-from ...inference.permutation import draw_seed
+from ...inference.permutation.counting import draw_seed
 from ...models import MODELS, Model
 from ...numerics.rseed import RSeed
 from ..limits import MAX_N_PERM

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
-from ...inference.covariates import Adjustment, Covariate
+from ...inference.regression.covariates import Adjustment, Covariate
 from ...models import MODELS, Model
 from ...numerics.arrays import Array, Index, Mask
 from ..arguments.options import not_offered

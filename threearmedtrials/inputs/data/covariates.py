@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
-from ...inference.covariates import Covariate
+from ...inference.regression.covariates import Covariate
 from ...numerics.arrays import Array, Index
 from ..arguments.scalars import one_or_several
 from ..labels import as_text, find_column, loose

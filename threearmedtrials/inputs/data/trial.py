@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
-from ...inference.covariates import Adjustment
+from ...inference.regression.covariates import Adjustment
 from ...models import Model
 from ...models.base import Outcome
 from ...numerics.arrays import ARMS, Array, Mask

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
-from ...inference.covariates import Covariate
 from ...inference.mmrm.design import Visits
 from ...inference.mmrm.sums import sort_by_pattern
+from ...inference.regression.covariates import Covariate
 from ...numerics.arrays import ARMS, Index, Mask
 from ..arguments.scalars import one_or_several
 from ..labels import as_text, loose

@@ -13,7 +13,7 @@ import scipy
 
 from ...inference.hypothesis import Hypothesis, Step
 from ...inference.sequential.rule import Bounds, after_look
-from ...inference.wald import undefined_arms, wald_test
+from ...inference.wald.statistic import undefined_arms, wald_test
 from ...models.base import Model, Stats
 from ...numerics.arrays import Array, Mask
 

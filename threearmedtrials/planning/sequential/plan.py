@@ -11,7 +11,7 @@ from ...inference.hypothesis import Hypothesis
 from ...inference.sequential.bounds import Spending, efficacy_bounds
 from ...inference.sequential.courses import Courses
 from ...inference.sequential.rule import Bounds, after_look
-from ...inference.wald import wald_test
+from ...inference.wald.statistic import wald_test
 from ...inputs.arguments.looks import Premises
 from ...inputs.limits import MAX_SIMULATED_ARM
 from ...inputs.scenario import Scenario, read_laws

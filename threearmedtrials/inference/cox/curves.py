@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, Index
+from ...numerics.arrays import Array, Index
 
 #: Times that differ by less than this share are one time. It is the tolerance of R's survival package.
 _ROUNDING = 1.5e-8

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from .._errors import warn
-from ..numerics.arrays import Array, total
+from ..._errors import warn
+from ...numerics.arrays import Array, total
 
 _CLEAR = 0.002
 #: The ratio of variances, or of standard errors, from which a departure matters.

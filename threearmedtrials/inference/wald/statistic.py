@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..models.base import Model, Stats
-from ..numerics.arrays import EPS, Array, Mask, combine, total
-from .hypothesis import Hypothesis
+from ...models.base import Model, Stats
+from ...numerics.arrays import EPS, Array, Mask, combine, total
+from ..hypothesis import Hypothesis
 
 
 class Verdict(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models.moments import arm_moments, mean_and_variance
-from ..numerics.arrays import Array, Index, Mask
-from ..numerics.rseed import RSeed
+from ...models.moments import arm_moments, mean_and_variance
+from ...numerics.arrays import Array, Index, Mask
+from ...numerics.rseed import RSeed
 
 _CELLS = 2**17
 _SORT_UP_TO = 300

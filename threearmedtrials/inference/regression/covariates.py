@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, Index
+from ...numerics.arrays import Array, Index
 
 
 class Covariate(NamedTuple):

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from .._errors import show, warn
-from ..numerics.arrays import ARMS, Array, Index, Mask
-from .covariates import Covariate
-from .evidence import HazardEvidence
-from .regression.design import independent_columns
-from .regression.separation import informative_patients, some
-from .survival import kaplan_meier
+from ..._errors import show, warn
+from ...numerics.arrays import ARMS, Array, Index, Mask
+from ..evidence import HazardEvidence
+from ..regression.covariates import Covariate
+from ..regression.design import independent_columns
+from ..regression.separation import informative_patients, some
+from .curves import kaplan_meier
 
 _MAX_STEPS = 40
 _BLOCK = 4096

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ..models.moments import arm_moments
-from ..numerics.arrays import EPS, Array, Index, combine, total
-from ..numerics.rseed import RSeed
+from ...models.moments import arm_moments
+from ...numerics.arrays import EPS, Array, Index, combine, total
+from ...numerics.rseed import RSeed
+from ..wald.statistic import Verdict, studentise
 from .shuffling import regrouped_moments
-from .wald import Verdict, studentise
 
 Moments = tuple[Array, Array]
 

@@ -1,0 +1,1 @@
+"""Evidence from Cox regression, and the Kaplan–Meier curves beside it."""

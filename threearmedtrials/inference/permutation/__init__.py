@@ -1,0 +1,1 @@
+"""Evidence from regrouping the patients."""

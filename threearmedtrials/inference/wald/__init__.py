@@ -1,0 +1,1 @@
+"""Evidence from sufficient statistics under one of the models."""
