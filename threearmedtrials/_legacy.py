@@ -9,11 +9,16 @@ from types import ModuleType
 from typing import Any
 
 from .files.reader import read_trial
-from .inference import evidence
 from .inference.analysis import Analysis
 from .inference.cox.curves import Curve
+from .inference.cox.evidence import HazardEvidence
+from .inference.estimates.normal import NormalEvidence, SmallSample
+from .inference.estimates.pooled import PooledEvidence
 from .inference.hypothesis import Scale, retention
 from .inference.permutation.counting import PermutationTest
+from .inference.permutation.evidence import PermutationEvidence
+from .inference.regression.evidence import AdjustedEvidence
+from .inference.wald.evidence import WaldEvidence
 from .inputs.arguments.options import Setting
 from .models.binary import custom_link, links, user_function
 from .models.binary.model import Binary
@@ -52,10 +57,12 @@ class _Design:
         _become(self, Plan(assumptions, hypothesis, state["sizes"], state["sig_level"]))
 
 
+_FIRST_EVIDENCE: list[Any] = [WaldEvidence, PermutationEvidence, AdjustedEvidence]
 #: What earlier releases kept in each module.
 _NAMES: dict[str, list[Any]] = {
-    "analysis.evidence": [evidence.WaldEvidence, evidence.PermutationEvidence, evidence.AdjustedEvidence],
+    "analysis.evidence": _FIRST_EVIDENCE,
     "analysis.intervals": [Inversion],
+    "inference.evidence": [*_FIRST_EVIDENCE, NormalEvidence, SmallSample, HazardEvidence, PooledEvidence],
     "inference.permutation": [PermutationTest],
     "inference.survival": [Curve],
     "inputs.files.reader": [read_trial],

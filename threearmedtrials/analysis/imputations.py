@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import Cautions, listing, show, warn
-from ..inference.evidence import Evidence, PermutationEvidence, PooledEvidence, WaldEvidence
+from ..inference.estimates.pooled import PooledEvidence
+from ..inference.evidence import Evidence
 from ..inference.hypothesis import Scale
+from ..inference.permutation.evidence import PermutationEvidence
+from ..inference.wald.evidence import WaldEvidence
 from ..inputs.data.trial import Source
 from ..results.estimates import ArmEstimates, PooledEstimates, shared_fields
 from ..results.htest import HTest

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._errors import Cautions, warn
 from ..inference.analysis import Analysis
-from ..inference.evidence import Evidence, PermutationEvidence, WaldEvidence
+from ..inference.evidence import Evidence
 from ..inference.hypothesis import Hypothesis, Scale
 from ..inference.permutation.counting import PermutationTest
+from ..inference.permutation.evidence import PermutationEvidence
 from ..inference.regression.standardise import adjust
 from ..inference.wald.checks import check_constant_hazard, check_dispersion, check_equal_variances
+from ..inference.wald.evidence import WaldEvidence
 from ..inference.wald.statistic import undefined_arms
 from ..inputs.arguments.hypotheses import MarginArgument, Stated, check_means, read_hypothesis, state_hypothesis
 from ..inputs.arguments.links import LinkArgument

@@ -12,7 +12,7 @@ import scipy
 
 from ..inference.arm_intervals import arm_intervals
 from ..inference.cox.curves import Curve
-from ..inference.evidence import NormalEvidence
+from ..inference.estimates.normal import NormalEvidence
 from ..inference.mmrm.model import Fit
 from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS

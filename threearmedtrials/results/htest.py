@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._errors import Cautions, warn
 from ..inference.analysis import Analysis
-from ..inference.evidence import PermutationEvidence, WaldEvidence
+from ..inference.permutation.evidence import PermutationEvidence
+from ..inference.wald.evidence import WaldEvidence
 from ..inputs.arguments.hypotheses import AssaySensitivity, read_gates
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import one_sided_level, tail_of

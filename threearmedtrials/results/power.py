@@ -102,9 +102,9 @@ class PowerHTest(RList):
 
     def _paragraph(self, dropout: Dropout | None) -> str:
         params = tuple(np.array(values) for _, values in self._parameters)
-        premises = protocol.Premises(self._design.model, self._design.hypothesis, params, self.sig_level)
+        basis = protocol.Basis(self._design.model, self._design.hypothesis, params, self.sig_level)
         return protocol.paragraph(
-            premises, (self.nExp, self.nRef, self.nPla), self.power, self._design.exact_figures(), dropout
+            basis, (self.nExp, self.nRef, self.nPla), self.power, self._design.exact_figures(), dropout
         )
 
     def summary(self, dropout: Dropout | None = None) -> Summary:

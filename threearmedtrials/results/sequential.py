@@ -190,7 +190,7 @@ class SequentialDesign(Result):
 
     def _paragraph(self, dropout: Dropout | None) -> str:
         premises = self._plan.premises
-        parts = protocol.Premises(premises.setting.model, premises.stated.hypothesis, premises.params, self.sig_level)
+        parts = protocol.Basis(premises.setting.model, premises.stated.hypothesis, premises.params, self.sig_level)
         stopping = protocol.stopping(self._rule, self.looks, self._plan.binding, self._plan.closes_placebo)
         return protocol.paragraph(
             parts, self.sizes[-1], self.power, self._plan.exact_figures(), dropout, (stopping, self.expected_n)

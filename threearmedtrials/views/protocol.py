@@ -18,7 +18,7 @@ from .tables import Table
 _PLURALS = {"prob": "probabilities", "p_uncensored": "probabilities of an observed event"}
 
 
-class Premises(NamedTuple):
+class Basis(NamedTuple):
     """What a sample size rests on."""
 
     model: Model
@@ -52,8 +52,8 @@ def _three(values: Iterable[object]) -> str:
     return f"{first}, {second} and {third}"
 
 
-def _aim(premises: Premises) -> str:
-    hypothesis, scale = premises.hypothesis, Scale.of(premises.model)
+def _aim(basis: Basis) -> str:
+    hypothesis, scale = basis.hypothesis, Scale.of(basis.model)
     words, arms = hypothesis.words, hypothesis.gate_arms
     aim = f"that the experiment {words.goal} ({words.claim.lower()}, {words.bound}), measured as {words.terms}"
     if arms:
@@ -78,14 +78,14 @@ def _assumptions(model: Model, params: Params) -> str:
     return f"The calculation assumes {outcomes} with {', and '.join(parts)}, on experiment, reference and placebo."
 
 
-def _test(premises: Premises) -> str:
-    model, steps = premises.model, len(premises.hypothesis.steps)
+def _test(basis: Basis) -> str:
+    model, steps = basis.model, len(basis.hypothesis.steps)
     test = "a Wald-type z test"
     if model.student:
         test = "a t test with pooled variance" if model.pooled else "a t test with unequal variances (Welch)"
     elif "var_estimation" in model.options:
         test += f" with {'restricted (RML)' if model.restricted else 'unrestricted (ML)'} variance estimation"
-    level = f"at the one-sided level {premises.sig_level:.4g}"
+    level = f"at the one-sided level {basis.sig_level:.4g}"
     return f"It uses {test} {level}." if steps == 1 else f"The {steps} tests run in that order, each {test} {level}."
 
 
@@ -111,7 +111,7 @@ def stopping(rule: str, looks: pd.DataFrame, binding: bool, closes_placebo: bool
 
 
 def paragraph(
-    premises: Premises,
+    basis: Basis,
     sizes: Sequence[int],
     power: float,
     exact: ExactFigures | None,
@@ -119,9 +119,9 @@ def paragraph(
     interim: tuple[str, float] | None = None,
 ) -> str:
     """Write the paragraph. `interim` describes any interim looks, and gives the expected size."""
-    joint = " that all tests succeed" * (len(premises.hypothesis.steps) > 1)
+    joint = " that all tests succeed" * (len(basis.hypothesis.steps) > 1)
     size = f"{sum(sizes)} patients, {_three(sizes)} in those arms, give a power of {_percent_down(power)}{joint}."
-    sentences = [_aim(premises), _assumptions(premises.model, premises.params), _test(premises)]
+    sentences = [_aim(basis), _assumptions(basis.model, basis.params), _test(basis)]
     if interim:
         sentences += [interim[0], f"At most {size}", f"Under the assumptions {interim[1]:.0f} patients are expected."]
     else:

@@ -12,46 +12,17 @@ import scipy
 
 from ..._errors import show, warn
 from ...numerics.arrays import ARMS, Array, Index, Mask
-from ..evidence import HazardEvidence
 from ..regression.covariates import Covariate
 from ..regression.design import independent_columns
 from ..regression.separation import informative_patients, some
 from .curves import kaplan_meier
+from .evidence import HazardEvidence
+from .risk_sets import RiskSets
 
 _MAX_STEPS = 40
 _BLOCK = 4096
 _NOT_PROPORTIONAL = 0.005
 _ARMS = "the arms"
-
-
-class _Strata:
-    """Running sums that begin again in each stratum.
-
-    One sum over all rows, less its value at the stratum's start, would lose a stratum whose risks are far below
-    another's. So strata of similar length are padded to the rows of one matrix.
-    """
-
-    def __init__(self, firsts: Index, count: int) -> None:
-        self.firsts, self.lengths = firsts, np.diff(firsts, append=count)
-        self.blocks = []
-        classes = np.ceil(np.log2(self.lengths))
-        for members in (classes == size for size in np.unique(classes) if len(firsts) > 1):
-            steps = np.arange(self.lengths[members].max())
-            self.blocks.append(np.where(steps < self.lengths[members, None], firsts[members, None] + steps, count))
-
-    def running(self, values: Array, direction: int = 1) -> Array:
-        """Sum down the rows, or for the direction −1 up."""
-        if not self.blocks:
-            return values[::direction].cumsum()[::direction]
-        padded, sums = np.append(values, 0.0), np.empty(len(values) + 1)
-        for rows in self.blocks:
-            sums[rows[:, ::direction]] = padded[rows[:, ::direction]].cumsum(axis=1)
-        return sums[:-1]
-
-    def centred(self, values: Array) -> Array:
-        """Shift each stratum to the middle of its range, where the exponential is furthest from overflow."""
-        middles = (np.maximum.reduceat(values, self.firsts) + np.minimum.reduceat(values, self.firsts)) / 2
-        return values - middles.repeat(self.lengths)
 
 
 def _weighted_products(x: Array, weights: Array) -> Array:
@@ -60,47 +31,10 @@ def _weighted_products(x: Array, weights: Array) -> Array:
     return reduce(np.add, ((x[rows].T * weights[rows]) @ x[rows] for rows in blocks))
 
 
-class _RiskSets:
-    """The patients by stratum, and from the longest time to the shortest, so that a risk set is a run of rows."""
-
-    def __init__(self, time: Array, event: Array, stratum: Index, x: Array, efron: bool) -> None:
-        order = np.lexsort((-time, stratum))
-        self.time, self.event, self.x, stratum = time[order], event[order], x.T.take(order, axis=1).T, stratum[order]
-        new_stratum = np.append(True, np.diff(stratum) != 0)
-        new_time = new_stratum | np.append(True, np.diff(self.time) != 0)
-        self.strata = _Strata(np.flatnonzero(new_stratum), len(time))
-        #: Each row's group of tied times, and each group's first and last row.
-        self.group, self.firsts = new_time.cumsum() - 1, np.flatnonzero(new_time)
-        self.lasts = np.append(self.firsts[1:], len(time)) - 1
-        self.events = np.flatnonzero(self.event)
-        self.event_group = self.group[self.events]
-        # Efron takes away, for the k-th of d tied events, k/d of the weight of all d.
-        rank = np.arange(len(self.events)) - np.searchsorted(self.event_group, self.event_group)
-        together = np.bincount(self.event_group)[self.event_group]
-        self.removed = rank / together * efron
-        self.set_ends = self.lasts[self.event_group]
-        #: The events that Efron's rule touches, their rows, and the number of the tie that each is in.
-        self.tied = np.flatnonzero((together > 1) & efron)
-        self.tied_rows, self.tie = self.events[self.tied], np.cumsum(rank[self.tied] == 0) - 1
-
-    def at_risk(self, values: Array) -> Array:
-        """Sum the patients' values over each event's risk set."""
-        sums = self.strata.running(values)[self.set_ends]
-        sums[self.tied] -= self.removed[self.tied] * np.bincount(self.tie, values[self.tied_rows])[self.tie]
-        return sums
-
-    def while_at_risk(self, values: Array) -> Array:
-        """Sum the events' values, for each patient, over the events for which that patient was at risk."""
-        by_row = np.zeros(len(self.time))
-        by_row[self.events] = values
-        sums = self.strata.running(by_row, -1)[self.firsts[self.group]]
-        return sums - self.event * np.bincount(self.event_group, values * self.removed, len(self.firsts))[self.group]
-
-
 class _Point:
     """The partial likelihood at some coefficients."""
 
-    def __init__(self, sets: _RiskSets, coefficients: Array) -> None:
+    def __init__(self, sets: RiskSets, coefficients: Array) -> None:
         self.sets, self.coefficients = sets, coefficients
         eta = sets.strata.centred(sets.x @ coefficients)
         self.risk = np.exp(eta)
@@ -156,7 +90,7 @@ def _informative(event: Array, covariates: Sequence[Covariate]) -> tuple[Mask, l
     return kept, [covariate for covariate in left if np.ptp(covariate.values)]
 
 
-def _drop_redundant_columns(sets: _RiskSets, owners: list[str]) -> list[str]:
+def _drop_redundant_columns(sets: RiskSets, owners: list[str]) -> list[str]:
     information = _Point(sets, np.zeros(len(owners))).information(np.ones(len(sets.events)))
     varies = np.diag(information) > 1e-10 * len(sets.events)
     kept = independent_columns(information * np.outer(varies, varies))
@@ -174,7 +108,7 @@ def _drop_redundant_columns(sets: _RiskSets, owners: list[str]) -> list[str]:
     return [owner for owner, keep in zip(owners, kept, strict=True) if keep]
 
 
-def _maximise(sets: _RiskSets, owners: Sequence[str]) -> tuple[_Point, Array]:
+def _maximise(sets: RiskSets, owners: Sequence[str]) -> tuple[_Point, Array]:
     """Return the maximum and the information there. Without a maximum, the steps never become small."""
     ones, point = np.ones(len(sets.events)), _Point(sets, np.zeros(len(owners)))
     for _ in range(_MAX_STEPS):
@@ -245,7 +179,7 @@ def fit_model(arms: Sequence[Array], covariates: Sequence[Covariate], strata: In
     _refuse_arms_without_events(event, arm)
     kept, covariates = _informative(event, covariates)
     x, owners = _design(arm[kept], covariates)
-    sets = _RiskSets(time[kept], event[kept], (np.zeros_like(arm) if strata is None else strata)[kept], x, efron)
+    sets = RiskSets(time[kept], event[kept], (np.zeros_like(arm) if strata is None else strata)[kept], x, efron)
     del x
     with np.errstate(all="ignore"):
         owners = _drop_redundant_columns(sets, owners)

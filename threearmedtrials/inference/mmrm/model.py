@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._errors import listing, show, warn
 from ...numerics.arrays import Array, Mask
-from ..evidence import NormalEvidence, SmallSample
+from ..estimates.normal import NormalEvidence, SmallSample
 from ..regression.design import Term, estimable_columns
 from .design import Visits, build_design
 from .reml import NoFitError, Optimum, kenward_roger, maximise

@@ -9,7 +9,7 @@ import numpy as np
 from ...models.moments import arm_moments
 from ...numerics.arrays import EPS, Array, Index, combine, total
 from ...numerics.rseed import RSeed
-from ..wald.statistic import Verdict, studentise
+from ..evidence import Verdict, studentise
 from .shuffling import regrouped_moments
 
 Moments = tuple[Array, Array]

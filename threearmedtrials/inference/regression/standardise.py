@@ -10,10 +10,10 @@ import scipy
 from ...models import Model
 from ...models.base import Stats
 from ...numerics.arrays import ARMS, Array, Index, Mask
-from ..evidence import AdjustedEvidence
 from ..wald.checks import check_equal_variances
 from .covariates import Adjustment
 from .design import all_columns, estimable_columns, indicators
+from .evidence import AdjustedEvidence
 from .fits import REGRESSIONS, Fit, Problem, information
 from .separation import informative_patients, refuse_separation, some, warn_of_settled_levels
 

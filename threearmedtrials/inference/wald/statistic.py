@@ -1,36 +1,11 @@
 """The Wald-type test of any contrast, on any batch of trials."""
 
-from typing import NamedTuple
-
 import numpy as np
-import scipy
 
 from ...models.base import Model, Stats
-from ...numerics.arrays import EPS, Array, Mask, combine, total
+from ...numerics.arrays import Array, Mask, combine, total
+from ..evidence import Verdict, lower_tail, studentise
 from ..hypothesis import Hypothesis
-
-
-class Verdict(NamedTuple):
-    """One-sided tests against the alternative Σ c·λ < offset."""
-
-    statistic: Array
-    p_value: Array
-    df: Array | None
-
-
-def lower_tail(statistic: Array, df: Array | None) -> Verdict:
-    """Refer statistics to the t distribution, or to the normal if `df` is None."""
-    return Verdict(statistic, scipy.special.ndtr(statistic) if df is None else scipy.special.stdtr(df, statistic), df)
-
-
-def studentise(contrast: Array, efficacy: Array, offset: Array | float, variance: Array) -> Array:
-    """Return T. Without variance it is infinite, or NaN if the effect is zero but for rounding."""
-    effect = combine(contrast, efficacy) - offset
-    statistic = effect / np.sqrt(variance)
-    if np.count_nonzero(variance == 0):
-        vanishes = np.abs(effect) <= 4 * EPS * total(np.abs(contrast * efficacy))
-        statistic = np.where((variance == 0) & vanishes, np.nan, statistic)
-    return statistic
 
 
 def undefined_arms(model: Model, stats: Stats) -> Mask:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
-from ...inference.evidence import NormalEvidence
+from ...inference.estimates.normal import NormalEvidence
 from ...models.base import MAX_MAGNITUDE
 from ...numerics.arrays import ARMS, Array
 from ..frames import as_pandas

@@ -1,0 +1,21 @@
+"""Hazard ratios against placebo."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.arrays import Array
+from ..estimates.normal import NormalEvidence
+from ..evidence import Spread
+
+
+@dataclass(frozen=True, eq=False)
+class HazardEvidence(NormalEvidence):
+    """The efficacies are minus the log hazard ratios against placebo, which are reported as ratios."""
+
+    @property
+    def means(self) -> Array:
+        return np.exp(-self.estimate)
+
+    def spread_of_means(self) -> Spread:
+        return Spread(np.diag(self.covariance) * self.means**2, None)

@@ -1,0 +1,53 @@
+"""Estimates with a covariance."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.arrays import Array, total
+from ..evidence import Evidence, Spread
+
+
+class SmallSample(NamedTuple):
+    """Satterthwaite's degrees of freedom of any contrast, 2 (cᵀΦc)² / Var(cᵀΦ̂c)."""
+
+    #: Φ, and the covariance (3, 3, 3, 3) of its estimated entries.
+    covariance: Array
+    uncertainty: Array
+
+    def df(self, contrast: Array) -> Array:
+        """Return them."""
+        square = (contrast[..., :, None] * contrast[..., None, :]).reshape(*contrast.shape[:-1], 9)
+        variance = np.einsum("...i,ij,...j->...", square, self.uncertainty.reshape(9, 9), square)
+        with np.errstate(all="ignore"):
+            return 2 * (square @ self.covariance.ravel()) ** 2 / variance
+
+
+@dataclass(frozen=True, eq=False)
+class NormalEvidence(Evidence):
+    """Three efficacies with their covariance, from a model fitted here or elsewhere."""
+
+    estimate: Array
+    covariance: Array
+    df: float | SmallSample | None = None
+    #: The variance of the shift that sampled covariates give to all three estimates.
+    shift_variance: float = 0.0
+
+    @property
+    def means(self) -> Array:
+        return self.estimate
+
+    @property
+    def efficacy(self) -> Array:
+        return self.estimate
+
+    def given_covariates(self, contrast: Array) -> Spread:
+        variance = np.einsum("...i,ij,...j->...", contrast, self.covariance, contrast).clip(0)
+        if isinstance(self.df, SmallSample):
+            return Spread(variance, self.df.df(contrast))
+        return Spread(variance, None if self.df is None else np.full_like(variance, self.df))
+
+    def spread(self, contrast: Array) -> Spread:
+        variance, df = self.given_covariates(contrast)
+        return Spread(variance + total(contrast) ** 2 * self.shift_variance, df)

@@ -1,0 +1,103 @@
+"""A trial under one of the models, and the score test as a second opinion on it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...models.base import Model, Stats
+from ...models.counts import Counts
+from ...models.poisson import Poisson
+from ...numerics.arrays import Array, total
+from ..evidence import EACH_ARM, Evidence, Spread, Verdict, lower_tail
+from .statistic import wald_test
+
+#: With more events than this in every arm, a count's estimated variance is as good as that under the null.
+_FEW_COUNTED_EVENTS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class ModelEvidence(Evidence):
+    """Three means under a model, which gives their scale."""
+
+    model: Model
+    stats: Stats
+
+    @property
+    def means(self) -> Array:
+        return self.stats.mean
+
+    @property
+    def efficacy(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self.model.efficacy(self.stats.mean)
+
+    @property
+    def events(self) -> Array:
+        return self.stats.n * self.model.events_per_patient(self.means, self.stats.second)
+
+    @property
+    def has_score_version(self) -> bool:
+        """Whether this is an ML test that RML could contradict."""
+        if self.model.restricted or "var_estimation" not in self.model.options:
+            return False
+        return self.model.outcome == "binary" or bool(self.events.min() < _FEW_COUNTED_EVENTS)
+
+    def spread_of_means(self) -> Spread:
+        spread = self.given_covariates(EACH_ARM)
+        with np.errstate(all="ignore"):
+            variance = spread.variance / self.model.efficacy_slope(self.means) ** 2
+        return Spread(np.nan_to_num(variance), spread.df)  # a proportion of 0 or 1 has no slope, and no variance
+
+
+@dataclass(frozen=True, eq=False)
+class WaldEvidence(ModelEvidence):
+    """Sufficient statistics under a model."""
+
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+        return wald_test(self.model, self.stats, contrast, offset)
+
+    def spread(self, contrast: Array) -> Spread:
+        with np.errstate(all="ignore"):
+            terms = contrast**2 * self.model.variance(self.model.fit(self.stats)) / self.stats.n
+            return Spread(total(terms), self.model.degrees_of_freedom(self.stats.n, terms))
+
+    def score_version(self) -> Evidence | None:
+        return WaldEvidence(replace(self.model, restricted=True), self.stats) if self.has_score_version else None
+
+
+@dataclass(frozen=True, eq=False)
+class RescaledEvidence(Evidence):
+    """Stands in for the score test of an adjusted or pooled analysis, which has none.
+
+    Its variance grows by the factor by which a plain trial with the same means has a larger one under the null.
+    """
+
+    original: Evidence
+    plain: WaldEvidence
+
+    @classmethod
+    def of(cls, original: Evidence, part: Evidence) -> Self | None:
+        """`part` has the model and the sizes."""
+        if not (isinstance(part, ModelEvidence) and part.has_score_version):
+            return None
+        model = Poisson(log=part.model.log) if isinstance(part.model, Counts) else part.model
+        return cls(original, WaldEvidence(model, Stats(part.stats.n, original.means)))
+
+    @property
+    def means(self) -> Array:
+        return self.original.means
+
+    @property
+    def efficacy(self) -> Array:
+        return self.original.efficacy
+
+    def spread(self, contrast: Array) -> Spread:
+        return self.original.spread(contrast)
+
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+        statistic, _, df = self.original.test(contrast, offset)
+        wald = self.plain.test(contrast, offset).statistic
+        score = wald_test(replace(self.plain.model, restricted=True), self.plain.stats, contrast, offset).statistic
+        with np.errstate(all="ignore"):
+            return lower_tail(np.where(np.isfinite(wald) & (wald != 0), statistic * score / wald, score), df)
