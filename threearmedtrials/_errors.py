@@ -34,8 +34,6 @@ class Cautions:
 
     def __init__(self, *, silent: bool = False) -> None:
         self.messages: list[str] = []
-        #: Whether one of them puts a significant result in doubt.
-        self.undermining = False
         self.silent = silent
 
     def __enter__(self) -> Self:
@@ -57,7 +55,6 @@ def warn(message: str, *, undermines: bool = False) -> None:
         if message in cautions.messages:
             return
         cautions.messages.append(Caution(message, undermines))
-        cautions.undermining |= undermines
         if cautions.silent:
             return
     frame: FrameType | None = sys._getframe()

@@ -1,13 +1,15 @@
 """All that is known of the names and fields in the pickles of earlier releases.
 
 A pickle names each class by its module. Those that have moved are found again through stand-in modules. A field
-that a result has gained since has a default on its class, which an old pickle falls back on.
+that a result has gained since has a default on its class, which an old pickle falls back on. Fields that have been
+regrouped are put together again as the pickle is read.
 """
 
 import sys
 from types import ModuleType
 from typing import Any
 
+from ._errors import Caution
 from .files.reader import read_trial
 from .inference.analysis import Analysis
 from .inference.cox.curves import Curve
@@ -20,13 +22,20 @@ from .inference.permutation.evidence import PermutationEvidence
 from .inference.regression.evidence import AdjustedEvidence
 from .inference.wald.evidence import WaldEvidence
 from .inputs.arguments.options import Setting
+from .inputs.data.source import Source
 from .models.binary import custom_link, links, user_function
 from .models.binary.model import Binary
 from .models.negbin.model import NegativeBinomial
 from .numerics.rseed import RSeed
 from .planning.formula import Assumptions
 from .planning.power import Plan
+from .results.decision import Decision
+from .results.estimates import ArmEstimates
+from .results.estimation import Estimation
+from .results.htest import HTest
+from .results.tables import plain_figures
 from .views.summary import Summary
+from .views.titles import model_of
 
 
 def _become(old: object, new: object) -> None:
@@ -57,6 +66,48 @@ class _Design:
         _become(self, Plan(assumptions, hypothesis, state["sizes"], state["sig_level"]))
 
 
+def _cautions(state: dict[str, Any], doubtful: bool) -> tuple[str, ...]:
+    """One flag stood for all cautions."""
+    return tuple(Caution(text, doubtful) for text in state.get("cautions", ()))
+
+
+def _test_with_loose_fields(old: dict[str, Any]) -> dict[str, Any]:
+    evidence, scale, hypothesis = (getattr(old["_inference"], name) for name in ("evidence", "scale", "hypothesis"))
+    described = dict(old.get("_plain_figures", ()))
+    if isinstance(evidence, WaldEvidence | PermutationEvidence):
+        described = plain_figures(scale.outcome, evidence.stats) | described
+    patients = (
+        old[name] for name in ("arms", "data_name", "sizes", "missing", "n_other_groups", "n_missing_covariates")
+    )
+    source = Source(*patients, old.get("covariates", ()), old.get("_endpoint", ""), old.get("_unit", "Rows"), described)  # type: ignore[call-arg]
+    options = (("distribution", old["distribution"]), *old.get("_given", ()))
+    model, cautions = model_of(old["method"], hypothesis), _cautions(old, old.get("_in_doubt", False))
+    estimation = Estimation(model, scale, source, evidence, cautions, options, old["higher_is_better"])
+    kept = {name: old.get(name) for name in ("statistic", "p_value", "parameter", "means", "method", "Delta", "margin")}
+    return kept | {"estimation": estimation, "hypothesis": hypothesis}
+
+
+def _estimates_with_loose_fields(old: dict[str, Any]) -> dict[str, Any]:
+    parts = old["method"], old["_scale"], old["_source"], old["_evidence"], _cautions(old, old["_in_doubt"])
+    regrouped = ("means", "cautions", "_source", "_scale", "_evidence", "_in_doubt", "higher_is_better")
+    kept = {name: value for name, value in old.items() if name not in regrouped}
+    return kept | {"estimation": Estimation(*parts, higher_is_better=old.get("higher_is_better"))}
+
+
+def _decision_with_plain_cautions(old: dict[str, Any]) -> dict[str, Any]:
+    if "That rests on the test's assumptions" in dict(old["_text"])["Shown"]:
+        return old | {"cautions": _cautions(old, True)}
+    return old
+
+
+def _restore(result: object, state: dict[str, Any]) -> None:
+    if isinstance(result, Decision):
+        state = _decision_with_plain_cautions(state)
+    elif "estimation" not in state:
+        state = (_test_with_loose_fields if isinstance(result, HTest) else _estimates_with_loose_fields)(state)
+    result.__dict__.update(state)
+
+
 _FIRST_EVIDENCE: list[Any] = [WaldEvidence, PermutationEvidence, AdjustedEvidence]
 #: What earlier releases kept in each module.
 _NAMES: dict[str, list[Any]] = {
@@ -81,7 +132,9 @@ _NAMES: dict[str, list[Any]] = {
 
 
 def install() -> None:
-    """Make the old names importable."""
+    """Make the old names importable, and the old fields readable."""
+    for kind in (HTest, ArmEstimates, Decision):
+        setattr(kind, "__setstate__", _restore)  # noqa: B010
     for path, members in _NAMES.items():
         name = f"{__package__}.{path}"
         module = sys.modules.setdefault(name, ModuleType(name))

@@ -105,8 +105,10 @@ def _named(results: object) -> Iterator[tuple[str, Result]]:
 
 
 def _chapter(title: str, result: Result, reporting: Reporting) -> Chapter:
-    parts = [Part("", f"{capitalised(result.method.removesuffix('.'))}."), *result._parts(reporting)]
-    if options := [f"{name}={show(value)}" for name, value in result._options(reporting).items() if value is not None]:
+    parts = [Part("", f"{capitalised(result.method.removesuffix('.'))}."), *result.report_parts(reporting)]
+    if options := [
+        f"{name}={show(value)}" for name, value in result.report_options(reporting).items() if value is not None
+    ]:
         parts.append(Part("Options", ", ".join(options)))
     return Chapter(title, parts)
 

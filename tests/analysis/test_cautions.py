@@ -18,7 +18,10 @@ def share_cautioned(kind, draw, sizes, trials):
             tat.test_RET(*(draw(rng, k, n) for k, n in enumerate(sizes)), 0.8, **OPTIONS[kind]) for _ in range(trials)
         )
         return np.mean(
-            [result._in_doubt or any("variances" in x or "hazard" in x for x in result.cautions) for result in results]
+            [
+                result.estimation.in_doubt or any("variances" in x or "hazard" in x for x in result.cautions)
+                for result in results
+            ]
         )
 
 

@@ -110,7 +110,7 @@ def test_restricted_fits_are_not_beaten_by_a_general_optimiser(model, h, c, offs
     arms = samples("identity RML" if model == "binary" else f"{model} RML", seed, (30, 25, 20))
     if all_events:
         arms[1] = np.ones(25)
-    fitted, c = tat.test_RET(*arms, 1, distribution=model, h=h)._inference.evidence, np.array(c, dtype=float)
+    fitted, c = tat.test_RET(*arms, 1, distribution=model, h=h).estimation.evidence, np.array(c, dtype=float)
     with np.errstate(all="ignore"):
         found = fitted.model.fit_boundary(fitted.stats.take(np.zeros(1, int)), c[None], np.array([offset], dtype=float))
     ours = np.append(found[0][0], found[1][0, 0] if model == "negbin" else 0)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import threearmedtrials as tat
-from tests.support import ARMS, OPTIONS, allow_moments, parameters
+from tests.support import ARMS, OPTIONS, allow_moments, parameters, words
 
 STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
 
@@ -31,7 +31,7 @@ def figures(result):
     return found
 
 
-@pytest.mark.filterwarnings("ignore:The confidence set")
+@pytest.mark.filterwarnings("ignore:The confidence set", "ignore:The reference looks worse")
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_stored_results_open(path):
     results, expected = pickle.loads(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
@@ -77,3 +77,23 @@ def test_every_result_prints_on_a_windows_pipe():
     for result in (design, *pickle.loads(STORED[-1].read_bytes()).values()):
         if not isinstance(result, tat.HTest | tat.PowerHTest):
             assert str(result).encode("cp1252") and str(getattr(result, "summary", str)() or "-").encode("cp1252")
+
+
+def test_stored_doubts_stay_and_everything_reports(tmp_path):
+    stored = {path.stem: pickle.loads(path.read_bytes()) for path in STORED}
+    results = stored["0.2.0-every-kind"]
+    assert "do not rely" in words(results["in doubt"]) and "LOCF" in words(results["test of mmrm"])
+    assert results["decision in doubt"].in_doubt
+    assert "1 with a missing outcome, 1 with a missing covariate or exposure, 1 in other" in words(
+        results["rows left out"]
+    )
+    assert results["exposure"].table()["exposure"].tolist() == [45, 37, 30.5]
+    assert tat.test_RET(results["pooled tests"], Delta=0.5).higher_is_better
+    assert (
+        results["spending"]
+        .decide(results["in doubt"])
+        .looks.drop(columns="information")
+        .equals(results["decision in doubt"].looks)
+    )
+    chapters = results | stored["0.1.0"]
+    assert tat.write_report(chapters, tmp_path / "r.html").read_text("utf-8").count("<h2>") == len(chapters) + 1

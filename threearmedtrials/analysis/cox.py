@@ -14,7 +14,7 @@ from ..inputs.data.trial import Layout, read_long
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms
 from ..models.base import Ratio
-from ..results.estimates import shared_fields
+from ..results.estimation import Estimation
 from ..results.fits import CoxFit
 
 _SCALE = Scale("negative log hazard", False, Ratio("hazard ratio", -1.0), False, "survival", "hazard ratio to placebo")
@@ -86,8 +86,10 @@ def fit_cox(
     curves = tuple(kaplan_meier(*arm) for arm in times)
     described = {"events": tuple(int(arm[1].sum()) for arm in trial.arms), "median": tuple(x.median for x in curves)}
     title = f"Cox regression ({method.title()} ties)" + (f", {adjustment.description}" if adjustment else "")
+    source = replace(trial.source, described=described)
     return CoxFit(
-        **shared_fields(title, model.evidence, _SCALE, replace(trial.source, described=described), cautions),
+        title,
+        Estimation(title, _SCALE, source, model.evidence, tuple(cautions.messages)),
         log_likelihood=model.log_likelihood,
         proportional_p_value=model.proportional_p_value,
         _curves=curves,

@@ -3,18 +3,15 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import Cautions, listing, show, warn
+from .._errors import Caution, Cautions, in_doubt, listing, show, warn
 from ..inference.estimates.pooled import PooledEvidence
-from ..inference.evidence import Evidence
 from ..inference.hypothesis import Scale
-from ..inference.permutation.evidence import PermutationEvidence
-from ..inference.wald.evidence import WaldEvidence
-from ..inputs.data.trial import Source
-from ..results.estimates import ArmEstimates, PooledEstimates, shared_fields
+from ..inputs.data.source import Source
+from ..results.estimates import ArmEstimates, PooledEstimates
+from ..results.estimation import Estimation
 from ..results.htest import HTest
 
 
@@ -23,59 +20,38 @@ def _without_number(outcome: str) -> str:
     return re.sub(r"\d+", "#", outcome)
 
 
-class _Part(NamedTuple):
-    """The analysis of one completed data set."""
-
-    evidence: Evidence
-    source: Source
-    model: str
-    scale: Scale
-    direction: bool | None
-    cautions: Sequence[str]
-    in_doubt: bool
-
-    def identity(self) -> dict[str, object]:
-        """What must be the same in all analyses."""
-        return {
-            "arms": self.source.labels,
-            "outcome": _without_number(self.source.endpoint),
-            "parameter or visit": self.source.parameter,
-            "scale": self.scale,
-            "model": (self.model, self.source.covariates),
-            "direction (higher_is_better)": self.direction,
-        }
+def _identity(part: Estimation) -> dict[str, object]:
+    """What must be the same in all analyses."""
+    return {
+        "arms": part.source.labels,
+        "outcome": _without_number(part.source.endpoint),
+        "parameter or visit": part.source.parameter,
+        "scale": part.scale,
+        "model": (part.model, part.source.covariates),
+        "direction (higher_is_better)": part.higher_is_better,
+    }
 
 
-def _model_of(test: HTest) -> str:
-    """Take the hypothesis out of a test's title, and the type of sandwich, which can follow the data."""
-    title = test.method.partition(test._inference.hypothesis.words.title)[2]
-    return re.sub(r" \(HC\d\)", "", title).strip(" .").removeprefix("for ").removeprefix("using ")
-
-
-def _part(result: object) -> _Part:
-    if isinstance(result, ArmEstimates):
-        evidence, model, scale, direction = result._evidence, result.method, result._scale, result._direction
-    elif isinstance(result, HTest):
-        evidence, scale = result._inference.evidence, result._inference.scale
-        model, direction = _model_of(result), result.higher_is_better
-    else:
+def _part(result: object) -> Estimation:
+    if not isinstance(result, ArmEstimates | HTest):
         raise TypeError(f"results must hold HTest or ArmEstimates objects; found a {type(result).__name__}.")
-    if isinstance(evidence, PermutationEvidence) or (isinstance(evidence, WaldEvidence) and evidence.model.restricted):
+    evidence = result.estimation.evidence
+    if isinstance(evidence, PooledEvidence):
+        raise ValueError("These results are pooled already. Pool the analyses of all completed data sets in one call.")
+    if not evidence.has_plain_variance:
         raise ValueError(
             "RML and permutation results cannot be pooled, since Rubin's rules need a variance at the estimates. "
             "Analyse each data set with var_estimation='ML', or with distribution='normal'."
         )
-    if isinstance(evidence, PooledEvidence):
-        raise ValueError("These results are pooled already. Pool the analyses of all completed data sets in one call.")
-    return _Part(evidence, result._source, model, scale, direction, result.cautions, result._in_doubt)
+    return result.estimation
 
 
-def _check_alike(parts: Sequence[_Part]) -> None:
+def _check_alike(parts: Sequence[Estimation]) -> None:
     if len(parts) < 2:
         raise ValueError(f"Pooling needs the results of at least two completed data sets; found {len(parts)}.")
-    first = parts[0].identity()
+    first = _identity(parts[0])
     for number, part in enumerate(parts[1:], 2):
-        for name, value in part.identity().items():
+        for name, value in _identity(part).items():
             if value != first[name]:
                 found = (parts[0].source.endpoint, part.source.endpoint) if name == "outcome" else (first[name], value)
                 shown = (show(x.name if isinstance(x, Scale) else x) for x in found)
@@ -94,14 +70,14 @@ def _check_alike(parts: Sequence[_Part]) -> None:
         warn("All results are equal, so the imputations add no variance. Check that each data set was imputed anew.")
 
 
-def _carry_over(parts: Sequence[_Part], cautions: Cautions) -> None:
-    """Keep one caution of each kind, whatever its numbers. Each was warned of at its own call."""
+def _carried_over(parts: Sequence[Estimation]) -> list[str]:
+    """Keep one caution of each kind, whatever its numbers. A doubt counts if half the analyses have one."""
     kinds = {re.sub(r"[\d.e-]*\d", "", text): text for part in reversed(parts) for text in part.cautions}
-    cautions.messages += kinds.values()
-    cautions.undermining |= 2 * sum(part.in_doubt for part in parts) >= len(parts)
+    is_common = 2 * sum(part.in_doubt for part in parts) >= len(parts)
+    return [Caution(text, is_common and in_doubt([text])) for text in kinds.values()]
 
 
-def _pooled_source(parts: Sequence[_Part], evidence: PooledEvidence) -> Source:
+def _pooled_source(parts: Sequence[Estimation], evidence: PooledEvidence) -> Source:
     """Average the events and the exposure. Imputed outcomes add patients and events, but no information."""
     first = parts[0].source
     counted = [name for name in ("events", "exposure") if all(name in part.source.described for part in parts)]
@@ -144,13 +120,12 @@ def pool_imputations(results: Iterable[HTest | ArmEstimates]) -> PooledEstimates
     parts = list(map(_part, results.values() if isinstance(results, Mapping) else results))
     with Cautions() as cautions:
         _check_alike(parts)
-    _carry_over(parts, cautions)
     first = parts[0]
     geometric = first.scale.ratio is not None and first.scale.outcome in ("count", "survival")
     evidence = PooledEvidence(tuple(part.evidence for part in parts), geometric)
     title = f"{first.model}, pooled over {len(parts)} imputations"
-    return PooledEstimates(
-        **shared_fields(title, evidence, first.scale, _pooled_source(parts, evidence), cautions),
-        n_imputations=len(parts),
-        higher_is_better=first.direction,
+    doubts = (*cautions.messages, *_carried_over(parts))  # which were warned of at their own calls
+    pooled = replace(
+        first, model=title, source=_pooled_source(parts, evidence), evidence=evidence, cautions=doubts, options=()
     )
+    return PooledEstimates(title, pooled, len(parts))

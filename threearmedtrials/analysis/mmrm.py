@@ -14,7 +14,7 @@ from ..inputs.arguments.scalars import choice, one_or_several
 from ..inputs.data.visits import read_visits
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
-from ..results.estimates import shared_fields
+from ..results.estimation import Estimation
 from ..results.fits import MMRMFit
 
 Structure = Literal["us", "toeph", "ar1h", "csh", "toep", "ar1", "cs"]
@@ -99,7 +99,8 @@ def fit_mmrm(
     )
     title = f"repeated measures {where} ({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"
     return MMRMFit(
-        **shared_fields(title, fit.at(target), Scale("mean", estimate="adjusted mean"), source, cautions),
+        title,
+        Estimation(title, Scale("mean", estimate="adjusted mean"), source, fit.at(target), tuple(cautions.messages)),
         deviance=fit.deviance,
         structure=fit.structure,
         visits=tuple(trial.labels),

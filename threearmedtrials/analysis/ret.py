@@ -8,20 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import Cautions, warn
-from ..inference.analysis import Analysis
+from ..inference.analysis import Analysis, Outcome
 from ..inference.evidence import Evidence
 from ..inference.hypothesis import Hypothesis, Scale
 from ..inference.permutation.counting import PermutationTest
 from ..inference.permutation.evidence import PermutationEvidence
 from ..inference.regression.standardise import adjust
 from ..inference.wald.checks import check_constant_hazard, check_dispersion, check_equal_variances
-from ..inference.wald.evidence import WaldEvidence
+from ..inference.wald.evidence import ModelEvidence, WaldEvidence
 from ..inference.wald.statistic import undefined_arms
 from ..inputs.arguments.hypotheses import MarginArgument, Stated, check_means, read_hypothesis, state_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import Distribution, Seed, Setting, VarEstimation, read_seed, read_setting, read_sign
+from ..inputs.data.source import Source
 from ..inputs.data.summaries import read_summaries
-from ..inputs.data.trial import Layout, Source, Trial, read_trial_data
+from ..inputs.data.trial import Layout, Trial, read_trial_data
 from ..inputs.frames import Frame
 from ..inputs.labels import Arms
 from ..models import Model
@@ -29,9 +30,10 @@ from ..models.base import Stats, sizes_and_means
 from ..numerics.arrays import Array
 from ..numerics.rseed import RSeed
 from ..results.estimates import ArmEstimates
+from ..results.estimation import Estimation
 from ..results.htest import HTest
 from ..results.tables import plain_figures
-from ..views.titles import estimates_title, test_title
+from ..views.titles import estimates_title, model_of, test_title
 
 _CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_hazard}
 
@@ -144,15 +146,11 @@ def test_RET(
         model = setting.model
         trial = read_trial_data((xExp, xRef, xPla), layout, model)
         stated = read_hypothesis(setting, Delta, margin)
-        hypothesis = stated.hypothesis
-        evidence, remark = _evidence(setting, trial, hypothesis, rng)
-        method = test_title(setting, hypothesis)
-        method = f"{method.removesuffix('.')}, {remark}" if remark else method
-        source = trial.source
-        if trial.adjustment is not None:
-            source = replace(source, described=_unadjusted(model, trial))
-        analysis, given = Analysis(evidence, Scale.of(model), hypothesis), options | {"n_perm": n_perm, "rng": rng}
-        return _conclude(analysis, stated, source, method, cautions, model.name, given)
+        evidence, remark = _evidence(setting, trial, stated.hypothesis, rng)
+        described = _unadjusted(model, trial) if trial.adjustment else plain_figures(model.outcome, evidence.stats)
+        source = replace(trial.source, described=described)
+        given = options | {"n_perm": n_perm, "rng": rng}
+        return _test_under_model(setting, stated, evidence, source, cautions, given, remark)
 
 
 def _unadjusted(model: Model, trial: Trial) -> dict[str, tuple[float, ...]]:
@@ -174,21 +172,21 @@ def _test_estimates(
             f"{given[0]} does not apply to ArmEstimates, which hold their data and model. Pass only Delta or margin, "
             "by name, and higher_is_better."
         )
-    scale = estimates._scale
+    estimation, scale = estimates.estimation, estimates.estimation.scale
     with Cautions() as cautions:
-        cautions.messages += estimates.cautions  # warned of when they were fitted
-        cautions.undermining = estimates._in_doubt
-        if higher_is_better is None and estimates._direction is not None:
-            higher_is_better = estimates._direction and not scale.reverses
+        cautions.messages += estimation.cautions  # warned of when they were fitted
+        if higher_is_better is None and estimation.higher_is_better is not None:
+            higher_is_better = estimation.higher_is_better and not scale.reverses
         if higher_is_better is None and scale.outcome == "survival":
             warn(
                 "higher_is_better is not given, so shorter times count as better. If the event is harmful, pass "
                 "higher_is_better=True."
             )
-        stated = state_hypothesis(delta, margin, scale, read_sign(higher_is_better, scale.reverses))
-        analysis = Analysis(estimates._evidence, scale, stated.hypothesis)
-        method = estimates_title(estimates.method, stated.hypothesis)
-        return _conclude(analysis, stated, estimates._source, method, cautions, None, {})
+        sign = read_sign(higher_is_better, scale.reverses)
+        stated = state_hypothesis(delta, margin, scale, sign)
+        outcome = _main_outcome(estimation.under(stated.hypothesis))
+    tested = replace(estimation, cautions=tuple(cautions.messages), higher_is_better=(sign < 0) != scale.reverses)
+    return _result(outcome, estimates_title(estimates.method, stated.hypothesis), stated, tested)
 
 
 def _contrasts(hypothesis: Hypothesis) -> Array:
@@ -196,7 +194,9 @@ def _contrasts(hypothesis: Hypothesis) -> Array:
     return np.array([step.contrast for step in reversed(hypothesis.steps)])
 
 
-def _evidence(setting: Setting, trial: Trial, hypothesis: Hypothesis, rng: Seed | RSeed) -> tuple[Evidence, str]:
+def _evidence(
+    setting: Setting, trial: Trial, hypothesis: Hypothesis, rng: Seed | RSeed
+) -> tuple[ModelEvidence | PermutationEvidence, str]:
     """Return the kind of evidence that the call asks for, and what its title must add."""
     model = setting.model
     if trial.adjustment is not None:
@@ -272,11 +272,9 @@ def test_RET_from_stats(
         setting = read_setting(distribution, higher_is_better, testing=True, **options)
         summary, source = read_summaries(stats, arms, setting.model)
         stated = read_hypothesis(setting, Delta, margin)
-        hypothesis = stated.hypothesis
-        evidence = _wald_evidence(setting.model, summary, hypothesis, source)
-        analysis = Analysis(evidence, Scale.of(setting.model), hypothesis)
-        method = test_title(setting, hypothesis)
-        return _conclude(analysis, stated, source, method, cautions, setting.model.name, options)
+        evidence = _wald_evidence(setting.model, summary, stated.hypothesis, source)
+        source = replace(source, described={**plain_figures(setting.model.outcome, summary), **source.described})
+        return _test_under_model(setting, stated, evidence, source, cautions, options)
 
 
 # pytest would collect these two from any module that imports them.
@@ -291,49 +289,40 @@ def _noted(option: object) -> object:
     return f"<{getattr(option, '__name__', type(option).__name__).strip('<>')}>"
 
 
-def _conclude(
-    analysis: Analysis,
+def _test_under_model(
+    setting: Setting,
     stated: Stated,
+    evidence: Evidence,
     source: Source,
-    method: str,
     cautions: Cautions,
-    distribution: str | None,
     options: Mapping[str, object],
+    remark: str = "",
 ) -> HTest:
-    evidence = analysis.evidence
-    check_means(stated.hypothesis, evidence.means)
-    _, statistic, p_value, df = analysis.main_outcome()
-    if math.isnan(statistic):
+    scale, title = Scale.of(setting.model), test_title(setting, stated.hypothesis)
+    title = f"{title.removesuffix('.')}, {remark}" if remark else title
+    outcome = _main_outcome(Analysis(evidence, scale, stated.hypothesis))
+    given = [(name, _noted(value)) for name, value in options.items() if value is not None]
+    noted = (("distribution", setting.model.name), *given)
+    model = model_of(title, stated.hypothesis)
+    estimation = Estimation(model, scale, source, evidence, tuple(cautions.messages), noted, setting.higher_is_better)
+    return _result(outcome, title, stated, estimation)
+
+
+def _main_outcome(analysis: Analysis) -> Outcome:
+    check_means(analysis.hypothesis, analysis.evidence.means)
+    outcome = analysis.main_outcome()
+    if math.isnan(outcome.statistic):
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
-    elif math.isinf(statistic):
+    elif math.isinf(outcome.statistic):
         warn(
             "T is infinite: the estimated variance is zero, since the outcomes do not vary within the arms.",
-            undermines=evidence.score_version() is None,  # which otherwise has the last word
+            undermines=analysis.score_version() is None,  # which otherwise has the last word
         )
+    return outcome
+
+
+def _result(outcome: Outcome, title: str, stated: Stated, estimation: Estimation) -> HTest:
+    _, statistic, p_value, df = outcome
     return HTest(
-        statistic=statistic,
-        p_value=p_value,
-        parameter=df,
-        method=method,
-        data_name=source.name,
-        Delta=stated.Delta,
-        margin=stated.margin,
-        distribution=distribution,
-        higher_is_better=(stated.hypothesis.sign < 0) != analysis.scale.reverses,
-        arms=source.labels,
-        means=tuple(evidence.means.tolist()),
-        sizes=source.sizes,
-        missing=source.missing,
-        n_other_groups=source.other_groups,
-        n_missing_covariates=source.incomplete,
-        _inference=analysis,
-        covariates=source.covariates,
-        cautions=tuple(cautions.messages),
-        _in_doubt=cautions.undermining,
-        _endpoint=source.endpoint,
-        _unit=source.unit,
-        _parameter=source.parameter,
-        _observed_share=source.observed_share,
-        _plain_figures=tuple(source.described.items()),
-        _given=tuple((name, _noted(value)) for name, value in options.items() if value is not None),
+        statistic, p_value, df, estimation.means, title, stated.Delta, stated.margin, estimation, stated.hypothesis
     )

@@ -80,6 +80,11 @@ class Evidence(ABC):
         """Return an equivalent that is quick to ask many times."""
         return self
 
+    @property
+    def has_plain_variance(self) -> bool:
+        """Whether its tests divide by `spread`, as Rubin's rules assume."""
+        return True
+
     def score_version(self) -> "Evidence | None":
         """Return the same trial with its variance taken under the null, if that is a better test of it."""
         return None

@@ -30,6 +30,8 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list):
         return [plain(item) for item in value]
+    if isinstance(value, str):
+        return str(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -65,12 +67,12 @@ class Result(ABC):
     def _footnote(self) -> str | None:
         return None
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
+    def report_parts(self, reporting: Reporting) -> list[Part]:
         """Return what a notebook and a report show."""
         note = self._footnote()
         return [Part("", self._rows()), *([Part("", f"Note: {note}")] if note else [])]
 
-    def _options(self, reporting: Reporting) -> dict[str, object]:
+    def report_options(self, reporting: Reporting) -> dict[str, object]:
         """Return the arguments that a report names, beyond those in its parts."""
         return {}
 
@@ -87,7 +89,7 @@ class Result(ABC):
         return power_text(self.method, self._rows(), self._footnote())
 
     def _repr_html_(self) -> str:
-        return html.card(capitalised(self.method), self._parts(Reporting()))
+        return html.card(capitalised(self.method), self.report_parts(Reporting()))
 
 
 class RList(Result):

@@ -64,7 +64,7 @@ class Decision(Result):
     def __repr__(self) -> str:
         return str(self.summary())
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
+    def report_parts(self, reporting: Reporting) -> list[Part]:
         return [Part("", self._rows()), Part("Looks", looks_as_text(self.looks)), *caution_parts(self.cautions)]
 
     def _record(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,22 @@ from numpy.typing import ArrayLike
 
 from .._errors import Cautions
 from ..inference.analysis import Analysis
-from ..inference.evidence import Evidence
 from ..inference.hypothesis import Scale, retention
 from ..inputs.arguments.estimates import read_estimates
 from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
-from ..inputs.data.trial import Source, joined
+from ..inputs.data.source import Source, joined
 from ..models.base import Ratio
 from ..numerics.arrays import ARMS
 from ..views.document import Part, caution_parts
 from ..views.summary import capitalised, lay_out, patient_rows
 from .base import Reporting, Result, by_arm
+from .estimation import Estimated, Estimation
 from .tables import arm_table, comparison_table, table_parts
 
 
 @dataclass(frozen=True, repr=False, init=False)
-class ArmEstimates(Result):
+class ArmEstimates(Estimated, Result):
     """Estimates for experiment, reference and placebo. `test_RET` takes them in place of data.
 
     `fit_mmrm`, `fit_cox` and `pool_imputations` return them. The constructor takes figures from other software or a
@@ -48,8 +48,8 @@ class ArmEstimates(Result):
 
     Attributes
     ----------
-    cautions
-        Each doubt about the data or the model. A test of these estimates carries them on.
+    estimation
+        The record of what was estimated, from whom, and with which doubts.
 
     See Also
     --------
@@ -64,12 +64,7 @@ class ArmEstimates(Result):
     """
 
     method: str
-    means: tuple[float, ...]
-    cautions: tuple[str, ...] = field(compare=False)
-    _source: Source
-    _scale: Scale
-    _evidence: Evidence = field(compare=False)
-    _in_doubt: bool = field(compare=False)
+    estimation: Estimation
 
     def __init__(
         self,
@@ -84,37 +79,30 @@ class ArmEstimates(Result):
         with Cautions() as cautions:
             evidence = read_estimates(estimate, se, covariance, df)
         source = Source(ARMS, f"estimates of {joined(ARMS)}", ())
+        estimation = Estimation(
+            "given estimates", scale._replace(estimate="estimate"), source, evidence, tuple(cautions.messages)
+        )
         # The fields are frozen, so they are set as a dataclass's own constructor sets them.
-        for name, value in shared_fields(
-            "given estimates", evidence, scale._replace(estimate="estimate"), source, cautions
-        ).items():
-            object.__setattr__(self, name, value)
+        object.__setattr__(self, "method", estimation.model)
+        object.__setattr__(self, "estimation", estimation)
 
     @property
-    def _direction(self) -> bool | None:
-        """Whether higher is better, if the estimates know."""
-        return None
-
-    @property
-    def arms(self) -> tuple[str, ...]:
-        """The arms' own labels."""
-        return self._source.labels
-
-    @property
-    def group_sizes(self) -> pd.Series[Any]:
-        """The patients in each arm; NaN for figures from elsewhere."""
-        return by_arm(self._source.sizes or [np.nan] * 3, "group_sizes")
+    def means(self) -> tuple[float, ...]:
+        """Each arm's estimate on the data's scale."""
+        return self.estimation.means
 
     @property
     def estimate(self) -> pd.Series[float]:
         """Each arm's estimate on the scale on which the arms are compared."""
-        return by_arm(self._evidence.efficacy, "estimate")
+        return by_arm(self.estimation.evidence.efficacy, "estimate")
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of `estimate`. Adjusted means are taken at the covariates as they are, as in `table`."""
         unit = np.eye(3)
-        sums, differences = (self._evidence.given_covariates(unit[:, None] + sign * unit).variance for sign in (1, -1))
+        sums, differences = (
+            self.estimation.evidence.given_covariates(unit[:, None] + sign * unit).variance for sign in (1, -1)
+        )
         return pd.DataFrame((sums - differences) / 4, list(ARMS), list(ARMS))
 
     @property
@@ -124,27 +112,27 @@ class ArmEstimates(Result):
 
     def _analysis(self) -> Analysis:
         """The tables need no hypothesis, so any will do."""
-        return Analysis(self._evidence, self._scale, retention(1.0, self._scale, 1.0))
+        return self.estimation.under(retention(1.0, self.estimation.scale, 1.0))
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row for each arm, as `HTest.table` does."""
-        return arm_table(self._analysis(), self._source, level)
+        return arm_table(self._analysis(), self.estimation.source, level)
 
     def comparisons(self, level: float = 0.95) -> pd.DataFrame:
         """Compare the arms in pairs, as `HTest.comparisons` does, but without its one-sided test."""
         return comparison_table(self._analysis(), level).drop(columns=["statistic", "p_value"])
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [("Data", self._source.name), *patient_rows(self._source)]
+        return [("Data", self.estimation.source.name), *patient_rows(self.estimation.source)]
 
     def _tables(self, level: float) -> list[Part]:
-        return table_parts(self._analysis(), self._source, level)
+        return table_parts(self._analysis(), self.estimation.source, level)
 
     def __repr__(self) -> str:
         head = lay_out(capitalised(self.method), self._rows(), self.cautions)
         return "\n\n".join([head, *(str(part.content) for part in self._tables(0.95))])
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
+    def report_parts(self, reporting: Reporting) -> list[Part]:
         return [Part("", self._rows()), *self._tables(1 - 2 * reporting.sig_level), *caution_parts(self.cautions)]
 
     def _record(self) -> dict[str, Any]:
@@ -152,23 +140,10 @@ class ArmEstimates(Result):
             "estimate": self.estimate.to_dict(),
             "se": self.se.to_dict(),
             "group_sizes": self.group_sizes.to_dict(),
-            "scale": self._scale.name,
+            "scale": self.estimation.scale.name,
             "method": self.method,
             "cautions": list(self.cautions),
         }
-
-
-def shared_fields(method: str, evidence: Evidence, scale: Scale, source: Source, cautions: Cautions) -> dict[str, Any]:
-    """Return the fields of `ArmEstimates`."""
-    return {
-        "method": method,
-        "means": tuple(evidence.means.tolist()),
-        "cautions": tuple(cautions.messages),
-        "_source": source,
-        "_scale": scale,
-        "_evidence": evidence,
-        "_in_doubt": cautions.undermining,
-    }
 
 
 @dataclass(frozen=True, repr=False)
@@ -179,16 +154,14 @@ class PooledEstimates(ArmEstimates):
     ----------
     n_imputations
         The number of completed data sets.
-    higher_is_better
-        The direction of the pooled tests, which `test_RET` keeps unless it is given another; otherwise None.
     """
 
     n_imputations: int
-    higher_is_better: bool | None
 
     @property
-    def _direction(self) -> bool | None:
-        return self.higher_is_better
+    def higher_is_better(self) -> bool | None:
+        """The direction of the pooled tests, which `test_RET` keeps unless it is given another; otherwise None."""
+        return self.estimation.higher_is_better
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"n_imputations": self.n_imputations}

@@ -78,14 +78,14 @@ class MMRMFit(ArmEstimates):
 
     def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
         """Draw each arm's adjusted mean and interval over the visits, with the patients seen."""
-        return trial_plots.over_time(self.by_visit(level), self._source.endpoint, self._visit_name, level, ax)
+        return trial_plots.over_time(self.by_visit(level), self.estimation.source.endpoint, self._visit_name, level, ax)
 
     def _rows(self) -> list[tuple[str, str]]:
         return [*super()._rows(), ("Deviance", f"{self.deviance:.3f} (REML)")]
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
+    def report_parts(self, reporting: Reporting) -> list[Part]:
         figure = Figure(partial(self.plot, 1 - 2 * reporting.sig_level), trial_plots.SIZE)
-        return [*super()._parts(reporting), Part("The arms over time", figure)]
+        return [*super().report_parts(reporting), Part("The arms over time", figure)]
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"deviance": self.deviance, "structure": self.structure, "at": list(self.at)}
@@ -123,25 +123,27 @@ class CoxFit(ArmEstimates):
     @property
     def events(self) -> pd.Series[int]:
         """The events in each arm."""
-        return by_arm(self._source.described["events"], "events")
+        return by_arm(self.estimation.source.described["events"], "events")
 
     @property
     def medians(self) -> pd.Series[float]:
         """Each arm's Kaplan–Meier median; NaN if it is not reached."""
-        return by_arm(self._source.described["median"], "median")
+        return by_arm(self.estimation.source.described["median"], "median")
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the Kaplan–Meier curves, with the numbers at risk."""
-        return trial_plots.kaplan_meier(dict(zip(self.arms, self._curves, strict=True)), self._source.endpoint, ax)
+        return trial_plots.kaplan_meier(
+            dict(zip(self.arms, self._curves, strict=True)), self.estimation.source.endpoint, ax
+        )
 
     def _rows(self) -> list[tuple[str, str]]:
         check = f"p-value {format_p_value(self.proportional_p_value)} for the arms (Schoenfeld residuals)."
         return [*super()._rows(), ("Proportional hazards", check)]
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
-        return [*super()._parts(reporting), Part("Kaplan–Meier curves", Figure(self.plot, trial_plots.SIZE))]
+    def report_parts(self, reporting: Reporting) -> list[Part]:
+        return [*super().report_parts(reporting), Part("Kaplan–Meier curves", Figure(self.plot, trial_plots.SIZE))]
 
     def _record(self) -> dict[str, Any]:
-        figures = {"hazard_ratio": self.means, **self._source.described}
+        figures = {"hazard_ratio": self.means, **self.estimation.source.described}
         by_arms = {name: dict(zip(ARMS, values, strict=True)) for name, values in figures.items()}
         return super()._record() | by_arms | {"proportional_p_value": self.proportional_p_value}

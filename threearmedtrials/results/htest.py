@@ -4,32 +4,31 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 from .._errors import Cautions, warn
 from ..inference.analysis import Analysis
-from ..inference.permutation.evidence import PermutationEvidence
-from ..inference.wald.evidence import WaldEvidence
+from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.hypotheses import AssaySensitivity, read_gates
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import one_sided_level, tail_of
-from ..inputs.data.trial import Source
 from ..numerics.arrays import ARMS
 from ..views import forest
 from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_number, format_p_value, htest_text
 from ..views.summary import Facts, Summary, all_cautions, description_rows, finding_rows, write_summary
-from .base import Reporting, RList, by_arm, hypothesis_record
-from .tables import arm_table, comparison_table, plain_figures, table_parts
+from .base import Reporting, RList, hypothesis_record
+from .estimation import Estimated, Estimation
+from .tables import arm_table, comparison_table, table_parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
-class HTest(RList):
+class HTest(Estimated, RList):
     """A test of retention, or of a fixed margin. It prints as R's `htest` does.
 
     Attributes
@@ -40,44 +39,64 @@ class HTest(RList):
         Its lower tail. For equivalence both are those of the side with the larger p-value.
     parameter
         The degrees of freedom, or None.
-    missing
-        Missing outcomes in each arm. The blanks that end a wide frame's shorter columns are not among them.
-    n_other_groups
-        Rows left out because they belong to no arm.
-    n_missing_covariates
-        Rows left out because they lack a covariate or the exposure.
-    covariates
-        How each covariate entered: as a slope, or as levels.
-    cautions
-        Each doubt about the data or the model that the call warned of.
+    estimation
+        The record of what was estimated, from whom, and with which doubts.
     """
 
     statistic: float
     p_value: float
     parameter: float | None
-    method: str
-    data_name: str
-    Delta: float | None
-    distribution: str | None
-    higher_is_better: bool
-    arms: tuple[str, ...]
     means: tuple[float, ...]
-    sizes: tuple[int, ...]
-    missing: tuple[int, ...]
-    n_other_groups: int
-    n_missing_covariates: int
-    _inference: Analysis = field(compare=False)
-    covariates: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = field(default=(), compare=False)
-    margin: Margin | None = None
-    _in_doubt: bool = field(default=False, compare=False)
-    _endpoint: str = field(default="", compare=False)
-    _unit: str = field(default="Rows", compare=False)
-    _plain_figures: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
-    _observed_share: tuple[float, ...] = field(default=(), compare=False)
-    _parameter: str = field(default="", compare=False)
-    #: The model's options as the call gave them, for a report.
-    _given: tuple[tuple[str, object], ...] = field(default=(), compare=False)
+    method: str
+    Delta: float | None
+    margin: Margin | None
+    estimation: Estimation
+    hypothesis: Hypothesis = field(compare=False)
+
+    @property
+    def analysis(self) -> Analysis:
+        """The evidence under the hypothesis."""
+        return self.estimation.under(self.hypothesis)
+
+    @property
+    def higher_is_better(self) -> bool:
+        """Whether higher outcomes count as better."""
+        return bool(self.estimation.higher_is_better)
+
+    @property
+    def distribution(self) -> str | None:
+        """The model's name; None without one, and for estimates."""
+        return cast(str | None, dict(self.estimation.options).get("distribution"))
+
+    @property
+    def data_name(self) -> str:
+        """The data in words."""
+        return self.estimation.source.name
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The patients used in each arm."""
+        return self.estimation.source.sizes
+
+    @property
+    def missing(self) -> tuple[int, ...]:
+        """Missing outcomes in each arm. The blanks that end a wide frame's shorter columns are not among them."""
+        return self.estimation.source.missing
+
+    @property
+    def n_other_groups(self) -> int:
+        """Rows left out because they belong to no arm."""
+        return self.estimation.source.other_groups
+
+    @property
+    def n_missing_covariates(self) -> int:
+        """Rows left out because they lack a covariate or the exposure."""
+        return self.estimation.source.incomplete
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """How each covariate entered: as a slope, or as levels."""
+        return self.estimation.source.covariates
 
     @property
     def pvalue(self) -> float:
@@ -90,13 +109,8 @@ class HTest(RList):
         return pd.Series(self.means, index=self._estimate_names(), name="estimate")
 
     def _estimate_names(self) -> list[str]:
-        kind = "HR" if self._inference.scale.estimate.startswith("hazard") else "Mean"
+        kind = "HR" if self.estimation.scale.estimate.startswith("hazard") else "Mean"
         return [f"{kind} {arm}" for arm in ("Exp", "Ref", "Pla")]
-
-    @property
-    def group_sizes(self) -> pd.Series[Any]:
-        """The patients used in each arm; NaN for estimates from elsewhere."""
-        return by_arm(self.sizes or [float("nan")] * 3, "group_sizes")
 
     @property
     def sample_size(self) -> int:
@@ -111,7 +125,7 @@ class HTest(RList):
     @property
     def retention(self) -> float:
         """The retained fraction of the reference's effect, (λ_P − λ_E) / (λ_P − λ_R)."""
-        return self._inference.retention()
+        return self.analysis.retention()
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
         """Return the two-sided interval of the values that this test does not reject.
@@ -120,7 +134,7 @@ class HTest(RList):
         infinite, with a warning. With a margin it is for experiment against reference in the margin's terms: the
         difference, or the ratio (for times, of hazards).
         """
-        low, high, caution = self._inference.prepared().interval(tail_of(level))
+        low, high, caution = self.analysis.prepared().interval(tail_of(level))
         if caution:
             warn(caution)
         return low, high
@@ -135,10 +149,10 @@ class HTest(RList):
             `ratio`, `ratio_low` and `ratio_high` give the odds, risk, rate or hazard ratio. `p_value` is one-sided, and
             small when the first arm is better; `p_two_sided` is beside it. Nothing is adjusted for multiplicity.
         """
-        return comparison_table(self._inference, level)
+        return comparison_table(self.analysis, level)
 
     def _gated(self, assay_sensitivity: AssaySensitivity) -> Analysis:
-        return self._inference.under(read_gates(self._inference.hypothesis, assay_sensitivity)).prepared()
+        return self.estimation.under(read_gates(self.hypothesis, assay_sensitivity)).prepared()
 
     def steps(self, sig_level: float = 0.025, assay_sensitivity: AssaySensitivity = None) -> pd.DataFrame:
         """Run the tests in their fixed order, each at the full one-sided level.
@@ -171,29 +185,8 @@ class HTest(RList):
         level = one_sided_level(sig_level)
         return write_summary(self._facts(), self._gated(assay_sensitivity).findings(level))
 
-    @property
-    def _source(self) -> Source:
-        counts = self.sizes, self.missing, self.n_other_groups, self.n_missing_covariates
-        return Source(
-            self.arms,
-            self.data_name,
-            *counts,
-            self.covariates,
-            self._endpoint,
-            self._unit,
-            self._described(),
-            self._observed_share,
-            self._parameter,
-        )
-
-    def _described(self) -> dict[str, tuple[float, ...]]:
-        evidence, plain = self._inference.evidence, dict(self._plain_figures)
-        if isinstance(evidence, WaldEvidence | PermutationEvidence):
-            return plain_figures(self._inference.scale.outcome, evidence.stats) | plain
-        return plain
-
     def _facts(self) -> Facts:
-        return Facts(self.method, self._source, self.higher_is_better, self.means, self.cautions, self._in_doubt)
+        return Facts(self.method, self.estimation.source, self.higher_is_better, self.means, self.cautions)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Describe each arm.
@@ -204,7 +197,7 @@ class HTest(RList):
             A row for each arm, by its label: `n`, `estimate`, `se`, `low` and `high`, on the data's scale and adjusted
             if the test is; and the unadjusted `sd`, `events`, `exposure` or `median` where they exist.
         """
-        return arm_table(self._inference, self._source, level)
+        return arm_table(self.analysis, self.estimation.source, level)
 
     def plot(self, level: float = 0.95, *, assay_sensitivity: AssaySensitivity = None, ax: Axes | None = None) -> Axes:
         """Draw the tested quantity against its margin, above a forest plot of the three comparisons.
@@ -212,24 +205,26 @@ class HTest(RList):
         If one of the tests against placebo fails, which are chosen as in `steps`, the figure says so.
         """
         analysis = self._gated(assay_sensitivity)
-        return forest.forest(analysis.findings(tail_of(level)), comparison_table(analysis, level), self._source, ax)
+        return forest.forest(
+            analysis.findings(tail_of(level)), comparison_table(analysis, level), self.estimation.source, ax
+        )
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
+    def report_parts(self, reporting: Reporting) -> list[Part]:
         analysis, level = self._gated(reporting.assay_sensitivity), 1 - 2 * reporting.sig_level
         facts, findings = self._facts(), analysis.findings(reporting.sig_level)
         draw = partial(self.plot, level, assay_sensitivity=reporting.assay_sensitivity)
         return [
             Part("", description_rows(facts, findings)),
-            *table_parts(analysis, self._source, level),
+            *table_parts(analysis, self.estimation.source, level),
             Part("Steps and conclusion", finding_rows(facts, findings)),
             *caution_parts(all_cautions(facts, findings)),
             Part("Estimates and margin", Figure(draw, forest.SIZE)),
         ]
 
-    def _options(self, reporting: Reporting) -> dict[str, object]:
+    def report_options(self, reporting: Reporting) -> dict[str, object]:
         hypothesis = {"Delta": self.Delta} if self.margin is None else {"margin": self.margin}
-        gates = read_gates(self._inference.hypothesis, reporting.assay_sensitivity).gates
-        chosen = {"distribution": self.distribution, **dict(self._given), "higher_is_better": self.higher_is_better}
+        gates = read_gates(self.hypothesis, reporting.assay_sensitivity).gates
+        chosen = {**dict(self.estimation.options), "higher_is_better": self.higher_is_better}
         return {**hypothesis, **chosen, "sig_level": reporting.sig_level, "assay_sensitivity": gates or False}
 
     def _rows(self) -> list[tuple[str, str]]:

@@ -71,8 +71,8 @@ class MaximinDesign(Result):
             ("efficiency", f"at least {format_number(self.efficiency)}"),
         ]
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
-        return [*super()._parts(reporting), Part("Efficiency", Figure(self.plot))]
+    def report_parts(self, reporting: Reporting) -> list[Part]:
+        return [*super().report_parts(reporting), Part("Efficiency", Figure(self.plot))]
 
     def _record(self) -> dict[str, Any]:
         return {

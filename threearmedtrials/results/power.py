@@ -149,10 +149,10 @@ class PowerHTest(RList):
     def _footnote(self) -> str | None:
         return self.note
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
+    def report_parts(self, reporting: Reporting) -> list[Part]:
         paragraph = Part("Sample size", self._paragraph(reporting.dropout))
         return [
-            *super()._parts(reporting),
+            *super().report_parts(reporting),
             paragraph,
             *caution_parts(self.cautions),
             Part("Power curve", Figure(self.plot)),

@@ -227,7 +227,7 @@ class SequentialDesign(Result):
     def __repr__(self) -> str:
         return f"{lay_out(self.method, self._rows(), self.cautions)}\n\n{looks_as_text(self.looks)}"
 
-    def _parts(self, reporting: Reporting) -> list[Part]:
+    def report_parts(self, reporting: Reporting) -> list[Part]:
         return [
             Part("", self._rows()),
             Part("Looks", looks_as_text(self.looks)),

@@ -7,7 +7,7 @@ from .._errors import Cautions
 from ..inference.analysis import Analysis, Comparison
 from ..inference.arm_intervals import arm_intervals
 from ..inputs.arguments.scalars import tail_of
-from ..inputs.data.trial import Source
+from ..inputs.data.source import Source
 from ..models.base import Outcome, Stats
 from ..views.document import Part
 from ..views.tables import arms_as_text, comparisons_as_text

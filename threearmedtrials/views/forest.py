@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..inference.analysis import Findings
-from ..inputs.data.trial import R_NAMES, Source
+from ..inputs.data.source import Source
+from ..inputs.data.trial import R_NAMES
 from ..numerics.arrays import ARMS
 from .axes import BLACK, BLUE, GREEN, GREY, VERMILION, literal, prepare
 from .summary import capitalised

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._errors import in_doubt
 from ..inference.analysis import Findings, Outcome
 from ..inference.hypothesis import Scale
-from ..inputs.data.trial import Source
+from ..inputs.data.source import Source
 from ..numerics.arrays import ARMS
 from .rformat import format_number, format_p_value
 
@@ -29,7 +29,6 @@ class Facts(NamedTuple):
     higher_is_better: bool
     means: Sequence[float]
     cautions: Sequence[str]
-    in_doubt: bool
 
 
 class Summary(str):
@@ -138,7 +137,7 @@ def conclusion(facts: Facts, findings: Findings) -> str:
     if not all(outcome.p_value < level for outcome in findings.main):
         gates = f"{_beat_placebo(arms)}, but " if arms else ""
         return f"{words.claim} is not shown: {gates}the data do not show that the experiment {words.goal}."
-    if facts.in_doubt or in_doubt(findings.cautions):
+    if in_doubt(all_cautions(facts, findings)):
         return f"{words.claim} is shown {ONLY_IF}"
     return f"{words.claim} is shown: {f'{_beat_placebo(arms)}, and ' if arms else ''}the experiment {words.goal}."
 

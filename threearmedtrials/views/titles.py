@@ -40,3 +40,9 @@ def sequential_title(model: Model, hypothesis: Hypothesis, looks: int) -> str:
     """Name a design with interim looks."""
     endpoints = f", with {model.endpoint} endpoints" if model.endpoint else ""
     return f"Three-arm trial with {looks} look{'s' * (looks > 1)} for {hypothesis.words.title}{endpoints}"
+
+
+def model_of(title: str, hypothesis: Hypothesis) -> str:
+    """Take the hypothesis out of a test's title, and the type of sandwich, which can follow the data."""
+    rest = title.partition(hypothesis.words.title)[2]
+    return rest.replace(" (HC2)", "").replace(" (HC3)", "").strip(" .").removeprefix("for ").removeprefix("using ")

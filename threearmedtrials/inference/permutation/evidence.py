@@ -23,6 +23,10 @@ class PermutationEvidence(Evidence):
     def means(self) -> Array:
         return self.stats.mean
 
+    @property
+    def has_plain_variance(self) -> bool:
+        return False
+
     def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
         shape = contrast.shape[:-1]
         pairs = zip(contrast.reshape(-1, 3), np.broadcast_to(offset, shape).ravel(), strict=True)

@@ -62,6 +62,10 @@ class WaldEvidence(ModelEvidence):
             terms = contrast**2 * self.model.variance(self.model.fit(self.stats)) / self.stats.n
             return Spread(total(terms), self.model.degrees_of_freedom(self.stats.n, terms))
 
+    @property
+    def has_plain_variance(self) -> bool:
+        return not self.model.restricted
+
     def score_version(self) -> Evidence | None:
         return WaldEvidence(replace(self.model, restricted=True), self.stats) if self.has_score_version else None
 

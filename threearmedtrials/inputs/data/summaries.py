@@ -12,7 +12,7 @@ from ..frames import as_pandas
 from ..labels import as_text, loose, rows_by_arm
 from ..limits import MAX_N
 from .columns import NUMBER, Column
-from .trial import Source, joined
+from .source import Source, joined
 
 
 def read_summaries(stats: object, arms: object, model: Model) -> tuple[Stats, Source]:

@@ -1,23 +1,24 @@
 """Three arms, a wide frame or a long frame become one validated trial."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import listing, show
 from ...inference.regression.covariates import Adjustment
 from ...models import Model
 from ...models.base import Outcome
-from ...numerics.arrays import ARMS, Array, Mask
+from ...numerics.arrays import Array, Mask
 from ..frames import as_pandas
 from ..labels import arm_positions, as_text, find_column
 from .adjustment import check_adjustable, read_adjustment
 from .columns import Column, as_array, check_flag
 from .groups import arm_of_each_row, warn_of_lost_rows
 from .repeats import endpoint_of, warn_of_repeats
+from .source import Source, joined, warn_of_many_missing
 from .status import warn_of_events_at_the_end, warn_of_status_name
 
 R_NAMES = ("xExp", "xRef", "xPla")
@@ -48,55 +49,12 @@ class Layout(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
-    """Where a trial's numbers came from, and who was left out."""
-
-    labels: tuple[str, ...]
-    name: str
-    sizes: tuple[int, ...]
-    missing: tuple[int, ...] = (0, 0, 0)
-    other_groups: int = 0
-    incomplete: int = 0
-    #: How each covariate entered.
-    covariates: tuple[str, ...] = ()
-    #: The outcome's name, if it has one.
-    endpoint: str = ""
-    #: What `missing`, `other_groups` and `incomplete` count.
-    unit: str = "Rows"
-    #: Plain figures for each arm, such as its events.
-    described: Mapping[str, tuple[float, ...]] = field(default_factory=dict, compare=False)
-    #: Where outcomes are modelled or imputed, each arm's information over that of complete data.
-    observed_share: tuple[float, ...] = field(default=(), compare=False)
-    #: The parameter and visit that an ADaM frame's rows are for.
-    parameter: str = field(default="", compare=False)
-
-    def describe(self, arm: int) -> str:
-        """Name an arm at the start of a sentence."""
-        return f"The {ARMS[arm]} arm ({self.labels[arm]})"
-
-
-@dataclass(frozen=True)
 class Trial:
     """Complete outcomes per arm, in the form that `Model.summarise` takes."""
 
     arms: Sequence[Array]
     source: Source
     adjustment: Adjustment | None = None
-
-
-def joined(labels: Sequence[str]) -> str:
-    """List three names as R's `data:` line does."""
-    return f"{labels[0]}, {labels[1]}, and {labels[2]}"
-
-
-def warn_of_many_missing(source: Source) -> None:
-    """Warn if an arm has lost more than a tenth of its outcomes, and more than one."""
-    arms = zip(ARMS, source.missing, source.sizes, strict=True)
-    if lost := [f"{gone} of {gone + size} on {arm}" for arm, gone, size in arms if gone > max(1, (gone + size) / 10)]:
-        warn(
-            f"Many outcomes are missing, and those patients are left out: {', '.join(lost)}. The result holds only if "
-            "they are like the others of their arm. Check it by imputing them."
-        )
 
 
 def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Trial:

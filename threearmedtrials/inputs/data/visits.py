@@ -21,7 +21,8 @@ from .groups import arm_of_each_row, warn_of_lost_rows
 from .labelled import Labels, read_labels
 from .repeats import advice_on_repeats, endpoint_of
 from .schedule import Schedule, read_schedule, read_visit_labels
-from .trial import Source, find_roles, joined, warn_of_many_missing
+from .source import Source, joined, warn_of_many_missing
+from .trial import find_roles
 from .visit_order import BASELINE, visit_key
 
 

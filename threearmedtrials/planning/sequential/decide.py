@@ -12,7 +12,7 @@ from ...inference.analysis import Analysis, denial
 from ...inference.hypothesis import Scale
 from ...inference.sequential.monitoring import LEAST_NEWS, Look, Rule, replay
 from ...inputs.arguments.looks import Premises, read_information
-from ...inputs.data.trial import Source
+from ...inputs.data.source import Source
 from ...numerics.arrays import ARMS, Array, Index
 from ...results.decision import Action, Decision
 from ...results.htest import HTest
@@ -53,7 +53,7 @@ def _same_scale(planned: Scale, found: Scale) -> bool:
 def _check_result(premises: Premises, result: object, number: int) -> HTest:
     if not isinstance(result, HTest):
         raise TypeError(f"results must hold the result of test_RET for each look; found a {type(result).__name__}.")
-    planned, found = Scale.of(premises.setting.model), result._inference.scale
+    planned, found = Scale.of(premises.setting.model), result.estimation.scale
     # Outside figures for times may be log hazards or log times, of which opposite ones are better.
     any_direction = planned.outcome == "survival" and found.estimate == "estimate"
     for name, same in (
@@ -145,8 +145,8 @@ def _row(source: Source, look: Look, z: Array, fraction: float) -> dict[str, flo
 def decide(plan: Monitor, given: object, final: bool, information: object) -> Decision:
     """Replay the looks so far, and word the decision at the latest."""
     results, hypothesis = _read_results(plan, given), plan.premises.stated.hypothesis
-    sources = [result._source for result in results]
-    analyses = [result._inference.under(result._inference.hypothesis.gated(hypothesis.gates)) for result in results]
+    sources = [result.estimation.source for result in results]
+    analyses = [result.estimation.under(result.hypothesis.gated(hypothesis.gates)) for result in results]
     sizes = effective_sizes(plan.premises, sources) if information is None else None
     fractions = read_information(information, len(results)) if sizes is None else plan.information(sizes)
     _check_growth(sources, fractions)
@@ -162,7 +162,7 @@ def decide(plan: Monitor, given: object, final: bool, information: object) -> De
     state, fraction = look.state, float(fractions[1, -1])
     action: Action = "continue without placebo" if state.gate_shown and plan.closes_placebo else "continue"
     action = "stop" if state.main_shown or state.futile or look.last else action
-    doubtful = results[-1]._in_doubt or in_doubt(cautions.messages)
+    doubtful = in_doubt(cautions.messages)
 
     analysis, tail = analyses[-1].prepared(), float(scipy.special.ndtr(-look.bounds.main_efficacy))
     low, high, remark = analysis.interval(tail) if tail else (-np.inf, np.inf, None)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...inputs.arguments.looks import Premises
-from ...inputs.data.trial import Source
+from ...inputs.data.source import Source
 from ...numerics.arrays import Array
 
 #: Exposure is in the plan's unit if the rate per unit is within this factor of the planned rate.
