@@ -9,7 +9,7 @@ from compat import adjusted, models
 from compat.cases import ANSWERS, HERE, VERSIONS, Case, read_lines, stored_answers, stored_cases
 from compat.judge import FAILS, judge
 from compat.report import main as write_report
-from threearmedtrials.inference import permutation
+from threearmedtrials.inference.permutation import counting
 from threearmedtrials.models import normal, poisson
 from threearmedtrials.models.binary import model as binary
 from threearmedtrials.models.negbin import model as negbin
@@ -65,7 +65,7 @@ def unrestricted(_):
         (negbin.NegativeBinomial, "variance", inflated, "power_RET", "negbin"),
         (normal, "satterthwaite", inflated, "test_RET", "normal"),
         (sample_size, "round_groups", lambda _: lambda n, w: np.ceil(n[:, None] * w), "power_RET", "exponential"),
-        (permutation, "_SE_ERROR", lambda _: 0.05, "test_RET", "nonparametric"),
+        (counting, "_SE_ERROR", lambda _: 0.05, "test_RET", "nonparametric"),
     ],
 )
 def test_a_broken_formula_fails_the_suite(monkeypatch, owner, name, mutate, fn, model):

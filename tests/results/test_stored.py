@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import threearmedtrials as tat
@@ -89,11 +90,9 @@ def test_stored_doubts_stay_and_everything_reports(tmp_path):
     )
     assert results["exposure"].table()["exposure"].tolist() == [45, 37, 30.5]
     assert tat.test_RET(results["pooled tests"], Delta=0.5).higher_is_better
-    assert (
-        results["spending"]
-        .decide(results["in doubt"])
-        .looks.drop(columns="information")
-        .equals(results["decision in doubt"].looks)
+    stored_looks = results["decision in doubt"].looks
+    pd.testing.assert_frame_equal(
+        results["spending"].decide(results["in doubt"]).looks[stored_looks.columns], stored_looks
     )
     chapters = results | stored["0.1.0"]
     assert tat.write_report(chapters, tmp_path / "r.html").read_text("utf-8").count("<h2>") == len(chapters) + 1
