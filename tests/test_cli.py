@@ -261,6 +261,12 @@ def test_the_module_runs_and_loads_no_heavy_library():
     }
 
 
+def test_a_warning_names_flags_and_the_result_keeps_pythons_spelling(run):
+    status, out, err = run("test --dataset GElesions --source bundled --delta 0.5 --distribution poisson --json")
+    assert status == 0 and "Use --distribution negbin." in err
+    assert json.loads(out)["cautions"][0].endswith("Use distribution='negbin'.")
+
+
 def test_a_failed_plot_leaves_the_old_file(run, tmp_path, monkeypatch):
     def fail(figure, file, **_):
         (open(file, "wb") if isinstance(file, str) else file).write(b"half")  # noqa: SIM115

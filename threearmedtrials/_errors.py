@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from types import FrameType, ModuleType
 from typing import Self
 
+from ._options import in_python
+
 
 class ThreeArmWarning(UserWarning):
     """A result was returned, but something about it deserves a look."""
@@ -19,7 +21,7 @@ class Caution(str):
     undermines: bool
 
     def __new__(cls, text: str, undermines: bool = False) -> Self:
-        caution = super().__new__(cls, text)
+        caution = super().__new__(cls, in_python(text))
         caution.undermines = undermines
         return caution
 
@@ -52,7 +54,7 @@ _CAUTIONS: ContextVar[Cautions | None] = ContextVar("cautions", default=None)
 def warn(message: str, *, undermines: bool = False) -> None:
     """Issue a `ThreeArmWarning` that points at the first line outside this package."""
     if (cautions := _CAUTIONS.get()) is not None:
-        if message in cautions.messages:
+        if in_python(message) in cautions.messages:
             return
         cautions.messages.append(Caution(message, undermines))
         if cautions.silent:

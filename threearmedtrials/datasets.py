@@ -11,6 +11,7 @@ from typing import Literal
 import pandas as pd
 
 from ._errors import warn
+from ._options import option
 from .inputs.arguments.scalars import choice, flag
 from .rbridge.session import read_r_dataset
 
@@ -35,14 +36,14 @@ def _load(name: str, source: str | None, long: bool) -> pd.DataFrame:
     if choice("source", "bundled" if source is None else source, ("bundled", "r")) == "r":
         frame, origin = read_r_dataset(name)
     elif name not in _BUNDLED:
-        raise ValueError(f"{name} is not bundled. source='r' reads it from the installed R package.")
+        raise ValueError(f"{name} is not bundled. {option('source', 'r')} reads it from the installed R package.")
     else:
         frame, origin = pd.read_csv(_folder() / f"{name}.csv"), _BUNDLED[name]
         if source is None and origin == _SIMULATED:
             warn(
                 f"The bundled {name} data are simulated to the totals of the R package's dataset, and their rows "
-                "differ from R's. Means and Poisson tests equal R's; normal, negbin and permutation results do "
-                "not. Pass source='bundled' to accept these rows, or source='r' to read R's own."
+                "differ from R's. Means and Poisson tests equal R's; normal, negbin and permutation results do not. "
+                f"Pass {option('source', 'bundled')} to accept these rows, or {option('source', 'r')} to read R's own."
             )
     frame = frame.astype("float64" if frame.isna().to_numpy().any() else "int64")  # one dtype for all arms
     if long:

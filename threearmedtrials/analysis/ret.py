@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import Cautions, warn
+from .._options import option
 from ..inference.analysis import Analysis, Outcome
 from ..inference.evidence import Evidence
 from ..inference.hypothesis import Hypothesis, Scale
@@ -179,8 +180,8 @@ def _test_estimates(
             higher_is_better = estimation.higher_is_better and not scale.reverses
         if higher_is_better is None and scale.outcome == "survival":
             warn(
-                "higher_is_better is not given, so shorter times count as better. If the event is harmful, pass "
-                "higher_is_better=True."
+                f"{option('higher_is_better')} is not given, so shorter times count as better. If the event is "
+                f"harmful, pass {option('higher_is_better', True)}."
             )
         sign = read_sign(higher_is_better, scale.reverses)
         stated = state_hypothesis(delta, margin, scale, sign)

@@ -7,9 +7,10 @@ import warnings
 from collections.abc import Sequence
 
 from .._errors import ThreeArmWarning
+from .._options import in_front_end, speaking_for
 from .commands import run
-from .parser import build_parser, flags_by_keyword
-from .wording import with_flags
+from .parser import build_parser
+from .spelling import Shell
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,11 +18,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = build_parser()
 
     def say(kind: str, message: str) -> None:
-        print(f"threearmedtrials: {kind}: {with_flags(message, flags_by_keyword(parser))}", file=sys.stderr)
+        print(f"threearmedtrials: {kind}: {in_front_end(message)}", file=sys.stderr)
 
     try:
         options = vars(parser.parse_args(argv))
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, speaking_for(Shell()):
             warnings.simplefilter("always", ThreeArmWarning)
             text = run(options, shlex.join([parser.prog, *(sys.argv[1:] if argv is None else argv)]))
     except (ValueError, TypeError, OSError, ImportError, ArithmeticError, MemoryError) as error:

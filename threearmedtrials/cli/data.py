@@ -10,6 +10,7 @@ from ..inputs.arguments.scalars import choice
 from ..inputs.data.columns import Column
 from ..inputs.data.selection import rows_where
 from ..inputs.labels import find_column
+from .spelling import flag
 
 Options = dict[str, Any]
 
@@ -34,7 +35,7 @@ def read_data(options: Options) -> pd.DataFrame:
             raise ValueError("--source applies to --dataset, not to a file.")
         frame = read_numbered(options.pop("file"), **reading)
     elif reading:
-        raise ValueError(f"--{next(iter(reading)).replace('_', '-')} applies to a file, not to --dataset.")
+        raise ValueError(f"{flag(next(iter(reading)))} applies to a file, not to --dataset.")
     else:
         name = choice("--dataset", options.pop("dataset"), [x.removeprefix("load_") for x in datasets.__all__])
         frame = getattr(datasets, f"load_{name}")(options.pop("source", None))

@@ -195,14 +195,3 @@ def build_parser() -> argparse.ArgumentParser:
         if figure:
             command.add_argument("--plot", metavar="FILE", help=f"save {figure} (png, svg or pdf)")
     return parser
-
-
-def flags_by_keyword(parser: argparse.ArgumentParser) -> dict[str, str]:
-    """Return the flag for each of the library's keywords, over all commands."""
-    flags: dict[str, str] = {}
-    for action in parser._actions:
-        if action.option_strings:
-            flags.setdefault(action.dest, action.option_strings[0])
-        for command in action.choices.values() if isinstance(action.choices, dict) else ():
-            flags |= flags_by_keyword(command)
-    return flags

@@ -10,6 +10,7 @@ from ..results.base import Result
 from ..results.sequential import SequentialDesign
 from .data import Options, read_data, take
 from .output import Output, present_design
+from .spelling import flag
 
 _MODEL = ("Delta", "margin", "distribution", "h", "var_estimation", "var_equal", "higher_is_better")
 _SPENDING = ("looks", "spending", "n", "allocation", "Delta")
@@ -18,7 +19,7 @@ _OPTIMAL = ("weight", "placebo_cost", "max_cost")
 
 def _refuse(options: Options, reason: str) -> None:
     if options:
-        raise ValueError(f"--{next(iter(options)).lower().replace('_', '-')} {reason}.")
+        raise ValueError(f"{flag(next(iter(options)))} {reason}.")
 
 
 def _design(options: Options, optimal: bool) -> SequentialDesign:

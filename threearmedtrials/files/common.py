@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from .._errors import listing, show
+from .._errors import listing
+from .._options import option
 from ..inputs.labels import loose
 from ..inputs.limits import MAX_FILE_CELLS
 from .missing import MissingCodes
@@ -63,7 +64,7 @@ def check_encoding(encoding: object) -> str:
     try:
         "".encode(encoding)  # type: ignore[arg-type]
     except (LookupError, TypeError):
-        raise ValueError(f"encoding={show(encoding)} is unknown. Try 'utf-8' or 'cp1252'.") from None
+        raise ValueError(f"{option('encoding', encoding)} is unknown. Try 'utf-8' or 'cp1252'.") from None
     return codecs.lookup(str(encoding)).name
 
 
@@ -73,7 +74,9 @@ def pick_table(names: Sequence[str], sheet: object) -> str:
         if not names:
             raise ValueError("The file is empty: it holds no table.")
         if len(names) > 1:
-            raise ValueError(f"The file holds several tables: {listing(names)}. Choose one with sheet=.")
+            raise ValueError(
+                f"The file holds several tables: {listing(names)}. Choose one with {option('sheet', ...)}."
+            )
         return names[0]
     if type(sheet) is int and 0 <= sheet < len(names):
         return names[sheet]
@@ -82,4 +85,4 @@ def pick_table(names: Sequence[str], sheet: object) -> str:
         return matches[0]
     if str(sheet).isdecimal() and int(str(sheet)) < len(names):  # a position typed on the command line
         return names[int(str(sheet))]
-    raise ValueError(f"sheet={show(sheet)} is neither one of {listing(names)} nor its position, counted from 0.")
+    raise ValueError(f"{option('sheet', sheet)} is neither one of {listing(names)} nor its position, counted from 0.")

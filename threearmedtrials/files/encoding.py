@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from .._errors import warn
+from .._options import option
 from .source import Source
 
 _BOMS = (
@@ -28,7 +29,10 @@ _CODE_PAGES = [
     "cp949",
 ]
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_NOT_TEXT = "The file is not text. If it has another format, name that with format=."
+
+
+def _not_text() -> ValueError:
+    return ValueError(f"The file is not text. If it has another format, name that with {option('format', ...)}.")
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -61,7 +65,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
         if encoding:
             raise ValueError(f"The file is truncated, or not in the encoding {encoding}: {error}.") from None
     if b"\0" in raw:
-        raise ValueError(_NOT_TEXT)
+        raise _not_text()
     lenient = raw.decode(errors="surrogateescape")
     stray = len(_STRAY_BYTE.findall(lenient))
     if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * stray:
@@ -69,7 +73,8 @@ def decode(raw: bytes, encoding: str | None) -> str:
         return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), lenient)
     guess = _guess_code_page(raw)
     warn(
-        f"The file is not UTF-8 and was read as {guess}. Numbers are unaffected; if labels look wrong, pass encoding=."
+        f"The file is not UTF-8 and was read as {guess}. Numbers are unaffected; if labels look wrong, pass "
+        f"{option('encoding', ...)}."
     )
     return raw.decode(guess, errors="replace")
 
@@ -97,5 +102,5 @@ def as_plain_text(source: Source, encoding: str | None) -> Source:
         return source
     text = decode(source.read(), encoding).rstrip("\x1a")
     if "\0" in text:
-        raise ValueError(_NOT_TEXT)
+        raise _not_text()
     return Source(source.name, re.sub(r"\r(?!\n)", "\n", text).encode())

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from .._errors import listing
+from .._options import option
 from ..inputs.arguments.scalars import choice
 from .common import Options
 from .dataset_json import read_dataset_json
@@ -58,5 +59,5 @@ def find_format(source: Source, named: object) -> Format:
     if not source.suffix:
         return _TEXT
     if source.suffix[1:] not in _BY_EXTENSION:
-        raise ValueError(f"This is an unknown file type. Give format= as one of {listing(EXTENSIONS)}.")
+        raise ValueError(f"This is an unknown file type. Give {option('format', ...)} as one of {listing(EXTENSIONS)}.")
     return _BY_EXTENSION[source.suffix[1:]]

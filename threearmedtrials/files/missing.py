@@ -6,6 +6,7 @@ from numbers import Real
 from typing import NamedTuple, Self
 
 from .._errors import listing, show
+from .._options import option
 from ..inputs.arguments.scalars import one_or_several
 from ..inputs.data.columns import NUMBER
 from ..inputs.labels import as_text, loose
@@ -33,7 +34,7 @@ def _read_codes(given: object) -> Codes:
     items = list(one_or_several(given))
     for item in items:
         if isinstance(item, bool) or not isinstance(item, str | Real):
-            raise TypeError(f"missing must list words or numbers, such as ['NA', -99]; found {show(item)}.")
+            raise TypeError(f"{option('missing')} must list words or numbers, such as ['NA', -99]; found {show(item)}.")
     texts = {as_text(item) for item in items} - {""}
     numbers = {text for text in texts if NUMBER.fullmatch(text)}
     return Codes(frozenset(texts - numbers), numbers=tuple(map(float, numbers)))
@@ -56,7 +57,7 @@ class MissingCodes:
     def for_columns(self, names: Sequence[str], default: Codes) -> list[Codes]:
         """Return each column's codes."""
         if unknown := self.by_column.keys() - set(map(loose, names)):
-            raise ValueError(f"missing names {listing(unknown)}, but the columns are {listing(names, 60)}.")
+            raise ValueError(f"{option('missing')} names {listing(unknown)}, but the columns are {listing(names, 60)}.")
         return [self.by_column.get(loose(name), self.everywhere or default) for name in names]
 
     def could_be(self, cell: object) -> bool:

@@ -8,6 +8,7 @@ from typing import IO, Any, Literal
 
 import pandas as pd
 
+from .._options import option
 from ..inputs.arguments.scalars import choice, flag, one_or_several, whole_number
 from .common import Options, check_encoding
 from .formats import find_format
@@ -26,7 +27,7 @@ def _line(name: str, value: object) -> int:
 def _lines(name: str, value: object) -> frozenset[int]:
     lines = list(islice(one_or_several(value), _MAX_NAMED_LINES + 1))
     if len(lines) > _MAX_NAMED_LINES:
-        raise ValueError(f"{name} names more lines than the limit of {_MAX_NAMED_LINES:,}.")
+        raise ValueError(f"{option(name)} names more lines than the limit of {_MAX_NAMED_LINES:,}.")
     return frozenset(_line(name, line) for line in lines)
 
 
@@ -130,13 +131,14 @@ def read_numbered(file: object, format: object = None, **keywords: Any) -> pd.Da
     given = {name: value for name, value in keywords.items() if value is not None}
     options = Options(**{name: _CHECKS[name](value) if name in _CHECKS else value for name, value in given.items()})
     if both := options.skip_rows & options.keep_rows:
-        raise ValueError(f"skip_rows and keep_rows both name line {min(both)}.")
+        raise ValueError(f"{option('skip_rows')} and {option('keep_rows')} both name line {min(both)}.")
     source = locate(file)
     try:
         source = unpack(source)
         read, accepted, *_ = find_format(source, format)
         if foreign := given.keys() - {*accepted, "missing"}:
-            raise ValueError(f"{min(foreign)} does not apply to this format, only {', '.join([*accepted, 'missing'])}.")
+            offered = ", ".join(map(option, [*accepted, "missing"]))
+            raise ValueError(f"{option(min(foreign))} does not apply to this format, only {offered}.")
         frame = read(source, options) if source.read(1) else pd.DataFrame()
         if frame.empty:
             raise ValueError("The file is empty: it has no rows of data.")

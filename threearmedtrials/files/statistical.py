@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import import_extra, warn
+from .._options import option
 from ..numerics.arrays import Array
 from .common import Options, library_errors, pick_table
 from .source import Source
@@ -104,9 +105,14 @@ def _parse(program: Program, raw: bytes, encoding: str | None) -> tuple[pd.DataF
     if parsed := attempt(encoding and _iconv_name(encoding)):
         return parsed
     if encoding is None and (parsed := attempt("WINDOWS-1252")):
-        warn("The file's text is not UTF-8 and was read as cp1252. If labels look wrong, pass encoding=.")
+        warn(
+            "The file's text is not UTF-8 and was read as cp1252. If labels look wrong, pass "
+            f"{option('encoding', ...)}."
+        )
         return parsed
-    raise ValueError(f"The file's text cannot be read as {encoding or 'UTF-8 or cp1252'}. Pass its encoding=.")
+    raise ValueError(
+        f"The file's text cannot be read as {encoding or 'UTF-8 or cp1252'}. Pass its {option('encoding', ...)}."
+    )
 
 
 def _first_days(periods: Array, per_year: int) -> Array:

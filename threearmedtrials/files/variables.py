@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import show, warn
+from .._options import option
 from ..inputs.data.columns import YES_NO
 from ..inputs.data.declared import SKIPPED, VALUE_LABELS
 from ..inputs.labels import as_text, loose
@@ -56,7 +57,7 @@ def _warn_of_outlying_codes(name: str, codes: set[Any], labels: Mapping[Any, str
         if not low - reach <= code <= high + reach or code < 0 <= low:
             warn(
                 f"In column {show(name)} the number {as_text(code)} has the label {show(labels[code])}, but is not "
-                f"declared missing and counts as a number. If it is missing, pass missing={{{name!r}: [{code:g}]}}."
+                f"declared missing and counts as a number. If it is missing, pass {option('missing', {name: [code]})}."
             )
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._errors import Caution, listing, warn
+from .._options import option
 from ..numerics.arrays import ARMS, EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, combine
 from .evidence import Evidence
 from .hypothesis import RETENTION, Hypothesis, Measure, Scale, Step
@@ -76,13 +77,12 @@ class Findings(NamedTuple):
     denied: list[str]
 
 
-def denial(step: Step, p_value: float, level: float) -> Caution:
+def denial(step: Step, p_value: float, level: float) -> str:
     """Word the score test's objection to a step."""
-    return Caution(
+    return (
         f"The score test does not confirm the step {step.name!r}: its p-value is {p_value:.3g}, against the level "
         f"{level:.3g}. The ML test takes the variance at the estimates, and so rejects too often with few events or "
-        "rates near 0 or 1. Use var_estimation='RML', which is the score test.",
-        undermines=True,
+        f"rates near 0 or 1. Use {option('var_estimation', 'RML')}, which is the score test."
     )
 
 
@@ -182,7 +182,9 @@ class Analysis:
             return {}
         shown = takewhile(lambda step: self.test(step).p_value < level, self.hypothesis.steps)
         second_opinions = ((step, score.test(step).p_value) for step in shown)
-        return {step.name: denial(step, p_value, level) for step, p_value in second_opinions if not p_value < level}
+        return {
+            step.name: Caution(denial(step, p, level), undermines=True) for step, p in second_opinions if not p < level
+        }
 
     def _too_narrow(self, measure: Measure, low: float, high: float, tail: float) -> str | None:
         """Object to an ML interval that owes its shortness to an arm with next to no events."""
@@ -197,8 +199,8 @@ class Analysis:
             return None
         return (
             f"The interval for the {measure.name} is too narrow, since the {ARMS[int(events.argmin())]} arm has next "
-            f"to no variance at its estimate. The score interval, from var_estimation='RML', is {limits[0]:.4g} to "
-            f"{limits[1]:.4g}."
+            f"to no variance at its estimate. The score interval, from {option('var_estimation', 'RML')}, is "
+            f"{limits[0]:.4g} to {limits[1]:.4g}."
         )
 
     def interval(self, tail: float) -> Interval:
@@ -214,7 +216,7 @@ class Analysis:
         elif not np.isfinite(high - low):
             caution = f"{unbounded}: on one side this test rejects no value, however far out."
         elif narrow := self._too_narrow(measure, low, high, tail):
-            caution = narrow
+            caution = Caution(narrow)
         elif gaps and measure.denominator is not None:  # RML on a log scale always fades far out, which is no gap
             caution = (
                 "The values that this test does not reject form more than one interval, as can happen with small "

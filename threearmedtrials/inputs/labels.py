@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listing, show
+from .._options import either, option
 from ..numerics.arrays import ARMS
 
 #: What pandas.read_sas makes of a zero in a SAS transport file.
@@ -54,10 +55,10 @@ def check_columns(frame: pd.DataFrame) -> None:
 def find_column(frame: pd.DataFrame, name: object, argument: str) -> Hashable:
     """Return the column called `name`, or else the only one that differs from it in case or padding."""
     if not isinstance(name, Hashable):
-        raise TypeError(f"{argument} must be the name of a column; found a {type(name).__name__}.")
+        raise TypeError(f"{option(argument)} must be the name of a column; found a {type(name).__name__}.")
     near = [name] if name in frame.columns else [x for x in frame.columns.unique() if loose(x) == loose(name)]
     if len(near) != 1:
-        raise ValueError(f"{argument}={show(name)} is not a column. The columns are {listing(frame.columns, 60)}.")
+        raise ValueError(f"{option(argument, name)} is not a column. The columns are {listing(frame.columns, 60)}.")
     if not frame.columns.is_unique:
         check_columns(frame[near])
     return near[0]
@@ -68,10 +69,12 @@ def requested_arms(arms: object) -> list[object]:
     if isinstance(arms, Mapping):
         return in_arm_order(arms, "arms")
     if isinstance(arms, str | bytes | set | frozenset) or not isinstance(arms, Iterable):
-        raise TypeError(f"arms must list three labels: experiment, reference, placebo; found {show(arms)}.")
+        raise TypeError(f"{option('arms')} must list three labels: experiment, reference, placebo; found {show(arms)}.")
     wanted = list(arms)
     if len(wanted) != 3:
-        raise ValueError(f"arms must list three labels: experiment, reference, placebo; found {show(wanted)}.")
+        raise ValueError(
+            f"{option('arms')} must list three labels: experiment, reference, placebo; found {show(wanted)}."
+        )
     return wanted
 
 
@@ -87,7 +90,7 @@ def assign_arms(present: Sequence[object], arms: object, where: str) -> list[int
         wanted = requested_arms(arms)
         exact, folded = [as_text(arm) for arm in wanted], [loose(arm) for arm in wanted]
         if len(set(exact)) < 3:
-            raise ValueError(f"arms repeats a label: {listing(wanted)}. The three arms must differ.")
+            raise ValueError(f"{option('arms')} repeats a label: {listing(wanted)}. The three arms must differ.")
         spelled = [as_text(label) for label in present]
         codes = [exact.index(text) if text in exact else -1 for text in spelled]
         for arm, key in enumerate(folded):
@@ -97,8 +100,10 @@ def assign_arms(present: Sequence[object], arms: object, where: str) -> list[int
         matches = [label for label, code in zip(present, codes, strict=True) if code == arm]
         if not matches and arms is None:
             raise ValueError(
-                f"No {name} arm among {where}: {listing(present)}. Label the arms experiment, reference and "
-                "placebo (or exp, ref, pla); for data, arms=(experiment, reference, placebo) names other labels."
+                f"No {name} arm among {where}: {listing(present)}. Label the arms experiment, reference and placebo "
+                "(or exp, ref, pla); for data, "
+                f"{either('arms=(experiment, reference, placebo)', '--arms EXPERIMENT REFERENCE PLACEBO')} names "
+                "other labels."
             )
         if not matches:
             raise ValueError(f"The arm {show(name)} is not among {where}: {listing(present)}.")
@@ -121,10 +126,10 @@ def in_arm_order(values: object, name: str) -> list[object]:
         if len(items) == 3:
             return result
     elif not isinstance(values, Sequence | np.ndarray | pd.Series) or isinstance(values, str | bytes):
-        raise TypeError(f"{name} must hold three values: experiment, reference, placebo; found {show(values)}.")
+        raise TypeError(f"{option(name)} must hold three values: experiment, reference, placebo; found {show(values)}.")
     elif getattr(values, "ndim", 1) == 1 and len(values) == 3:
         return list(values)
-    raise ValueError(f"{name} must hold three values: experiment, reference, placebo; found {show(values)}.")
+    raise ValueError(f"{option(name)} must hold three values: experiment, reference, placebo; found {show(values)}.")
 
 
 def rows_by_arm(frame: pd.DataFrame, arms: object, name: str) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._options import option
 from ..numerics.arrays import Array
 from .base import Model, Ratio, Stats
 
@@ -28,7 +29,10 @@ class Counts(Model):
         return variance / rate**2 if self.log else variance
 
     def why_undefined(self, stats: Stats, arm: int) -> str:
-        return "has no events, so its log rate is not finite. Use h='identity' to compare the rates themselves"
+        return (
+            f"has no events, so its log rate is not finite. Use {option('h', 'identity')} to compare the rates "
+            "themselves"
+        )
 
     @property
     def scale(self) -> str:

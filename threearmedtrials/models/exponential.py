@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._options import option
 from ..numerics.arrays import Array, Index
 from .base import Model, Parameter, Params, Ratio, Stats, sizes_and_means
 from .poisson import RATE
@@ -59,8 +60,8 @@ class Exponential(Model):
         if stats.mean[arm] == 0:
             return "has a total time of 0, so its log mean time is infinite. Record times in finer units"
         return (
-            "has no events, so its mean time cannot be estimated. Check which code marks an event, "
-            "or compare the share of patients with an event by distribution='binary'"
+            "has no events, so its mean time cannot be estimated. Check which code marks an event, or compare the "
+            f"share of patients with an event by {option('distribution', 'binary')}"
         )
 
     @property

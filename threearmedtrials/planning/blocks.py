@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from .._options import option
 from ..inputs.arguments.options import read_seed
 from ..inputs.arguments.scalars import flag, whole_number
 from ..inputs.limits import MAX_JOBS, MAX_N_SIM
@@ -51,7 +52,7 @@ def add_up(work: Work, block_size: int, n_sim: object, rng: object, n_jobs: obje
     """Check the public arguments of a simulation, run it, and return the sums of the tallies."""
     trials, workers = whole_number("n_sim", n_sim, 1, MAX_N_SIM), whole_number("n_jobs", n_jobs, -MAX_JOBS, MAX_JOBS)
     if workers == 0:
-        raise ValueError("n_jobs must not be 0. Use 1 for this process alone, or -1 for all workers.")
+        raise ValueError(f"{option('n_jobs')} must not be 0. Use 1 for this process alone, or -1 for all workers.")
     shown = None if progress is None else flag("progress", progress)
     tallies = _with_progress(_tallies(work, block_size, trials, read_seed(rng), workers), trials, shown)
     totals = list(next(tallies))

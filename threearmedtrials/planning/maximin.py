@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from .._options import option
 from ..inputs.arguments.parameters import Allocation, read_allocation
 from ..inputs.arguments.ratios import read_interval, read_ratios
 from ..inputs.arguments.scalars import read_delta
@@ -154,7 +155,8 @@ def alloc_efficiency_RET(
         np.broadcast_shapes(reference.shape, placebo.shape)
     except ValueError:
         raise ValueError(
-            f"ratio_ref and ratio_pla have the shapes {reference.shape} and {placebo.shape}, which do not broadcast."
+            f"{option('ratio_ref')} and {option('ratio_pla')} have the shapes {reference.shape} and {placebo.shape}, "
+            "which do not broadcast."
         ) from None
     result = _efficiency(read_allocation(allocation, allow_zero=True), read_delta(Delta), reference, placebo)
     return result if result.ndim else float(result)

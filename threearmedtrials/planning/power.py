@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
+from .._errors import Caution, warn
+from .._options import option
 from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.design import Question, check_plannable, read_question
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument, read_hypothesis
@@ -28,7 +29,7 @@ from .formula import Assumptions
 from .sample_size import Answers, solve_designs
 
 TOO_LARGE = (
-    f"The sample size n would exceed the limit of {MAX_N:,}. The parameters are too close to the null "
+    f"The sample size would exceed the limit of {MAX_N:,}. The parameters are too close to the null "
     "boundary, or an arm's share is too small."
 )
 
@@ -37,7 +38,8 @@ def warn_if_uneven(wanted: float, used: int) -> None:
     """Say so if rounding the groups has changed the total."""
     if used != wanted:
         warn(
-            f"n = {wanted:.12g} does not split into whole groups of two or more at this allocation; n = {used} is used."
+            f"{option('n')} = {wanted:.12g} does not split into whole groups of two or more at this allocation; n = "
+            f"{used} is used."
         )
 
 
@@ -230,7 +232,7 @@ def power_RET(
         _parameters=tuple((p, tuple(x.tolist())) for p, x in zip(model.parameters, question.params, strict=True)),
         _design=plan,
         margin=stated.margin,
-        cautions=(fault,) if fault else (),
+        cautions=(Caution(fault),) if fault else (),
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import show
+from ..._options import option
 from ...inputs.data.declared import Unreadable
 from ...numerics.arrays import Array, Index, Mask
 from ..missing import Codes
@@ -23,7 +24,7 @@ SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"
 
 def error_cell(text: str) -> Unreadable:
     """Stand in for a spreadsheet's error value."""
-    return Unreadable(text, "That is a spreadsheet's error value. Correct it, or list it in missing=.")
+    return Unreadable(text, f"That is a spreadsheet's error value. Correct it, or list it in {option('missing', ...)}.")
 
 
 class Column(ABC):
@@ -242,7 +243,7 @@ class Cells(Column):
 
         mark = context.chosen or self._likeliest_mark()
         if (others := self._own_proof - {mark}) and not self._words:
-            clash = f"decimal={context.chosen!r}" if context.chosen else "the column's other numbers"
+            clash = option("decimal", context.chosen) if context.chosen else "the column's other numbers"
             cell = self.distinct[self._marks.index(min(others))]
             raise ValueError(f"The decimal mark of {where(cell)} contradicts {clash}.")
         if context.chosen or len(self._own_proof) == 1:
@@ -254,8 +255,8 @@ class Cells(Column):
         if settled := context.settle(used, in_every_number=len(self._marked) == len(self._numbers)):
             return settled
         raise ValueError(
-            f"The number {where(ambiguous[0])} is ambiguous: its mark could be decimal or separate thousands. "
-            "Give decimal='.' or decimal=','."
+            f"The number {where(ambiguous[0])} is ambiguous: its mark could be decimal or separate thousands. Give "
+            f"{option('decimal', '.')} or {option('decimal', ',')}."
         )
 
     def series(self, context: Context, name: str, lines: Index) -> pd.Series[Any]:

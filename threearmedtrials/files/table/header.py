@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..._errors import warn
+from ..._options import option
 from ...inputs.labels import as_text
 from ..common import Options
 from .identifiers import form_of
@@ -147,8 +148,8 @@ def _warn_of_two_headers(head: _Head, row: int) -> None:
     if head.coverage(row) > 2 and not names_under_labels:
         upper, lower = head.rows[row - 1].line, head.rows[row].line
         warn(
-            f"Lines {upper} and {lower} could each hold the column names, and line {lower} is taken. "
-            f"Pass header_row={upper} or header_row={lower} to settle it."
+            f"Lines {upper} and {lower} could each hold the column names, and line {lower} is taken. Pass "
+            f"{option('header_row', upper)} or {option('header_row', lower)} to settle it."
         )
 
 
@@ -162,7 +163,7 @@ def _find_names(head: _Head) -> int:
     if head.numbers[row] and (not head.words[row] or head.familiar(row)):
         warn(
             f"The header in line {head.rows[row].line} looks like a patient. If it is one, add a line of column "
-            f"names; if not, pass header_row={head.rows[row].line}."
+            f"names; if not, pass {option('header_row', head.rows[row].line)}."
         )
     return row
 
@@ -212,7 +213,7 @@ def find_header(first: Sequence[Row], options: Options) -> Header | None:
     else:
         top = next((k for k, row in enumerate(rows) if row.line == options.header_row), -1)
         if top < 0:
-            raise ValueError(f"header_row={options.header_row} is blank, skipped or beyond the end.")
+            raise ValueError(f"{option('header_row', options.header_row)} is blank, skipped or beyond the end.")
     names, body = head.filled[top], top + 1
 
     if options.header_row is None and head.adjoins(top) and head.words[top - 1]:

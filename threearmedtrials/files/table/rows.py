@@ -9,6 +9,7 @@ from typing import NoReturn
 import numpy as np
 
 from ..._errors import show
+from ..._options import option
 from ...inputs.labels import as_text
 from ...numerics.arrays import Mask
 from ..common import Options
@@ -55,8 +56,8 @@ class _Review:
     def doubt(self, row: int, what: str) -> NoReturn:
         line, _, text = Skipped.of(self.body.lines[row], self.body.cells(row), "")
         raise ValueError(
-            f"The row in line {line} ({show(text)}) could be a patient or {what}. "
-            f"Pass skip_rows=[{line}] to leave it out, or keep_rows=[{line}] to keep it."
+            f"The row in line {line} ({show(text)}) could be a patient or {what}. Pass {option('skip_rows', [line])} "
+            f"to leave it out, or {option('keep_rows', [line])} to keep it."
         )
 
 
@@ -83,8 +84,9 @@ def _starts_another_table(review: _Review, row: int) -> None:
     if is_heading and has_names and any(not body.is_labelled(other) for other in below):
         first, last = body.lines[row], body.lines[-1]
         raise ValueError(
-            f"Another table seems to start in line {first}. Pass skip_rows=range({first}, {last + 1}) to read the "
-            f"first one, or header_row={first} for the second; keep_rows=[{first}] takes the line as a patient."
+            f"Another table seems to start in line {first}. Pass {option('skip_rows', range(first, last + 1))} to "
+            f"read the first one, or {option('header_row', first)} for the second; {option('keep_rows', [first])} "
+            "takes the line as a patient."
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 from ..._errors import show, warn
+from ..._options import option
 from ...inputs.labels import as_text
 
 ASKED = "named in skip_rows"
@@ -31,6 +32,7 @@ def warn_of_skipped(skipped: Sequence[Skipped]) -> None:
         described = "; ".join(f"line {row.line}, {row.reason}: {show(row.text)}" for row in found[:6])
         lines = [row.line for row in found[:20]]
         warn(
-            f"{len(found)} row(s) are not patients and were left out ({described}{'; ...' * (len(found) > 6)}). "
-            f"Pass skip_rows={lines} to confirm that, or keep_rows= with the lines that are patients."
+            f"{len(found)} row(s) are not patients and were left out ({described}{'; ...' * (len(found) > 6)}). Pass "
+            f"{option('skip_rows', lines)} to confirm that, or {option('keep_rows', ...)} with the lines that are "
+            "patients."
         )

@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from ..._options import option
 from ..missing import CUSTOMARY
 from ..source import Source
 from ..table.body import Body
@@ -49,8 +50,8 @@ def refuse_long_records(body: Body, width: int, delimiter: str) -> None:
         if count == _MOST_REMARKS or delimiter == " " or not _is_a_remark(body, row, width):
             extent = max(k + 1 for k, cell in enumerate(body.cells(row)) if cell != "")
             raise ValueError(
-                f"Line {body.lines[row]} has {extent} cells, but the header has {width}. Look for an unquoted "
-                "decimal comma, or give header_row= or delimiter=."
+                f"Line {body.lines[row]} has {extent} cells, but the header has {width}. Look for an unquoted decimal "
+                f"comma, or give {option('header_row', ...)} or {option('delimiter', ...)}."
             )
 
 

@@ -7,6 +7,7 @@ from collections import Counter
 from itertools import islice
 
 from ..._errors import show
+from ..._options import option
 
 # These cannot be a decimal mark, so they go before the comma.
 _UNMISTAKABLE = "\t;|"
@@ -49,7 +50,7 @@ def find_delimiter(start: str, given: object) -> str:
     if given:
         given = "\t" if given in ("\\t", "tab") else given
         if not isinstance(given, str) or len(given) != 1 or given in '"\r\n':
-            raise ValueError(f"delimiter must be one character, such as ';'; found {show(given)}.")
+            raise ValueError(f"{option('delimiter')} must be one character, such as ';'; found {show(given)}.")
         return given
     if declared := DECLARATION.match(start):
         return declared[1]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import import_extra, listing, warn
+from ..._options import option
 from ...inputs.data.declared import MERGED, Unreadable
 from ..common import Options, check_cells, library_errors, pick_table
 from ..missing import CUSTOMARY
@@ -83,7 +84,9 @@ class _Book:
         elif "EncryptedPackage".encode("utf-16-le") in self.content:
             raise ValueError("The workbook is protected by a password. Save a copy without one.")
         elif not self.content.startswith(b"\xd0\xcf"):
-            raise ValueError("The file is not a workbook, whatever its name. If it is text, pass format='csv'.")
+            raise ValueError(
+                f"The file is not a workbook, whatever its name. If it is text, pass {option('format', 'csv')}."
+            )
         with library_errors(_KIND):
             self.book = self.calamine.load_workbook(io.BytesIO(self.content))
         self.names = [

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from ..._errors import show, warn
+from ..._options import option
 from ...numerics.arrays import ARMS, Array, Index, Mask
 from ..regression.covariates import Covariate
 from ..regression.design import independent_columns
@@ -73,7 +74,8 @@ def _refuse_arms_without_events(event: Array, arm: Index) -> None:
     if not (events := np.bincount(arm, event)).all():
         raise ValueError(
             f"The {ARMS[int(events.argmin())]} arm has no events, so the partial likelihood has no maximum. Check "
-            "which code marks an event, or compare the share of patients with an event by distribution='binary'."
+            "which code marks an event, or compare the share of patients with an event by "
+            f"{option('distribution', 'binary')}."
         )
 
 
@@ -153,13 +155,14 @@ def _warn_of_drift(p_values: dict[str, float]) -> None:
             warn(
                 f"The arms' hazards are not proportional (Schoenfeld residuals, p = {p_value:.2g}). So each hazard "
                 "ratio is an average that depends on the follow-up, and can hide a loss at some times. Look at the "
-                "Kaplan–Meier curves, and consider the share with an event by a fixed time (distribution='binary').",
+                "Kaplan–Meier curves, and consider the share with an event by a fixed time "
+                f"({option('distribution', 'binary')}).",
                 undermines=True,
             )
         elif p_value < _NOT_PROPORTIONAL / len(p_values):
             warn(
                 f"The hazards are not proportional in the covariate {name} (Schoenfeld residuals, p = {p_value:.2g}), "
-                "which can bias the arms' hazard ratios. Consider its levels as strata=."
+                f"which can bias the arms' hazard ratios. Consider its levels as {option('strata', ...)}."
             )
 
 

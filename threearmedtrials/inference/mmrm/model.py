@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import listing, show, warn
+from ..._options import option
 from ...numerics.arrays import Array, Mask
 from ..estimates.normal import NormalEvidence, SmallSample
 from ..regression.design import Term, estimable_columns
@@ -86,7 +87,7 @@ def _first_that_converges(sums: Sums, names: Sequence[str], trial: Visits) -> tu
         return name, structure, optimum
     raise ValueError(
         f"The model does not converge: there is no fit for the covariance {'; '.join(failures)}. Drop a sparse visit, "
-        f"or name simpler structures to fall back on, in the order of covariance={list(KINDS)}."
+        f"or name simpler structures to fall back on, in the order of {option('covariance', list(KINDS))}."
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from ..._errors import warn
+from ..._options import function, option
 from ...numerics.arrays import Array, total
 
 _CLEAR = 0.002
@@ -38,8 +39,8 @@ def check_dispersion(arms: Sequence[Array]) -> None:
     if scipy.special.chdtrc(df, df + (pearson - step / 2 - mean) * (2 * df / variance) ** 0.5) < _CLEAR:
         warn(
             f"The counts are overdispersed: their variance is {pearson / mean:.3g} times their mean, where the "
-            "Poisson model needs 1. So the p-value is too small and the intervals are too narrow. "
-            "Use distribution='negbin'.",
+            "Poisson model needs 1. So the p-value is too small and the intervals are too narrow. Use "
+            f"{option('distribution', 'negbin')}.",
             undermines=True,
         )
 
@@ -69,8 +70,8 @@ def check_constant_hazard(arms: Sequence[Array]) -> None:
         warn(
             f"The hazard {'falls' if falls else 'rises'} over time, where the exponential model needs it constant: "
             f"{np.mean(shares < 0.25):.0%} of the events come in the first quarter of the time at risk. So the "
-            f"p-value is likely too {'small' if falls else 'large'}, and censoring biases the mean times. "
-            "Use fit_cox.",
+            f"p-value is likely too {'small' if falls else 'large'}, and censoring biases the mean times. Use "
+            f"{function('fit_cox')}.",
             undermines=True,
         )
 
@@ -93,6 +94,7 @@ def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Arra
         others = others or " The p-values against placebo are too large." * (effect == "little changed")
         warn(
             f"The arms' variances differ (standard deviations {', '.join(f'{x:.3g}' for x in np.sqrt(variances))}), "
-            f"where the pooled test needs them equal. So the p-value is {effect}.{others} Use var_equal=False.",
+            f"where the pooled test needs them equal. So the p-value is {effect}.{others} Use "
+            f"{option('var_equal', False)}.",
             undermines=too_small,
         )

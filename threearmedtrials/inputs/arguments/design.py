@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import exact, listing
+from ..._options import either, function, option
 from ...inference.hypothesis import Hypothesis
 from ...models.base import Params
 from ...numerics.arrays import EPS, Array
@@ -34,8 +35,8 @@ def check_plannable(setting: Setting) -> None:
     """Refuse a model that has no power formula."""
     if setting.permutations:
         raise ValueError(
-            f"distribution={setting.model.name!r} has no planning formula. Plan with means and variances under "
-            "distribution='normal', then check the design with simulate_RET."
+            f"{option('distribution', setting.model.name)} has no planning formula. Plan with means and variances "
+            f"under {option('distribution', 'normal')}, then check the design with {function('simulate_RET')}."
         )
 
 
@@ -44,8 +45,8 @@ def check_one_unknown(n: object, power: object, sig_level: object) -> None:
     unknown = [name for name, x in (("n", n), ("power", power), ("sig_level", sig_level)) if x is None]
     if len(unknown) != 1:
         raise ValueError(
-            "Exactly one of n, power and sig_level must be left out, to be solved for; "
-            f"found {3 - len(unknown)} of the three."
+            f"Exactly one of {option('n')}, {option('power')} and {option('sig_level')} must be left out, to be "
+            f"solved for; found {3 - len(unknown)} of the three."
         )
 
 
@@ -53,32 +54,39 @@ def read_total(n: object) -> float:
     """Return a total sample size."""
     result = number("n", n)
     if result <= 6:
-        raise ValueError(f"n is the total of all three arms and must be greater than 6; found {exact(result)}.")
+        raise ValueError(
+            f"{option('n')} is the total of all three arms and must be greater than 6; found {exact(result)}."
+        )
     if result > MAX_N:
-        raise ValueError(f"n is {exact(result)}, above the limit of {MAX_N:,}.")
+        raise ValueError(f"{option('n')} is {exact(result)}, above the limit of {MAX_N:,}.")
     return result
 
 
 def wants_optimal(allocation: object) -> bool:
     """Whether `allocation` is the word "optimal", which is the only word it may be."""
-    return isinstance(allocation, str) and bool(choice("allocation, if not three weights,", allocation, ("optimal",)))
+    return isinstance(allocation, str) and bool(choice("allocation", allocation, ("optimal",), unless="three weights"))
 
 
 def read_cost(name: str, value: object) -> float:
     """Return an extra price of a patient."""
     cost = number(name, value)
     if not 0 <= cost <= MAX_PLACEBO_COST:
-        raise ValueError(f"{name} must lie between 0 and the limit of {MAX_PLACEBO_COST:g}; found {exact(cost)}.")
+        raise ValueError(
+            f"{option(name)} must lie between 0 and the limit of {MAX_PLACEBO_COST:g}; found {exact(cost)}."
+        )
     return cost
 
 
 def _check_optimisable(hypothesis: Hypothesis, n: object) -> None:
     if n is not None:
-        raise ValueError("allocation='optimal' finds the smallest trial, so give power and sig_level and leave n out.")
+        raise ValueError(
+            f"{option('allocation', 'optimal')} finds the smallest trial, so give {option('power')} and "
+            f"{option('sig_level')} and leave {option('n')} out."
+        )
     if not any(step.contrast[2] for step in hypothesis.steps):
         raise ValueError(
-            "No step of this hypothesis uses placebo, so its optimal share is 0. Pass assay_sensitivity=True, or "
-            "give an allocation."
+            "No step of this hypothesis uses placebo, so its optimal share is 0. Pass "
+            f"{option('assay_sensitivity', True)}, or give an allocation."
         )
 
 
@@ -98,7 +106,7 @@ def read_question(
     if optimal:
         _check_optimisable(stated.hypothesis, n)
     elif cost:
-        raise ValueError("placebo_cost applies to allocation='optimal' only.")
+        raise ValueError(f"{option('placebo_cost')} applies to {option('allocation', 'optimal')} only.")
     question = Question(
         read_assumptions(setting, arms, stated.hypothesis),
         stated,
@@ -110,7 +118,8 @@ def read_question(
     )
     if question.power <= question.sig_level:
         raise ValueError(
-            f"power ({exact(question.power)}) must be greater than sig_level ({exact(question.sig_level)})."
+            f"{option('power')} ({exact(question.power)}) must be greater than {option('sig_level')} "
+            f"({exact(question.sig_level)})."
         )
     return question
 
@@ -134,10 +143,12 @@ def _check_alternative(setting: Setting, params: Params, hypothesis: Hypothesis)
         # Parameters typed onto the boundary miss it by rounding, to either side.
         if sum(terms) - step.offset < -8 * EPS * sum(map(abs, terms)):
             continue
-        problem = f"assay_sensitivity needs the {step.name.split()[0]} to be better than placebo"
+        problem = f"{option('assay_sensitivity')} needs the {step.name.split()[0]} to be better than placebo"
         if step.name in (main.name for main in hypothesis.main):
-            problem = f"The parameters are not in the alternative hypothesis at {hypothesis.words.bound}"
+            bound = either(hypothesis.words.bound, hypothesis.words.bound.replace("Delta =", "--delta"))
+            problem = f"The parameters are not in the alternative hypothesis at {bound}"
         raise ValueError(
-            f"{problem}: the arms have {listing(params[0])}, and {'higher' if setting.higher_is_better else 'smaller'} "
-            "values count as better. Check the values, the margin and higher_is_better."
+            f"{problem}: the arms have {listing(params[0])}, and "
+            f"{'higher' if setting.higher_is_better else 'smaller'} values count as better. Check the values, the "
+            f"margin and {option('higher_is_better')}."
         )

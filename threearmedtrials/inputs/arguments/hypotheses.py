@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, cast
 import numpy as np
 
 from ..._errors import listing
+from ..._options import either, option
 from ...inference.hypothesis import Gates, Hypothesis, Scale, fixed_difference, fixed_ratio, retention
 from ...numerics.arrays import Array
 from .margin import Margin
@@ -32,7 +33,7 @@ def read_gates(hypothesis: Hypothesis, assay_sensitivity: object) -> Hypothesis:
     """Put the tests against placebo first that `assay_sensitivity` names; None is the usual choice."""
     if assay_sensitivity is None or isinstance(assay_sensitivity, bool | np.bool_):
         return hypothesis.gated(hypothesis.usual_gates if assay_sensitivity is None or assay_sensitivity else None)
-    gates = choice("assay_sensitivity, if not True or False,", assay_sensitivity, ("reference", "experiment", "both"))
+    gates = choice("assay_sensitivity", assay_sensitivity, ("reference", "experiment", "both"), unless="True or False")
     return hypothesis.gated(cast(Gates, gates))
 
 
@@ -41,18 +42,20 @@ def _fixed(margin: Margin, scale: Scale, sign: float, permutes: bool) -> Hypothe
         if scale.ratio is not None:
             raise ValueError(
                 f"On the scale of the {scale.name}, state the margin as a {scale.ratio.name}, such as "
-                f"Margin(ratio=1.3). A difference could be taken for its logarithm; found {margin.difference:g}."
+                f"{either('Margin(ratio=1.3)', '--margin-ratio 1.3')}. A difference could be taken for its logarithm; "
+                f"found {margin.difference:g}."
             )
         return fixed_difference(margin.difference, scale, sign, margin.equivalence)
     assert margin.ratio is not None
     if scale.ratio is None and not scale.linear:
         raise ValueError(
-            "A ratio has no meaning on the scale of this h. Give a difference, or use h='log' or h='logit'."
+            f"A ratio has no meaning on the scale of this h. Give a difference, or use {option('h', 'log')} or "
+            f"{option('h', 'logit')}."
         )
     if permutes:
         raise ValueError(
             "A ratio is not offered for the permutation test, since a ratio's null hypothesis does not let the "
-            "patients be exchanged. Take logarithms and give a difference, or use distribution='normal'."
+            f"patients be exchanged. Take logarithms and give a difference, or use {option('distribution', 'normal')}."
         )
     return fixed_ratio(margin.ratio, scale, sign, margin.equivalence)
 
@@ -62,13 +65,15 @@ def state_hypothesis(delta: object, margin: object, scale: Scale, sign: float, *
     if margin is None:
         if delta is None:
             raise ValueError(
-                "Delta or margin is missing. Give the share of the effect to retain, such as Delta=0.8, or a fixed "
-                "margin, such as margin=2.0."
+                f"{option('Delta')} or {option('margin')} is missing. Give the share of the effect to retain, such as "
+                f"{option('Delta', 0.8)}, or a fixed margin, such as {option('margin', 2.0)}."
             )
         share = read_delta(delta)
         return Stated(retention(share, scale, sign), share, None)
     if delta is not None:
-        raise ValueError("Delta and margin are both given. Each states a hypothesis, so give one of them.")
+        raise ValueError(
+            f"{option('Delta')} and {option('margin')} are both given. Each states a hypothesis, so give one of them."
+        )
     checked = margin if isinstance(margin, Margin) else Margin(cast(float, margin))
     return Stated(_fixed(checked, scale, sign, permutes), None, checked)
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ..._errors import listing, show
+from ..._options import option
 from ...models.binary.custom_link import CustomLink
 from ...models.binary.links import LINKS, Link
 from ...models.binary.user_function import UserFunction
@@ -93,5 +94,5 @@ def is_log_of_rates(h: object) -> bool:
         link, factor = read_link(h, None)
         name = link.name if factor == 1 else None
     if name not in ("identity", "log"):
-        raise ValueError(f"h does not apply to counts unless it is 'identity' or 'log'; found {show(h)}.")
+        raise ValueError(f"{option('h')} does not apply to counts unless it is 'identity' or 'log'; found {show(h)}.")
     return name == "log"

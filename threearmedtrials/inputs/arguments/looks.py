@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, cast
 import numpy as np
 
 from ..._errors import exact, listing, show
+from ..._options import function, option
 from ...inference.sequential.bounds import Spending
 from ...models.base import Params
 from ...numerics.arrays import Array
@@ -46,9 +47,13 @@ def read_premises(
     gates = options.get("assay_sensitivity")
     stated = read_hypothesis(setting, delta, margin).for_planning(True if gates is None else gates)
     if len(stated.hypothesis.main) > 1:
-        raise ValueError("Interim looks are not offered for equivalence. Plan it in one stage, with power_RET.")
+        raise ValueError(
+            f"Interim looks are not offered for equivalence. Plan it in one stage, with {function('power_RET')}."
+        )
     if len(stated.hypothesis.gate_arms) != 1:
-        raise ValueError("Interim looks need one test against placebo: assay_sensitivity='reference' or 'experiment'.")
+        raise ValueError(
+            f"Interim looks need one test against placebo: {option('assay_sensitivity', 'reference')} or 'experiment'."
+        )
     params = read_assumptions(setting, split_arms(*arms), stated.hypothesis)
     return Premises(setting, stated, params, one_sided_level(sig_level))
 
@@ -57,7 +62,10 @@ def read_power(power: object, sig_level: float) -> float:
     """Return a target power."""
     target = probability("power", power)
     if not sig_level < target <= 0.9999:
-        raise ValueError(f"power must lie above sig_level, and not above the limit of 0.9999; found {exact(target)}.")
+        raise ValueError(
+            f"{option('power')} must lie above {option('sig_level')}, and not above the limit of 0.9999; found "
+            f"{exact(target)}."
+        )
     return target
 
 
@@ -73,22 +81,28 @@ def read_looks(looks: object) -> Array:
         count = whole_number("looks", looks, 1, MAX_LOOKS)
         return np.arange(1, count + 1) / count
     if len(values) > MAX_LOOKS:
-        raise ValueError(f"looks has more fractions than the limit of {MAX_LOOKS}.")
+        raise ValueError(f"{option('looks')} has more fractions than the limit of {MAX_LOOKS}.")
     fractions = np.array([number("Each of looks", value) for value in values])
     gaps = np.diff(fractions, prepend=0.0)
     if not len(fractions) or gaps.min() <= 0 or abs(fractions[-1] - 1) > 1e-9:
-        raise ValueError(f"looks must rise from above 0 and end in 1, as in (0.5, 1); found {listing(fractions)}.")
+        raise ValueError(
+            f"{option('looks')} must rise from above 0 and end in 1, as in (0.5, 1); found {listing(fractions)}."
+        )
     if gaps.min() < MIN_LOOK_GAP - 1e-9:
-        raise ValueError(f"looks must be at least the limit of {MIN_LOOK_GAP:g} apart; found {listing(fractions)}.")
+        raise ValueError(
+            f"{option('looks')} must be at least the limit of {MIN_LOOK_GAP:g} apart; found {listing(fractions)}."
+        )
     return np.append(fractions[:-1], 1.0)
 
 
 def _one_spending(value: object) -> Spending:
     if isinstance(value, str):
-        return Spending(cast(Any, choice("spending, if not a number,", value, ("obrien-fleming", "pocock"))))
+        return Spending(cast(Any, choice("spending", value, ("obrien-fleming", "pocock"), unless="a number")))
     gamma = number("spending", value)
     if abs(gamma) > MAX_GAMMA:
-        raise ValueError(f"spending is {exact(gamma)}, but gamma must lie within the limits ±{MAX_GAMMA:g}.")
+        raise ValueError(
+            f"{option('spending')} is {exact(gamma)}, but gamma must lie within the limits ±{MAX_GAMMA:g}."
+        )
     return Spending("gamma", gamma)
 
 
@@ -97,7 +111,7 @@ def read_spending(spending: object) -> tuple[Spending, Spending]:
     values = _several(spending) or [spending] * 2
     if len(values) != 2:
         raise ValueError(
-            f"spending must be one value, or a pair for the gate and the main test; found {show(spending)}."
+            f"{option('spending')} must be one value, or a pair for the gate and the main test; found {show(spending)}."
         )
     return _one_spending(values[0]), _one_spending(values[1])
 
@@ -106,10 +120,11 @@ def read_futility(futility: object, looks: int) -> Array:
     """Return a bound for each look: −inf at the last, and wherever there is none."""
     values = _several(futility)
     if looks == 1 and futility is not None:
-        raise ValueError("futility needs an interim look, but looks has only the final one.")
+        raise ValueError(f"{option('futility')} needs an interim look, but looks has only the final one.")
     if values is not None and len(values) != looks - 1:
         raise ValueError(
-            f"futility must be one bound, or one for each of the {looks - 1} interim look(s); found {len(values)}."
+            f"{option('futility')} must be one bound, or one for each of the {looks - 1} interim look(s); found "
+            f"{len(values)}."
         )
     bounds = [
         -np.inf if x is None or x == -np.inf else number("futility", x) for x in values or [futility] * (looks - 1)
@@ -123,13 +138,13 @@ def read_information(information: object, looks: int) -> Array:
     pairs = [_several(value) or [value] * 2 for value in values]
     if len(pairs) != looks or any(len(pair) != 2 for pair in pairs):
         raise ValueError(
-            f"information must hold a fraction, or a pair for the gate and the main test, for each of the {looks} "
-            f"look(s) so far; found {show(information)}."
+            f"{option('information')} must hold a fraction, or a pair for the gate and the main test, for each of the "
+            f"{looks} look(s) so far; found {show(information)}."
         )
     fractions = np.array([[number("Each of information", value) for value in pair] for pair in pairs]).T
     if fractions.min() <= 0 or fractions.max() > MAX_INFORMATION or (np.diff(fractions) < 0).any():
         raise ValueError(
-            f"information must be rising fractions of the planned information, such as 0.4, above 0 and up to the "
-            f"limit of {MAX_INFORMATION}; found {show(information)}."
+            f"{option('information')} must be rising fractions of the planned information, such as 0.4, above 0 and "
+            f"up to the limit of {MAX_INFORMATION}; found {show(information)}."
         )
     return fractions

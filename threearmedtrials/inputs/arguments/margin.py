@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 
 from ..._errors import exact
+from ..._options import option
 from ...models.base import MAX_MAGNITUDE
 from ..limits import MAX_MARGIN_RATIO
 from .scalars import flag, number
@@ -55,11 +56,11 @@ def _checked_difference(value: object) -> float:
     difference = number("margin", value)
     if difference <= 0:
         raise ValueError(
-            "margin must be positive: it is the worsening that is tolerated, whichever direction is better; "
-            f"found {difference:g}."
+            f"{option('margin')} must be positive: it is the worsening that is tolerated, whichever direction is "
+            f"better; found {difference:g}."
         )
     if difference > MAX_MAGNITUDE:
-        raise ValueError(f"margin is {exact(difference)}, above the limit of {MAX_MAGNITUDE:g}.")
+        raise ValueError(f"{option('margin')} is {exact(difference)}, above the limit of {MAX_MAGNITUDE:g}.")
     return difference
 
 

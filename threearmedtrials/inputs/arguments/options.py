@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..._errors import listing, show, warn
+from ..._options import either, option
 from ...inference.permutation.counting import draw_seed
 from ...models import MODELS, Model
 from ...numerics.rseed import RSeed
@@ -44,9 +45,9 @@ def model_class(distribution: object) -> type[Model]:
     return MODELS[None if distribution is None else choice("distribution", distribution, distributions())]
 
 
-def not_offered(option: str, kind: type[Model] | Model, offered: list[str | None]) -> str:
+def not_offered(name: str, kind: type[Model] | Model, offered: list[str | None]) -> str:
     """Say that an option belongs to other models."""
-    return f"{option} does not apply to distribution={kind.name!r}, only to {listing(offered)}."
+    return f"{option(name)} does not apply to {option('distribution', kind.name)}, only to {listing(offered)}."
 
 
 def check_keywords(options: Iterable[str], known: Sequence[str]) -> None:
@@ -61,8 +62,8 @@ def read_sign(higher_is_better: object, reverses: bool) -> float:
     flip = higher_is_better is not None and flag("higher_is_better", higher_is_better)
     if flip and reverses:
         raise ValueError(
-            "higher_is_better=True with a decreasing h would flip the direction twice. "
-            "Drop higher_is_better, or use an increasing h such as 'logit'."
+            f"{option('higher_is_better', True)} with a decreasing h would flip the direction twice. Drop "
+            f"{option('higher_is_better')}, or use an increasing h such as 'logit'."
         )
     return -1.0 if flip else 1.0
 
@@ -89,20 +90,23 @@ def read_setting(
     if "var_equal" in given:
         fields["pooled"] = flag("var_equal", given["var_equal"])
     elif testing and "var_equal" in kind.options:
-        cautions.append("var_equal is not given, so unequal variances are assumed. Pass True or False.")
+        cautions.append(
+            f"{option('var_equal')} is not given, so unequal variances are assumed. "
+            f"{either('Pass True or False', 'Pass --var-equal or --no-var-equal')}."
+        )
     if "h" in given and kind.outcome == "count":
         fields["log"] = is_log_of_rates(given["h"])
     if kind.outcome == "binary" and "h" in kind.options:
         fields["link"], fields["factor"] = read_link(given.get("h"), given.get("h_inv"))
         if "h" not in given and higher_is_better is None:
             cautions.append(
-                "Neither h nor higher_is_better is given, so proportions are compared and a smaller one is "
-                "better. If the event is a success, pass higher_is_better=True."
+                f"Neither {option('h')} nor {option('higher_is_better')} is given, so proportions are compared and a "
+                f"smaller one is better. If the event is a success, pass {option('higher_is_better', True)}."
             )
     if distribution is None:
         cautions.append(
-            "distribution is not given, so means and variances are used with a normal approximation. "
-            f"The models are {listing(distributions())}."
+            f"{option('distribution')} is not given, so means and variances are used with a normal approximation. The "
+            f"models are {listing(distributions())}."
         )
     model = kind(**fields)
     sign = read_sign(higher_is_better, model.reverses)
@@ -115,9 +119,9 @@ def read_seed(rng: object) -> int:
     """Draw a seed from a seed or a Generator; a Generator moves on."""
     if isinstance(rng, int | np.integer) and not isinstance(rng, bool):
         if rng < 0:
-            raise ValueError(f"rng must be a seed of 0 or more; found {rng}.")
+            raise ValueError(f"{option('rng')} must be a seed of 0 or more; found {rng}.")
     elif isinstance(rng, RSeed):
         raise ValueError("RSeed replays R's permutations in test_RET only. Here rng takes a whole number.")
     elif not (rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence)):
-        raise TypeError(f"rng must be a whole number, a NumPy Generator or an RSeed; found {show(rng)}.")
+        raise TypeError(f"{option('rng')} must be a whole number, a NumPy Generator or an RSeed; found {show(rng)}.")
     return draw_seed(np.random.default_rng(rng))

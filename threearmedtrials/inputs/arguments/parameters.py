@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._errors import exact, listing, show
+from ..._options import either, option
 from ...models import Model
 from ...models.base import MAX_MAGNITUDE, Parameter, Params
 from ...numerics.arrays import ARMS, Array, Index
@@ -74,14 +75,14 @@ def label_arm(arm: str, value: object, model: Model) -> dict[str, object]:
         if all(name in labelled or (name == "variance" and "sd" in labelled) for name in names):
             return labelled
         raise ValueError(
-            f"distribution={model.name!r} needs the parameters {listing(names)}"
-            f"{' (or sd)' if 'variance' in names else ''}; found {listing(found)}."
+            f"{option('distribution', model.name)} needs the parameters "
+            f"{listing(names)}{' (or sd)' if 'variance' in names else ''}; found {listing(found)}."
         )
     is_list = isinstance(value, list | tuple | pd.Series) or (isinstance(value, np.ndarray) and value.ndim > 0)
     items: list[object] = list(value) if is_list else [value]  # type: ignore[call-overload]
     if len(items) != len(names):
         expected = f"one number, the {names[0]}" if len(names) == 1 else f"a pair ({', '.join(names)})"
-        raise ValueError(f"For distribution={model.name!r}, {arm} must be {expected}; found {show(value)}.")
+        raise ValueError(f"For {option('distribution', model.name)}, {arm} must be {expected}; found {show(value)}.")
     return dict(zip(names, items, strict=True))
 
 
@@ -117,16 +118,21 @@ def read_parameters(arms: Sequence[object], model: Model) -> Params:
 def read_allocation(allocation: object, *, allow_zero: bool = False) -> Array:
     """Return three shares that sum to 1, from any positive weights."""
     allocation = getattr(allocation, "allocation", allocation)  # a design or a power result
-    weights = [number("Each weight of allocation", weight) for weight in in_arm_order(allocation, "allocation")]
+    weights = [
+        number(f"Each weight of {option('allocation')}", weight) for weight in in_arm_order(allocation, "allocation")
+    ]
     if weights[2] == 0 < min(weights[:2]) and not allow_zero:
         raise ValueError(
-            "The placebo share of allocation is 0. That is optimal at Delta = 1, where placebo drops out of the "
-            "hypothesis, but it leaves a two-arm trial. Give placebo a positive share, as in (2, 2, 1)."
+            f"The placebo share of {option('allocation')} is 0. That is optimal at "
+            f"{either('Delta = 1', '--delta 1')}, where placebo drops out of the hypothesis, but it leaves a two-arm "
+            "trial. Give placebo a positive share, as in (2, 2, 1)."
         )
     if min(weights) < 0 or max(weights) == 0 or (min(weights) == 0 and not allow_zero):
-        raise ValueError(f"allocation must be three positive weights; found {listing(weights)}.")
+        raise ValueError(f"{option('allocation')} must be three positive weights; found {listing(weights)}.")
     if max(weights) > MAX_MAGNITUDE:
-        raise ValueError(f"allocation has the weight {exact(max(weights))}, above the limit of {MAX_MAGNITUDE:g}.")
+        raise ValueError(
+            f"{option('allocation')} has the weight {exact(max(weights))}, above the limit of {MAX_MAGNITUDE:g}."
+        )
     # Shares that already sum to 1 are kept to the bit, since halves of a patient round by them.
     return np.array(weights) / (1.0 if abs(sum(weights) - 1) < 1e-12 else sum(weights))
 
@@ -134,7 +140,7 @@ def read_allocation(allocation: object, *, allow_zero: bool = False) -> Array:
 def read_group_sizes(group_sizes: object) -> Index:
     """Return the patients in each arm."""
     sizes = in_arm_order(group_sizes, "group_sizes")
-    return np.array([whole_number("Each of group_sizes", size, 2, MAX_SIMULATED_ARM) for size in sizes])
+    return np.array([whole_number(f"Each of {option('group_sizes')}", size, 2, MAX_SIMULATED_ARM) for size in sizes])
 
 
 def read_dropout(dropout: object) -> list[float]:
@@ -142,7 +148,9 @@ def read_dropout(dropout: object) -> list[float]:
     values = in_arm_order(dropout, "dropout") if isinstance(dropout, Sized) else [dropout] * 3
     shares = [number("dropout", value) for value in values]
     if not all(0 <= share < 1 for share in shares):
-        raise ValueError(f"dropout must be at least 0 and below 1, such as 0.1 for 10%; found {show(dropout)}.")
+        raise ValueError(
+            f"{option('dropout')} must be at least 0 and below 1, such as 0.1 for 10%; found {show(dropout)}."
+        )
     return shares
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show
+from ..._options import option
 from ...models.base import MAX_MAGNITUDE
 from ...numerics.arrays import Array
 from ..frames import as_pandas
@@ -21,12 +22,12 @@ def read_ratios(name: str, values: Any) -> Array:
     except ValueError:
         ratios = np.array(None)
     if ratios.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must hold numbers; found {show(values)}.")
+        raise TypeError(f"{option(name)} must hold numbers; found {show(values)}.")
     if not ((ratios > 0) & (ratios < np.inf)).all():
-        raise ValueError(f"{name} must hold positive, finite variance ratios; found {show(values)}.")
+        raise ValueError(f"{option(name)} must hold positive, finite variance ratios; found {show(values)}.")
     if not ((ratios >= 1 / MAX_VARIANCE_RATIO) & (ratios <= MAX_VARIANCE_RATIO)).all():
         raise ValueError(
-            f"{name} is outside the limits {1 / MAX_VARIANCE_RATIO:g} to {MAX_VARIANCE_RATIO:g}; found {show(values)}."
+            f"{option(name)} is outside the limits {1 / MAX_VARIANCE_RATIO:g} to {MAX_VARIANCE_RATIO:g}; found {show(values)}."
         )
     return ratios.astype(float)
 
@@ -35,10 +36,10 @@ def read_interval(name: str, values: object) -> tuple[float, float]:
     """Return (low, high); one number is an interval of one point."""
     ratios = read_ratios(name, values)
     if ratios.shape not in ((), (2,)):
-        raise ValueError(f"{name} must be an interval (low, high); found {show(values)}.")
+        raise ValueError(f"{option(name)} must be an interval (low, high); found {show(values)}.")
     low, high = np.broadcast_to(ratios, 2).tolist()
     if low > high:
-        raise ValueError(f"{name} is reversed: {show(values)}. Give it as (low, high).")
+        raise ValueError(f"{option(name)} is reversed: {show(values)}. Give it as (low, high).")
     return low, high
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import exact, listing, show
+from ..._options import option
 from ..limits import MAX_DELTA
 
 
@@ -17,13 +18,13 @@ def number(name: str, value: object) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal):
-        raise TypeError(f"{name} must be a number; found {show(value)}.")
+        raise TypeError(f"{option(name)} must be a number; found {show(value)}.")
     try:
         result = float(value)
     except OverflowError:
         result = math.inf
     if not math.isfinite(result):
-        raise ValueError(f"{name} must be a finite number; found {result}.")
+        raise ValueError(f"{option(name)} must be a finite number; found {result}.")
     return result
 
 
@@ -31,9 +32,9 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`."""
     result = number(name, value)
     if result > high:
-        raise ValueError(f"{name} is {show(value)}, above the limit of {high:,}.")
+        raise ValueError(f"{option(name)} is {show(value)}, above the limit of {high:,}.")
     if result % 1 or result < low:
-        raise ValueError(f"{name} must be a whole number of at least {low}; found {show(value)}.")
+        raise ValueError(f"{option(name)} must be a whole number of at least {low}; found {show(value)}.")
     return int(result)
 
 
@@ -42,39 +43,44 @@ def probability(name: str, value: object) -> float:
     result = number(name, value)
     if not 0 < result < 1:
         hint = f" For {result:g}% write {result / 100:g}." if 1 < result < 100 else ""
-        raise ValueError(f"{name} must lie strictly between 0 and 1; found {show(value)}.{hint}")
+        raise ValueError(f"{option(name)} must lie strictly between 0 and 1; found {show(value)}.{hint}")
     return result
 
 
 def read_delta(value: object) -> float:
     """Return Delta, the share of the effect to retain."""
     if value is None:
-        raise ValueError("Delta is missing. Give the share of the effect to retain, such as Delta=0.8.")
+        raise ValueError(
+            f"{option('Delta')} is missing. Give the share of the effect to retain, such as {option('Delta', 0.8)}."
+        )
     result = number("Delta", value)
     if result <= 0:
         raise ValueError(
-            f"Delta must be positive (below 1 for non-inferiority, from 1 for superiority); found {result:g}."
+            f"{option('Delta')} must be positive (below 1 for non-inferiority, from 1 for superiority); found "
+            f"{result:g}."
         )
     if result > MAX_DELTA:
-        raise ValueError(f"Delta is {exact(result)}, above the limit of {MAX_DELTA:,.0f}.")
+        raise ValueError(f"{option('Delta')} is {exact(result)}, above the limit of {MAX_DELTA:,.0f}.")
     return result
 
 
 def flag(name: str, value: object) -> bool:
     """Return `value` if it is True or False; text such as "False" would count as true."""
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False; found {show(value)}.")
+        raise TypeError(f"{option(name)} must be True or False; found {show(value)}.")
     return bool(value)
 
 
-def choice(name: str, value: object, choices: Collection[str]) -> str:
-    """Return the one of `choices` that `value` spells in any letter case."""
+def choice(name: str, value: object, choices: Collection[str], unless: str = "") -> str:
+    """Return the one of `choices` that `value` spells in any letter case. `unless` says what else it may be."""
     if isinstance(value, str):
-        for option in choices:
-            if option.lower() == value.lower():
-                return option
+        for known in choices:
+            if known.lower() == value.lower():
+                return known
     error = ValueError if isinstance(value, str) else TypeError
-    raise error(f"{name} must be one of {listing(choices)}; found {show(value)}.")
+    raise error(
+        f"{option(name)}{f', if not {unless},' * bool(unless)} must be one of {listing(choices)}; found {show(value)}."
+    )
 
 
 def tail_of(level: object) -> float:
@@ -86,7 +92,7 @@ def one_sided_level(sig_level: object) -> float:
     """Return a level that also sets a two-sided interval."""
     result = probability("sig_level", sig_level)
     if result >= 0.5:
-        raise ValueError(f"sig_level is one-sided and must be below 0.5; found {result:g}.")
+        raise ValueError(f"{option('sig_level')} is one-sided and must be below 0.5; found {result:g}.")
     return result
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ..._options import function, option
 from ...inference.regression.covariates import Adjustment, Covariate
 from ...models import MODELS, Model
 from ...numerics.arrays import Array, Index, Mask
@@ -23,11 +24,11 @@ def check_adjustable(model: Model, given: Sequence[str]) -> None:
         raise ValueError(not_offered("exposure", model, [m.name for m in MODELS.values() if m.outcome == "count"]))
     if "covariates" in given and model.regression is None:
         offered = not_offered("covariates", model, [m.name for m in MODELS.values() if m.regression])
-        raise ValueError(offered + " For times to event use fit_cox." * (model.outcome == "survival"))
+        raise ValueError(offered + f" For times to event use {function('fit_cox')}." * (model.outcome == "survival"))
     if model.restricted and ("covariates" in given or "exposure" in given):
         raise ValueError(
-            "var_estimation='RML' is not offered with covariates or exposure, which use a robust covariance. "
-            "Leave var_estimation out."
+            f"{option('var_estimation', 'RML')} is not offered with {option('covariates')} or {option('exposure')}, "
+            f"which use a robust covariance. Leave {option('var_estimation')} out."
         )
 
 
@@ -67,7 +68,7 @@ def check_dense_size(rows: int, covariates: Sequence[Covariate]) -> None:
     if rows * columns > MAX_COVARIATE_VALUES:
         raise ValueError(
             f"{rows:,} rows of {columns} covariate columns are above the limit of {MAX_COVARIATE_VALUES:,} values. "
-            "Give the covariate with many levels as strata=."
+            f"Give the covariate with many levels as {option('strata', ...)}."
         )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ..._options import option
 from ...models.base import MAX_MAGNITUDE
 from ...numerics.arrays import Array, Index, Mask
 from ..frames import as_pandas
@@ -52,8 +53,8 @@ class Column:
             values = values[:, 0]
         if values.ndim != 1:
             raise ValueError(
-                f"{name} must hold one value per patient; found shape {values.shape}. "
-                "Only distribution='exponential' takes two columns."
+                f"{name} must hold one value per patient; found shape {values.shape}. Only "
+                f"{option('distribution', 'exponential')} takes two columns."
             )
         return cls(name, values)
 
@@ -123,7 +124,7 @@ class Column:
         parsed.append(np.nan)  # code -1 is missing
         expected = "Use 0/1, True/False, Y/N or yes/no" if yes_no else "That is not a number"
         is_category = self.labelled is not None and isinstance(self.labelled.dtype, pd.CategoricalDtype)
-        hint = " If these are value labels, read the file with value_labels=False." * is_category
+        hint = f" If these are value labels, read the file with {option('value_labels', False)}." * is_category
         self.require(np.array([x is None for x in parsed])[codes], f"{expected}; leave a missing value blank.{hint}")
         return np.array(parsed, dtype=float)[codes]
 

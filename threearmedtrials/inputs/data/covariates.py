@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ..._options import either, option
 from ...inference.regression.covariates import Covariate
 from ...numerics.arrays import Array, Index
 from ..arguments.scalars import one_or_several
@@ -29,10 +30,10 @@ def column_list(frame: pd.DataFrame, given: object, argument: str) -> list[Hasha
     if given is None:
         return []
     if isinstance(given, pd.DataFrame | pd.Series):
-        raise TypeError(f"{argument} must list column names, such as ['BASE', 'SITE'], not hold the values.")
+        raise TypeError(f"{option(argument)} must list column names, such as ['BASE', 'SITE'], not hold the values.")
     names = [find_column(frame, name, argument) for name in one_or_several(given)]
     if len(set(names)) < len(names):
-        raise ValueError(f"{argument} repeats a column: {listing(names)}.")
+        raise ValueError(f"{option(argument)} repeats a column: {listing(names)}.")
     return names
 
 
@@ -45,7 +46,9 @@ def read_covariates(
             raise ValueError(f"Column {show(name)} is the {role}, so it cannot be a covariate too.")
     codes = column_list(frame, categorical, "categorical")
     if others := [name for name in codes if name not in names]:
-        raise ValueError(f"categorical names {listing(others)}, which covariates does not. List it in both.")
+        raise ValueError(
+            f"{option('categorical')} names {listing(others)}, which {option('covariates')} does not. List it in both."
+        )
     covariates = [_read(frame[name], declared=name in codes) for name in names]
     for covariate in covariates if codes or categorical is None else ():
         if covariate.levels is None:
@@ -84,7 +87,7 @@ def _warn_of_misspelled_levels(name: Hashable, levels: Sequence[str], sizes: Ind
         if meant := next((level for level in common if is_near_miss(levels[rare], level, rare=True)), None):
             warn(
                 f"In the covariate {show(name)}, {show(levels[rare])} is a level of its own with {sizes[rare]} "
-                f"row(s). If it means {show(meant)}, correct it; categorical=[{name!r}] confirms the levels."
+                f"row(s). If it means {show(meant)}, correct it; {option('categorical', [name])} confirms the levels."
             )
 
 
@@ -104,7 +107,7 @@ def _check_digits(name: Hashable, column: Column, codes: Index, texts: Sequence[
     mostly_numbers = len(numbers) > len(words) or sum(rows[x] for x in numbers) > sum(rows[x] for x in words)
     if not mostly_numbers:
         return
-    way_out = f"or pass categorical=[{name!r}] if they are levels."
+    way_out = f"or pass {option('categorical', [name])} if they are levels."
     has_decimals = any("." in text for text in numbers)
     # "0", "1", "2+" are classes, and sites "1", "2", "3a" are codes.
     classes = len(numbers) <= 2 or _is_named_like_codes(name)
@@ -117,7 +120,8 @@ def _check_digits(name: Hashable, column: Column, codes: Index, texts: Sequence[
     if len(numbers) > 2 and not words and not (_is_named_like_codes(name) or _are_like_codes(values, len(codes))):
         warn(
             f"{column.name} holds digits as text, such as {show(min(numbers))}, so it is fitted as {len(numbers)} "
-            f"levels. For a slope convert it with pd.to_numeric; categorical=[{name!r}] confirms the levels."
+            f"levels. For a slope {either('convert it with pd.to_numeric', 'give --numeric')}; "
+            f"{option('categorical', [name])} confirms the levels."
         )
 
 
@@ -142,5 +146,6 @@ def _warn_of_codes_as_slope(covariate: Covariate, columns: Iterable[Hashable]) -
     if len(distinct) > 2 and (_is_named_like_codes(name) or numbers_another or _are_like_codes(distinct, len(values))):
         warn(
             f"The covariate {show(name)} is fitted as a slope, but its values ({listing(map(int, distinct), 4)}) look "
-            f"like codes. Pass categorical=[{name!r}] to fit levels, or categorical=[] to confirm the slope."
+            f"like codes. Pass {option('categorical', [name])} to fit levels, or {option('categorical', [])} to "
+            "confirm the slope."
         )

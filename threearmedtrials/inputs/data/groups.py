@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ..._options import option
 from ...numerics.arrays import Index, Mask
 from ..labels import as_text, assign_arms, loose, requested_arms
 from .declared import READ_AS_MISSING, VALUE_LABELS
@@ -44,8 +45,8 @@ def hint_of_missing_codes(series: "pd.Series[Any]") -> str:
     words = series.attrs.get(READ_AS_MISSING, {}).get(series.name)
     if not words:
         return ""
-    option = f"missing={{{series.name!r}: []}}"
-    return f" In {show(series.name)}, {listing(words)} was read as missing; if it is a label, read with {option}."
+    remedy = option("missing", {series.name: []})
+    return f" In {show(series.name)}, {listing(words)} was read as missing; if it is a label, read with {remedy}."
 
 
 def warn_of_lost_rows(groups: "pd.Series[Any]", codes: Index, has_outcome: Mask, labels: Sequence[str]) -> None:

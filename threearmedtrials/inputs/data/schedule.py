@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ..._options import function
 from ...numerics.arrays import Index, Mask
 from ..limits import MAX_VISITS
 from .labelled import Labels, read_labels
@@ -59,7 +60,11 @@ def read_schedule(frame: pd.DataFrame, name: Hashable, labels: Labels, observed:
     """Order the visits of the `observed` rows, and say so if that is a guess."""
     present, texts = np.unique(labels.codes[observed]).tolist(), labels.texts
     if not 2 <= len(present) <= MAX_VISITS:
-        way_out = "For one visit use test_RET." if len(present) < 2 else "Group the times into analysis visits."
+        way_out = (
+            f"For one visit use {function('test_RET')}."
+            if len(present) < 2
+            else "Group the times into analysis visits."
+        )
         raise ValueError(
             f"Column {show(name)} has {len(present)} visit(s) with an outcome, but the model takes 2 to the limit "
             f"of {MAX_VISITS}. {way_out}"

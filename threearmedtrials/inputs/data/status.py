@@ -6,6 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from ..._errors import show, warn
+from ..._options import option
 from ...numerics.arrays import Array
 from ..labels import loose
 
@@ -17,7 +18,9 @@ _NEGATED = re.compile(r"(?<![a-z])(no|non|not|without)|free|(?<!un)cens|cnsr")
 
 def _advice(role: str) -> str:
     return (
-        "If 0 is the event, pass a long frame with censored=." if role == "event" else "If 1 is the event, use event=."
+        f"If 0 is the event, pass a long frame with {option('censored', ...)}."
+        if role == "event"
+        else f"If 1 is the event, use {option('event', ...)}."
     )
 
 

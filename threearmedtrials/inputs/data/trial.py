@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show
+from ..._options import option
 from ...inference.regression.covariates import Adjustment
 from ...models import Model
 from ...models.base import Outcome
@@ -146,13 +147,15 @@ def _time_and_event(name: str, arm: object) -> tuple[Column, Column]:
 def _from_wide(frame: pd.DataFrame, arms: object, model: Model) -> Trial:
     if model.outcome == "survival":
         raise ValueError(
-            "Times to event need a long frame with outcome=, group= and event= or censored=, "
-            "or three arms with two columns (time, event) each."
+            f"Times to event need a long frame with {option('outcome', ...)}, {option('group', ...)} and "
+            f"{option('event', ...)} or {option('censored', ...)}, or three arms with two columns (time, event) each."
         )
     try:
         positions = arm_positions(list(frame.columns), arms, "the columns")
     except ValueError as error:
-        raise ValueError(f"{error} For a long frame, give outcome= and group=.") from None
+        raise ValueError(
+            f"{error} For a long frame, give {option('outcome', ...)} and {option('group', ...)}."
+        ) from None
     names = [frame.columns[k] for k in positions]
     columns = [frame[name] for name in names]
     padded = bool(
@@ -213,7 +216,7 @@ def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
 def _check_layout(layout: Layout, model: Model) -> None:
     given = layout.given()
     if model.outcome != "survival" and (status := [name for name in given if name in ("event", "censored")]):
-        raise ValueError(f"{status[0]} applies to distribution='exponential', not {model.name!r}.")
+        raise ValueError(f"{option(status[0])} applies to {option('distribution', 'exponential')}, not {model.name!r}.")
     check_adjustable(model, given)
 
 
@@ -229,11 +232,14 @@ def _long_columns(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> dict
     given = layout.given()
     if "outcome" not in given or "group" not in given:
         raise ValueError(
-            f"A long frame needs both outcome= and group=; found only {listing(given)}. "
-            f"The columns are {listing(frame.columns, 60)}."
+            f"A long frame needs both {option('outcome', ...)} and {option('group', ...)}; found only "
+            f"{listing(given)}. The columns are {listing(frame.columns, 60)}."
         )
     if outcome == "survival" and ("event" in given) == ("censored" in given):
-        raise ValueError("Times to event need exactly one of event= (1 = event) and censored= (0 = event).")
+        raise ValueError(
+            f"Times to event need exactly one of {option('event', ...)} (1 = event) and {option('censored', ...)} (0 "
+            "= event)."
+        )
     single = (argument for argument in given if argument in ("outcome", "group", "event", "censored", "exposure"))
     names = find_roles(frame, {argument: getattr(layout, argument) for argument in single})
     return names

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ..._options import option
 from ...inference.mmrm.design import Visits
 from ...inference.mmrm.sums import sort_by_pattern
 from ...inference.regression.covariates import Covariate
@@ -215,19 +216,19 @@ def _read_target(at: object, trial: Visits, schedule: Schedule) -> list[int]:
     if at is None and schedule.still_empty:
         warn(
             f"Nobody has an outcome at {listing(schedule.still_empty)}, so the estimates are for "
-            f"{show(trial.labels[-1])}. Name that visit with at= to confirm it."
+            f"{show(trial.labels[-1])}. Name that visit with {option('at', ...)} to confirm it."
         )
     for visit in one_or_several(at) if at is not None else ():
         if visit_key(visit) not in spellings:
-            raise ValueError(f"at={show(visit)} is not among the visits with an outcome: {listing(trial.labels)}.")
+            raise ValueError(f"{option('at', visit)} is not among the visits with an outcome: {listing(trial.labels)}.")
         positions.append(spellings.index(visit_key(visit)))
     if not positions or len(set(positions)) < len(positions):
-        raise ValueError(f"at must name one visit, or several different ones; found {show(at)}.")
+        raise ValueError(f"{option('at')} must name one visit, or several different ones; found {show(at)}.")
     for position in positions:
         counts = np.bincount(trial.arm[trial.patient[trial.visit == position]], minlength=3)
         if not counts.all():
             raise ValueError(
                 f"The {ARMS[int(counts.argmin())]} arm is empty at the visit {show(trial.labels[position])}, so its "
-                "mean there cannot be estimated. Choose another visit with at=."
+                f"mean there cannot be estimated. Choose another visit with {option('at', ...)}."
             )
     return sorted(positions)

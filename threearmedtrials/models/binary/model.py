@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..._options import option
 from ...numerics.arrays import Array, Index, arms_first
 from ..base import Model, Parameter, Params, Ratio, Stats, sizes_and_means
 from .links import Identity, Link
@@ -53,8 +54,8 @@ class Binary(Model):
     def why_undefined(self, stats: Stats, arm: int) -> str:
         found = "no events" if stats.mean[arm] == 0 else "nothing but events"
         return (
-            f"has {found}, and at p = {stats.mean[arm]:g} the {self.scale} or its variance is not finite. "
-            "Use h='identity' to compare the proportions themselves"
+            f"has {found}, and at p = {stats.mean[arm]:g} the {self.scale} or its variance is not finite. Use "
+            f"{option('h', 'identity')} to compare the proportions themselves"
         )
 
     @property

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._options import option
 from ...inference.hypothesis import Hypothesis, Step
 from ...inference.sequential.rule import Bounds
 from ...models.base import Model, Params
@@ -126,7 +127,7 @@ class BinaryDesign(NamedTuple):
         ] * too_weak
         remedy = "Enlarge the arms that expect few events, or few patients without one."
         if too_liberal and not self.model.restricted:
-            remedy = "Plan and test with var_estimation='RML', the score test."
+            remedy = f"Plan and test with {option('var_estimation', 'RML')}, the score test."
         return f"This design does not keep {' or '.join(promises)}. {exact} {remedy}"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from ..._errors import Cautions, in_doubt, listing, warn
+from ..._options import option
 from ...inference.analysis import Analysis, denial
 from ...inference.hypothesis import Scale
 from ...inference.sequential.monitoring import LEAST_NEWS, Look, Rule, replay
@@ -57,7 +58,10 @@ def _check_result(premises: Premises, result: object, number: int) -> HTest:
     # Outside figures for times may be log hazards or log times, of which opposite ones are better.
     any_direction = planned.outcome == "survival" and found.estimate == "estimate"
     for name, same in (
-        ("Delta or margin", (result.Delta, result.margin) == (premises.stated.Delta, premises.stated.margin)),
+        (
+            f"{option('Delta')} or {option('margin')}",
+            (result.Delta, result.margin) == (premises.stated.Delta, premises.stated.margin),
+        ),
         ("higher_is_better", any_direction or result.higher_is_better == premises.setting.higher_is_better),
         ("scale", _same_scale(planned, found)),
     ):

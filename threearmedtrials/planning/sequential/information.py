@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._options import option
 from ...inputs.arguments.looks import Premises
 from ...inputs.data.source import Source
 from ...numerics.arrays import Array
@@ -28,8 +29,8 @@ def _nominal_sizes(premises: Premises, source: Source, first: Source) -> Array:
     stored_without_share = source.unit == "Patients" and not source.observed_share
     if not source.sizes or outcome == "survival" or stored_without_share:
         raise ValueError(
-            "The bounds depend on each look's information, which these results do not hold. Give its fraction of "
-            "the planned information for each look, as in information=[0.4, 0.7]."
+            "The bounds depend on each look's information, which these results do not hold. Give its fraction of the "
+            f"planned information for each look, as in {option('information', [0.4, 0.7])}."
         )
     return np.array(source.sizes, dtype=float)
 

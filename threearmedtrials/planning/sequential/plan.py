@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ..._errors import Cautions, listing, warn
+from ..._options import either
 from ...inference.hypothesis import Hypothesis
 from ...inference.sequential.bounds import Spending, efficacy_bounds
 from ...inference.sequential.courses import Courses
@@ -163,8 +164,8 @@ def _warn_of_faults(plan: SequentialPlan, power: float) -> None:
     fault = (binary := plan.binary) and binary.fault(power)
     if small := len(plan.sizes) > 1 and _small_first_stage(plan.premises, plan.sizes[0]):
         unchecked = (
-            "So the normal approximation behind the bounds and the power may not hold. Check the design with its "
-            "simulate(), or look later."
+            "The normal approximation behind the bounds and the power may not hold. Check the design with "
+            f"{either('its simulate()', '--n-sim')}, or look later."
         )
         warn(f"The first stage is small, with {small}. {fault or unchecked}")
     elif fault:

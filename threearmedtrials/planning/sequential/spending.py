@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import Cautions
+from ..._options import option
 from ...inference.sequential.bounds import efficacy_bounds
 from ...inference.sequential.courses import Courses, courses_in_proportion
 from ...inference.sequential.rule import Bounds
@@ -149,7 +150,7 @@ def sequential_design(
         fractions, rules, shares = read_looks(looks), read_spending(spending), read_allocation(allocation)
         level, lower = premises.sig_level, read_futility(futility, len(fractions))
         if (power is None) == (n is None):
-            raise ValueError("Give exactly one of power and n; the other is solved for.")
+            raise ValueError(f"Give exactly one of {option('power')} and {option('n')}; the other is solved for.")
         gate, main = (efficacy_bounds(fractions, rule.spent(fractions, level)) for rule in rules)
         _check_bounds(bounds := Bounds(gate, main, lower, lower))
 

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from ..._errors import Cautions, exact
+from ..._options import either, option
 from ...inference.sequential.bounds import Spending
 from ...inference.sequential.courses import Courses, interim_courses, two_stage_level, two_stage_power
 from ...inference.sequential.rule import Bounds
@@ -179,8 +180,8 @@ def _search(problem: _Problem) -> Array:
         if found is not None and problem.figures(found[None], _FINAL_NODES).objective[0] <= problem.one_stage + slack:
             return found
     raise ArithmeticError(
-        "The search for an optimal two-stage design failed: from no start did it reach an optimum that keeps the level "
-        "and the power. Use sequential_design, or less extreme weights and costs."
+        "The search for an optimal two-stage design failed: from no start did it reach an optimum that keeps the "
+        f"level and the power. Use {either('sequential_design', '--looks')}, or less extreme weights and costs."
     )
 
 
@@ -282,12 +283,14 @@ def optimal_two_stage(
     """
     with Cautions() as cautions:
         if margin is None:
-            raise ValueError("margin is missing. For retention use sequential_design.")
+            raise ValueError(
+                f"{option('margin')} is missing. For retention use {either('sequential_design', '--looks')}."
+            )
         premises = read_premises((experiment, reference, placebo), None, margin, sig_level, distribution, model_options)
         level, target = premises.sig_level, read_power(power, premises.sig_level)
-        kind = None if futility is None else choice("futility, if not None,", futility, ("non-binding", "binding"))
+        kind = None if futility is None else choice("futility", futility, ("non-binding", "binding"), unless="None")
         if not 0 <= (weight := number("weight", weight)) <= 1:
-            raise ValueError(f"weight must lie between 0 and 1; found {exact(weight)}.")
+            raise ValueError(f"{option('weight')} must lie between 0 and 1; found {exact(weight)}.")
         prices = np.array([1, 1, 1 + read_cost("placebo_cost", placebo_cost)])
         costs = weight, prices, read_cost("max_cost", max_cost)
 
