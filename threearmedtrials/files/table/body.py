@@ -43,6 +43,10 @@ class Body:
         """Return one row."""
         return [column.cell(row) for column in self.columns]
 
+    def named_cells(self, row: int) -> list[Any]:
+        """Return a row's filled cells in the columns that have a name."""
+        return [cell for name, cell in zip(self.names, self.cells(row), strict=True) if name and cell != ""]
+
     @cached_property
     def identifiers(self) -> Identifiers | None:
         """The patients' identifiers, if a column holds them."""

@@ -110,22 +110,20 @@ class _Head:
 
 
 def _best_candidate(head: _Head) -> int:
-    """Of the rows above the first patient, take the fullest; of equals, the last."""
+    """Of the rows of words above the first patient, take the fullest; of equals, the last."""
     rows = range(len(head.rows))
     first_wide = next((row for row in rows if head.is_wide(row)), 0)
     first_patient = next((row for row in rows[first_wide + 1 :] if head.is_patient(row)), first_wide + 1)
-    wide = [row for row in rows[:first_patient] if head.is_wide(row) and not head.familiar(row)]
-
-    def could_name(row: int) -> bool:
-        """Names can be numbers, such as doses. But right under a row of words, such a row is a patient."""
-        under_words = row - 1 in wide and head.adjoins(row) and head.is_wordy(row - 1)
-        return head.is_wordy(row) or (bool(head.words[row]) and not under_words and not head.adjoins(row))
-
-    candidates = [row for row in wide if could_name(row)] or [row for row in wide if head.words[row]][:1]
+    unfamiliar = [
+        row for row in rows[:first_patient] if head.is_wide(row) and head.words[row] and not head.familiar(row)
+    ]
+    # Names can be numbers, such as doses, but only in a row that starts a block.
+    if names := [row for row in unfamiliar if head.is_wordy(row) or not head.adjoins(row)] or unfamiliar[:1]:
+        return max(names, key=lambda row: (head.coverage(row), head.is_wordy(row), row))
     above = first_wide - 1
-    if not candidates and above >= 0 and head.words[above] and (head.familiar(first_wide) or max(head.filled[above])):
+    if above >= 0 and head.words[above] and (head.familiar(first_wide) or max(head.filled[above])):
         return above  # names with many blanks among them, since a title has the first cell alone
-    return max(candidates, key=lambda row: (head.coverage(row), head.is_wordy(row), row), default=first_wide)
+    return first_wide
 
 
 def _are_names(cells: Iterable[Any]) -> bool:
@@ -202,31 +200,37 @@ def first_rows(rows: Iterable[Row], options: Options) -> list[Row]:
     return head
 
 
+def _with_groups(head: _Head, top: int) -> tuple[dict[int, Any], int]:
+    """Take in the row above if it fills the names' gaps or tells repeated ones apart. Returns the first row too."""
+    names, above = head.filled[top], head.filled[top - 1]
+    if not head.adjoins(top) or not head.words[top - 1] or above.keys() == {0}:
+        return names, top
+    joined = _joined(above, names) if _fills_gaps(above, names, head.usual) else _qualified(names, above)
+    return joined, top - (joined != names)
+
+
+def _named_row(rows: Sequence[Row], line: int) -> int:
+    for position, row in enumerate(rows):
+        if row.line == line:
+            return position
+    raise ValueError(f"{option('header_row', line)} is blank, skipped or beyond the end.")
+
+
 def find_header(first: Sequence[Row], options: Options) -> Header | None:
     """Find the header, or read it from the line that `header_row` names. Returns None if there is no table."""
     rows = [row for row in first if row.line not in options.skip_rows]
     if len(rows) < 2:
         return None
     head = _Head(rows, options)
-    if options.header_row is None:
-        top = _find_names(head)
-    else:
-        top = next((k for k, row in enumerate(rows) if row.line == options.header_row), -1)
-        if top < 0:
-            raise ValueError(f"{option('header_row', options.header_row)} is blank, skipped or beyond the end.")
-    names, body = head.filled[top], top + 1
-
-    if options.header_row is None and head.adjoins(top) and head.words[top - 1]:
-        above = head.filled[top - 1]
-        joined = _joined(above, names) if _fills_gaps(above, names, head.usual) else _qualified(names, above)
-        if joined != names and (len(above) > 1 or 0 not in above):
-            names, top = joined, top - 1
-    skipped = [Skipped.of(*row, "above the table") for row in rows[:top]]
-
-    while body < len(rows) - 1 and head.is_wordy(body) and rows[body].line not in options.keep_rows:
-        if head.adjoins(body) and _fills_gaps(names, head.filled[body], head.usual):
+    found = _find_names(head) if options.header_row is None else _named_row(rows, options.header_row)
+    names, top = _with_groups(head, found) if options.header_row is None else (head.filled[found], found)
+    skipped, body = [Skipped.of(*row, "above the table") for row in rows[:top]], found + 1
+    while (
+        body < len(rows) - 1 and head.adjoins(body) and head.is_wordy(body) and rows[body].line not in options.keep_rows
+    ):
+        if _fills_gaps(names, head.filled[body], head.usual):
             names = _joined(names, head.filled[body])
-        elif head.adjoins(body) and (head.words[body] & head.numeric or min(head.usual) not in head.filled[body]):
+        elif head.words[body] & head.numeric or min(head.usual) not in head.filled[body]:
             skipped.append(Skipped.of(*rows[body], "units or labels"))
         else:
             break

@@ -1,6 +1,6 @@
 """Which rows under the header are not patients. A row is known by what it is, never by a list of words.
 
-Each rule returns a reason to leave the row out, or None. Where two readings remain it raises an error.
+Each rule is a sentence of docs/files.md. It returns a reason to leave the row out, or None, or asks the user.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from .body import Body
 from .skipped import Skipped
 
 _SUMMARY, _NOTE, _REPEATED_HEADER = "a summary", "a note", "the header again"
+_A_STATISTIC = "a summary row, since its numbers are a statistic of the rows above"
 #: The last rows are always examined; the others only if something marks them.
 _TAIL = 12
 #: In a longer table each statistic takes too long to try every start of an unmarked summary.
@@ -36,28 +37,26 @@ class _Review:
         if body.identifiers:
             self.patients &= ~body.identifiers.labelled | self.settled
 
-    def leave_out(self, row: int, reason: str) -> None:
-        self.reasons[row], self.patients[row] = reason, False
-
     def others(self, row: int) -> Mask:
         """The patients that a summary in this row could describe: those above it, or else those below."""
         others = self.patients.copy()
         others[slice(row, None) if others[:row].any() else row] = False
         return others
 
-    def is_outermost(self, row: int) -> bool:
-        """Whether no identified patient stands above the row, or none below it."""
-        return not (self.patients[:row].any() and self.patients[row + 1 :].any())
+    def is_out_of_place(self, row: int) -> bool:
+        """Whether the row is outside the patients, or lacks a label that they all have."""
+        is_among_them = self.patients[:row].any() and self.patients[row + 1 :].any()
+        return not is_among_them or self.body.has_holes(row, self.others(row))
 
     def is_below_the_table(self, row: int) -> bool:
         """Whether the row follows a blank line, or a row that was left out."""
         return bool(self.body.set_apart[row]) or row - 1 in self.reasons
 
-    def doubt(self, row: int, what: str) -> NoReturn:
+    def ask(self, row: int, what: str) -> NoReturn:
         line, _, text = Skipped.of(self.body.lines[row], self.body.cells(row), "")
         raise ValueError(
-            f"The row in line {line} ({show(text)}) could be a patient or {what}. Pass {option('skip_rows', [line])} "
-            f"to leave it out, or {option('keep_rows', [line])} to keep it."
+            f"The row in line {line} ({show(text)}) could be a patient or {what}. Pass "
+            f"{option('skip_rows', [line])} to leave it out, or {option('keep_rows', [line])} to keep it."
         )
 
 
@@ -66,23 +65,22 @@ def _repeats_the_header(review: _Review, row: int) -> str | None:
     return _REPEATED_HEADER if all(as_text(cell) == name for name, cell in pairs if name) else None
 
 
-def _aggregates_by_formula(review: _Review, row: int) -> str | None:
+def _sums_by_formula(review: _Review, row: int) -> str | None:
     body = review.body
     formulas = body.aggregates.get(int(body.lines[row]), set()) & body.measures.keys()
-    if not formulas:
-        return None
-    if body.numbers(row).keys() - formulas and not body.is_labelled(row):
-        review.doubt(row, "a summary row: some of its cells sum up their column, and others are plain numbers")
-    return _SUMMARY
+    if formulas and body.numbers(row).keys() - formulas and not body.is_labelled(row):
+        review.ask(row, "a summary row: some of its cells sum up their column, and others are plain numbers")
+    return _SUMMARY if formulas else None
 
 
 def _starts_another_table(review: _Review, row: int) -> None:
+    """Names after a blank line, with patients under them."""
     body = review.body
-    is_heading = body.set_apart[row] and not body.numbers(row) and not body.has_familiar_label(row)
-    has_names = sum(cell != "" for cell in body.cells(row)) > 1 and body.words_among_numbers(row)
-    below = [other for other in range(row + 1, min(row + 4, len(body))) if body.numbers(other)]
-    if is_heading and has_names and any(not body.is_labelled(other) for other in below):
-        first, last = body.lines[row], body.lines[-1]
+    if not (body.set_apart[row] and body.words_among_numbers(row)) or body.numbers(row) or body.has_familiar_label(row):
+        return
+    below = range(row + 1, min(row + 4, len(body)))
+    if len(body.named_cells(row)) > 1 and any(body.numbers(other) and not body.is_labelled(other) for other in below):
+        first, last = int(body.lines[row]), int(body.lines[-1])
         raise ValueError(
             f"Another table seems to start in line {first}. Pass {option('skip_rows', range(first, last + 1))} to "
             f"read the first one, or {option('header_row', first)} for the second; {option('keep_rows', [first])} "
@@ -91,68 +89,68 @@ def _starts_another_table(review: _Review, row: int) -> None:
 
 
 def _is_a_note(review: _Review, row: int) -> str | None:
-    """A row without numbers, with a label for an identifier or with a sentence under the table."""
+    """Words alone: in place of an identifier, or as a sentence or set apart after the last numbers."""
     body = review.body
     if body.numbers(row) or body.is_identified(row):
         return None
-    cells = [cell for name, cell in zip(body.names, body.cells(row), strict=True) if name and cell != ""]
+    cells = body.named_cells(row)
     is_thin = 2 * len(cells) <= sum(map(bool, body.names)) or bool(body.words_among_numbers(row))
     if body.is_labelled(row):
         return _NOTE if is_thin or not body.has_familiar_label(row) else None
-    is_sentence = any(isinstance(cell, str) and " " in cell and any(map(str.isalpha, cell)) for cell in cells)
-    ends_the_table = not any(body.numbers(other) for other in range(row + 1, min(row + _TAIL, len(body))))
-    has_text = any(isinstance(cell, str) and not body.columns[0].missing.could_be(cell) for cell in cells)
-    is_beside = not cells and any(isinstance(cell, str) and cell for cell in body.cells(row))
-    stands_out = is_sentence or is_beside or (has_text and review.is_below_the_table(row))
-    return _NOTE if is_thin and ends_the_table and stands_out and not body.has_familiar_label(row) else None
+    numbers_follow = any(map(body.numbers, range(row + 1, min(row + _TAIL, len(body)))))
+    if not is_thin or numbers_follow or body.has_familiar_label(row):
+        return None
+    words = [cell for cell in body.cells(row) if isinstance(cell, str) and not body.columns[0].missing.could_be(cell)]
+    stands_apart = not cells or review.is_below_the_table(row)
+    return _NOTE if any(" " in word or (word and stands_apart) for word in words) else None
 
 
 def _is_a_labelled_summary(review: _Review, row: int) -> str | None:
+    """Numbers beside a word in place of an identifier."""
     body = review.body
     if not (body.is_labelled(row) and body.numbers(row)):
         return None
     chance = body.chance_as_patient(row, review.others(row))
-    outermost, holes = review.is_outermost(row), body.has_holes(row, review.patients)
-    if chance is not None and (outermost or holes or chance < _UNLIKELY):
-        return _SUMMARY
-    if review.is_below_the_table(row) and (outermost or row - 1 in review.reasons):
-        return _SUMMARY
-    if outermost or holes:
-        review.doubt(row, "a summary row, since a word stands where the identifiers do")
-    return None
+    if not review.is_out_of_place(row):
+        return _SUMMARY if chance is not None and chance < _UNLIKELY else None
+    if chance is None and not review.is_below_the_table(row):
+        review.ask(row, "a summary row, since a word stands where the identifiers do")
+    return _SUMMARY
 
 
 def _is_an_unlabelled_summary(review: _Review, row: int) -> str | None:
-    """Without a label, the numbers themselves must be beyond coincidence."""
-    body = review.body
+    """A row that differs from the patients' in its form, and whose numbers are beyond coincidence."""
+    body, others = review.body, review.others(row)
     if body.is_labelled(row) or body.is_identified(row) or not body.numbers(row):
         return None
-    others = review.others(row)
-    holes, rare_label = body.has_holes(row, others), 1 in body.label_counts(row)
-    in_the_tail, below = row >= len(body) - _TAIL, review.is_below_the_table(row)
-    if not (holes or rare_label or below or body.identifiers):
+    lacks_a_label = bool(body.identifiers) or body.has_holes(row, others)
+    if not (lacks_a_label or 1 in body.label_counts(row) or review.is_below_the_table(row)):
         return None
-    if (
-        in_the_tail
-        and row - 1 in review.reasons
-        and review.reasons[row - 1] == _SUMMARY
-        and (holes or body.identifiers)
-    ):
-        return _SUMMARY
     chance = body.chance_as_patient(row, others)
-    if chance is not None and chance < _NO_COINCIDENCE:
-        return _SUMMARY
-    ends_the_table = row == len(body) - 1 or holes or (in_the_tail and below)
-    if chance is not None and chance < _UNLIKELY and ends_the_table:
-        review.doubt(row, "a summary row, since its numbers are a statistic of the rows above")
-    return None
+    if chance is None or chance >= _UNLIKELY:
+        return None
+    if chance >= _NO_COINCIDENCE and review.is_out_of_place(row):
+        review.ask(row, _A_STATISTIC)
+    return _SUMMARY if chance < _NO_COINCIDENCE else None
+
+
+def _continues_a_summary(review: _Review, row: int) -> str | None:
+    """The last rows of a summary block can be statistics that we do not know, such as quartiles."""
+    body = review.body
+    follows = review.reasons.get(row - 1) == _SUMMARY and row >= len(body) - _TAIL and not body.is_identified(row)
+    return (
+        _SUMMARY
+        if follows and body.numbers(row) and (body.identifiers or body.has_holes(row, review.others(row)))
+        else None
+    )
 
 
 _RULES: tuple[Callable[[_Review, int], str | None], ...] = (
     _repeats_the_header,
-    _aggregates_by_formula,
+    _sums_by_formula,
     _starts_another_table,
     _is_a_note,
+    _continues_a_summary,
     _is_a_labelled_summary,
     _is_an_unlabelled_summary,
 )
@@ -198,7 +196,7 @@ def _refuse_unmarked_summary(review: _Review) -> None:
             joint *= chance
         # The fewer of the last rows match, the more starts there were to find a match by luck.
         if joint < (_NO_COINCIDENCE if chance is not None else _NO_COINCIDENCE / 100):
-            review.doubt(first, "a summary row, since its numbers are a statistic of the rows above")
+            review.ask(first, _A_STATISTIC)
 
 
 def find_other_rows(body: Body, options: Options) -> dict[int, str]:
@@ -208,9 +206,8 @@ def find_other_rows(body: Body, options: Options) -> dict[int, str]:
         if review.settled[row]:
             continue
         reason = next(filter(None, (rule(review, row) for rule in _RULES)), None)
+        review.patients[row] = reason is None
         if reason:
-            review.leave_out(row, reason)
-        else:
-            review.patients[row] = True
+            review.reasons[row] = reason
     _refuse_unmarked_summary(review)
     return review.reasons
