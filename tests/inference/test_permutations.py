@@ -122,3 +122,13 @@ def test_memory_is_bounded():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6
+
+
+@given(st.integers(500, 3000), st.floats(0, 1), st.floats(0, 1), st.integers(0, 99))
+def test_large_groups_are_those_of_a_full_sort(size, one, other, seed):
+    first = 2 + int(one * (size // 3 - 2))
+    last = 2 + int(other * (size - first - 4))
+    ours = random_groups(size, first, last, 40, np.random.default_rng(seed))
+    keys = np.random.default_rng(seed).bit_generator.random_raw(20 * size).view(np.uint32).reshape(40, size)
+    ranked = np.sort(keys, axis=1)
+    assert (ours[0] == (keys < ranked[:, [first]])).all() and (ours[1] == (keys > ranked[:, [-last - 1]])).all()

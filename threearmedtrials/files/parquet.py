@@ -22,6 +22,19 @@ def _floats(column: Any) -> Any:
     return column.cast("float64", safe=False).to_numpy()
 
 
+def _text(column: Any) -> pd.Series[Any]:
+    """As `from_text`, within Arrow, since identifiers have as many values as rows."""
+    from pyarrow import compute
+
+    text = compute.utf8_trim_whitespace(column)
+    if compute.any(blank := compute.equal(text, "")).as_py():
+        text = compute.if_else(blank, None, text)
+    if text.null_count == len(text):
+        return pd.Series(np.full(len(text), np.nan))
+    values = text.to_pandas()
+    return values.where(values.notna(), np.nan) if text.null_count else values
+
+
 def _typed(column: Any) -> pd.Series[Any]:
     from pyarrow import types
 
@@ -42,6 +55,8 @@ def _typed(column: Any) -> pd.Series[Any]:
         return unreadable_column(len(column), "nested or binary data")
     if types.is_uint64(kind):
         return from_text(np.array(column.to_pylist(), dtype=object))
+    if types.is_string(kind) or types.is_large_string(kind):
+        return _text(column)
     return from_text(column.to_pandas())
 
 

@@ -55,9 +55,10 @@ def _warn_of_outlying_codes(name: str, codes: set[Any], labels: Mapping[Any, str
     reach = max(1, (high - low) / 2)
     for code in sorted(codes - plain):
         if not low - reach <= code <= high + reach or code < 0 <= low:
+            remedy = option("missing", {name: [code if code % 1 else int(code)]})
             warn(
                 f"In column {show(name)} the number {as_text(code)} has the label {show(labels[code])}, but is not "
-                f"declared missing and counts as a number. If it is missing, pass {option('missing', {name: [code]})}."
+                f"declared missing and counts as a number. If it is missing, pass {remedy}."
             )
 
 

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.moments import arm_moments, mean_and_variance
 from ...numerics.arrays import Array, Index, Mask
 from ...numerics.rseed import RSeed
 
 _CELLS = 2**17
-_SORT_UP_TO = 300
+_SORT_UP_TO = 512
+_KEYS = 2**32
+Keys = NDArray[np.uint32]
 # A sum of squares this far below the sums it was subtracted from has lost too many digits.
 _CANCELLATION = 1e-4
 
@@ -30,6 +33,32 @@ def _like_r(pooled: Array, sizes: Index, chunk: int, seed: RSeed) -> Iterator[tu
         yield arm_moments(np.split(pooled[order], sizes.cumsum()[:2], axis=1))
 
 
+def _below(keys: Keys, rank: Array) -> tuple[Mask, Index]:
+    """Mark and count each row's keys below the one that has this rank on average."""
+    bound = np.clip(rank * (_KEYS / keys.shape[1]), 0, _KEYS - 1).astype(np.uint32)
+    marks = keys < bound[:, None]
+    return marks, marks.view(np.uint8).sum(axis=1, dtype=np.uint32).astype(np.intp)
+
+
+def _key_of_rank(keys: Keys, rank: int) -> Keys:
+    """Return each row's order statistic, in linear time and several times as fast as `partition`.
+
+    The keys are uniform, so one count puts it within a band of a few dozen keys, and only those are sorted.
+    """
+    rows = len(keys)
+    miss = rank - _below(keys, np.full(rows, float(rank)))[1]
+    reach = 4 * np.sqrt(np.abs(miss)) + 8
+    (under, skipped), (up_to, reached) = (_below(keys, rank + miss + side * reach) for side in (-1, 1))
+    counts = reached - skipped
+    band = np.full((rows, counts.max() + 1), _KEYS - 1, np.uint32)
+    band[np.arange(band.shape[1]) < counts[:, None]] = keys.ravel()[np.flatnonzero(under ^ up_to)]
+    band.sort(axis=1)
+    inside = (skipped <= rank) & (rank < reached)
+    found = band[np.arange(rows), (rank - skipped) * inside]
+    found[~inside] = np.partition(keys[~inside], rank, axis=1)[:, rank]
+    return found
+
+
 def random_groups(size: int, first: int, last: int, rows: int, rng: np.random.Generator) -> tuple[Mask, Mask]:
     """Mark the `first` items with the smallest random keys, and the `last` with the largest.
 
@@ -38,14 +67,9 @@ def random_groups(size: int, first: int, last: int, rows: int, rng: np.random.Ge
     """
     words = rng.bit_generator.random_raw((rows * size + 1) // 2)
     keys = words.view(np.uint32)[: rows * size].reshape(rows, size)
-    ranked = keys.copy()
-    if size <= _SORT_UP_TO:
-        ranked.sort(axis=1)
-    else:
-        ranked.partition(first, axis=1)
-        if size - last - 1 > first:
-            ranked[:, first + 1 :].partition(size - last - first - 2, axis=1)
-    return keys < ranked[:, first, None], keys > ranked[:, size - last - 1, None]
+    ranks = [first, size - last - 1]
+    low, high = np.sort(keys, axis=1)[:, ranks].T if size <= _SORT_UP_TO else (_key_of_rank(keys, k) for k in ranks)
+    return keys < low[:, None], keys > high[:, None]
 
 
 def _fast(pooled: Array, sizes: Index, chunk: int, seed: int) -> Iterator[tuple[Array, Array]]:
