@@ -7,8 +7,19 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+for threads in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # the workers have the cores
+    os.environ.setdefault(threads, "1")
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_cmdline_main(config):
+    """Spread the default run over the cores. A run of chosen files stays in one process."""
+    is_default = config.args_source != pytest.Config.ArgsSource.ARGS and not hasattr(config, "workerinput")
+    if is_default and getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb:
+        config.option.numprocesses, config.option.dist = min(os.cpu_count() or 1, 4), "worksteal"
+    return (yield)
 
 
 def pytest_addoption(parser):

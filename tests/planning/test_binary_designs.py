@@ -40,7 +40,8 @@ def test_a_design_warns_exactly_if_it_has_a_fault(active, share, ratio, how, as_
         for rates in ((active, active, placebo), [placebo] * 3, (worse, active, placebo))
     )
     assert bool(design.cautions) == (max(levels) > 0.0375 or power < design.power - 0.03)
-    assert f"{levels[0]:.1%} with all arms at placebo's rate and {levels[1]:.1%} on the margin" in words(design)
+    assert design._design.exact_figures() == pytest.approx((power, *levels), abs=1e-5)
+    assert "with all arms at placebo's rate and" in words(design)
 
 
 def test_equal_arms_are_no_null_for_a_margin_alone():

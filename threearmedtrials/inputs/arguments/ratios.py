@@ -27,7 +27,8 @@ def read_ratios(name: str, values: Any) -> Array:
         raise ValueError(f"{option(name)} must hold positive, finite variance ratios; found {show(values)}.")
     if not ((ratios >= 1 / MAX_VARIANCE_RATIO) & (ratios <= MAX_VARIANCE_RATIO)).all():
         raise ValueError(
-            f"{option(name)} is outside the limits {1 / MAX_VARIANCE_RATIO:g} to {MAX_VARIANCE_RATIO:g}; found {show(values)}."
+            f"{option(name)} is outside the limits {1 / MAX_VARIANCE_RATIO:g} to {MAX_VARIANCE_RATIO:g}; "
+            f"found {show(values)}."
         )
     return ratios.astype(float)
 

@@ -71,7 +71,7 @@ class CustomLink(Link):
 
     @property
     def effort(self) -> int:
-        return 10 if self._concave else 10**4
+        return 40 if self._concave else 10**4
 
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
         q = np.full(p.shape, np.nan)

@@ -17,8 +17,8 @@ from .enumeration import Outcomes, chance_of_success, chance_over_looks
 
 #: A design is faulted if its level is this many times the nominal one, or its power this much too low.
 _LEVEL_FACTOR, _POWER_GAP = 1.5, 0.03
-_OMITTED = 1e-6
-#: Enumeration counts as quick, which is about a second, up to these numbers of tests and of outcomes.
+_OMITTED = 1e-5
+#: Enumeration counts as quick up to these numbers of tests and of outcomes.
 _QUICK_TESTS, _QUICK_CELLS, _QUICK_CELLS_AT_A_LOOK = 10**6, 5 * 10**7, 4 * 10**6
 # Among 4,000 random designs, no fault came with a `_roughness` below these. On a log scale, the formula for the
 # power of several steps is the first thing to go.
@@ -74,7 +74,7 @@ class BinaryDesign(NamedTuple):
         if sum(x.tests(self.hypothesis) for x in looks) > _QUICK_TESTS // self._effort or looks[-1].cells > most_cells:
             return np.nan
         if self.bounds is None:
-            return chance_of_success(self.model, self.hypothesis, looks[0], self.level)
+            return chance_of_success(self.model, self.hypothesis, looks[0], self.level, quick=True)
         return chance_over_looks(self.model, self.hypothesis, looks, self.bounds)
 
     @property

@@ -17,7 +17,7 @@ from ...inference.wald.statistic import undefined_arms, wald_test
 from ...models.base import Model, Stats
 from ...numerics.arrays import Array, Mask
 
-_BLOCK = 2**13
+_BLOCK = 3 * 2**13
 _SLAB = 2**20
 
 
@@ -69,14 +69,35 @@ class Outcomes(NamedTuple):
         for part in np.array_split(first, min(1 + self.cells // _SLAB, len(first))):
             yield self._replace(totals=[part, *others])
 
+    def _grid(self, step: Step) -> Array:
+        """Return the arms' proportions at each outcome. An arm outside the contrast gets an axis of length 1."""
+        arms = zip(self.totals, self.sizes, step.contrast, strict=True)
+        return np.stack(np.meshgrid(*(x / n if c else [0.5] for x, n, c in arms), indexing="ij"), axis=-1)
+
+    def _test(self, model: Model, step: Step, means: Array) -> Array:
+        n, blocks = np.array(self.sizes, dtype=float), np.array_split(means.reshape(-1, 3), 1 + means.size // _BLOCK)
+        found = [wald_test(model, Stats(n, block), step.contrast, step.offset).p_value for block in blocks]
+        return np.concatenate(found).reshape(means.shape[:-1])
+
     def p_values(self, model: Model, step: Step) -> Array:
-        """Test each outcome. An arm outside the contrast gets an axis of length 1."""
-        n = np.array(self.sizes, dtype=float)
-        axes = [x / size if c else np.array([0.5]) for x, size, c in zip(self.totals, n, step.contrast, strict=True)]
-        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        blocks = np.array_split(grid.reshape(-1, 3), 1 + grid.size // (3 * _BLOCK))
-        found = [wald_test(model, Stats(n, means), step.contrast, step.offset).p_value for means in blocks]
-        return np.concatenate(found).reshape(grid.shape[:-1])
+        """Test each outcome."""
+        return self._test(model, step, self._grid(step))
+
+    def significant(self, model: Model, step: Step, level: float, *, quick: bool) -> Mask:
+        """Mark the p-values below the level.
+
+        A `quick` search tests some of the experiment's totals, and those between two only if the two disagree.
+        """
+        grid = self._grid(step)
+        count = len(grid)
+        if not quick or count < 9:
+            return self._test(model, step, grid) < level
+        nodes = np.unique([1, *range(0, count, math.isqrt(count)), count - 2, count - 1])
+        at_nodes = self._test(model, step, grid[nodes]) < level
+        marks = at_nodes[np.searchsorted(nodes, np.arange(count))]
+        if (unsure := marks != at_nodes[np.searchsorted(nodes, np.arange(count), side="right") - 1]).any():
+            marks[unsure] = self._test(model, step, grid[unsure]) < level
+        return marks
 
     def testable(self, model: Model, hypothesis: Hypothesis) -> Mask:
         """Mark the outcomes that a test would not refuse."""
@@ -87,13 +108,15 @@ class Outcomes(NamedTuple):
         return marks[0][:, None, None] & marks[1][:, None] & marks[2]
 
 
-def chance_of_success(model: Model, hypothesis: Hypothesis, outcomes: Outcomes, level: float) -> float:
+def chance_of_success(
+    model: Model, hypothesis: Hypothesis, outcomes: Outcomes, level: float, *, quick: bool = False
+) -> float:
     """Return the chance that every step has a p-value below the level."""
     chance = 0.0
     for slab in outcomes.slabs():
         success = slab.testable(model, hypothesis)
         for step in hypothesis.steps:
-            success &= slab.p_values(model, step) < level
+            success &= slab.significant(model, step, level, quick=quick)
         experiment, reference, placebo = slab.masses()
         chance += float(experiment @ (success @ placebo) @ reference)
     return min(chance, 1.0)
