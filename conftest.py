@@ -1,15 +1,23 @@
 """Options and settings for every test run."""
 
+import gc
 import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 for threads in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # the workers have the cores
     os.environ.setdefault(threads, "1")
-settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
 settings.load_profile("quick")
 
 
@@ -41,3 +49,24 @@ def r_versions(request):
     except RUnavailableError as error:
         reason = f"{error} See {Path('docs', 'validation.md')}."
     (pytest.fail if required else pytest.skip)(reason)
+
+
+def pytest_collection_finish():
+    """Spare the collector the libraries' objects, which live to the end."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture
+def formula_only(monkeypatch):
+    """Skip the enumeration of binary designs, which has its own tests."""
+    monkeypatch.setattr("threearmedtrials.planning.binary.audit.BinaryDesign.chance", lambda *_: float("nan"))
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Leave a report's figures out. Drawing them takes most of its time, and has its own tests."""
+    monkeypatch.setattr(
+        "threearmedtrials.report._drawn",
+        lambda part: part._replace(content="") if hasattr(part.content, "draw") else part,
+    )

@@ -87,8 +87,10 @@ class Likelihood:
 
     def completed(self, two: Iterable[float], tied: int, c: Vector, offset: float = 0.0) -> Vector:
         """Return three means: `two`, and at position `tied` the one that puts them on the boundary."""
-        means = np.insert(np.array(list(two)), tied, 0.5)
-        others = np.delete(c * self.scale.h(means), tied).sum()
+        values = list(two)
+        means = np.array([*values[:tied], 0.5, *values[tied:]])
+        terms = c * self.scale.h(means)
+        others = terms[tied - 1] + terms[tied - 2]
         means[tied] = self.scale.inverse((offset - others) / c[tied])
         return means
 

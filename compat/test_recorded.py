@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from compat import adjusted, models
+from compat import adjusted, models, oracle
 from compat.cases import ANSWERS, HERE, VERSIONS, Case, read_lines, stored_answers, stored_cases
+from compat.fits import FittedCase
 from compat.judge import FAILS, judge
 from compat.report import main as write_report
 from threearmedtrials.inference.permutation import counting
@@ -16,6 +17,8 @@ from threearmedtrials.models.negbin import model as negbin
 from threearmedtrials.planning import sample_size
 from threearmedtrials.rbridge.compare import quantities
 
+pytestmark = pytest.mark.usefixtures("formula_only")
+
 REFERENCE = read_lines(HERE / "r_cases.jsonl")
 KINDS = sorted({(case.fn, case.model) for case in stored_cases()})
 
@@ -24,6 +27,17 @@ def failures(version, fn, model):
     answers = stored_answers(version)[1]
     judged = (judge(c, answers[c.id], version) for c in stored_cases() if (c.fn, c.model) == (fn, model))
     return (f"{j.case.id}: {j.evidence}" for j in judged if j.verdict == FAILS)
+
+
+def shared(function, key):
+    known = {}
+
+    def once(*args, **kwargs):
+        if (name := key(*args, **kwargs)) not in known:
+            known[name] = function(*args, **kwargs)
+        return known[name]
+
+    return once
 
 
 def test_reference_answers_are_met():
@@ -36,10 +50,16 @@ def test_reference_answers_are_met():
             np.testing.assert_allclose(ours[key], expected, rtol=0, atol=1e-14 if exact else 1e-6, err_msg=record["id"])
 
 
-@pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize(("fn", "model"), KINDS)
-def test_every_difference_from_r_is_proved(version, fn, model):
-    assert list(failures(version, fn, model)) == []
+def test_every_difference_from_r_is_proved(fn, model, monkeypatch):
+    """Both versions share our own results, and the optimiser's."""
+    monkeypatch.setattr(Case, "run", shared(Case.run, lambda case: case.id))
+    monkeypatch.setattr(
+        FittedCase, "confirms", shared(FittedCase.confirms, lambda x, _, optimise: (x.case.id, optimise))
+    )
+    monkeypatch.setattr(oracle, "permutation_counts", shared(oracle.permutation_counts, lambda *args: repr(args)))
+    for version in VERSIONS:
+        assert list(failures(version, fn, model)) == []
 
 
 @pytest.mark.parametrize("trial", read_lines(ANSWERS / "adjusted.jsonl"), ids=lambda trial: trial["kind"])

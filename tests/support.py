@@ -46,8 +46,6 @@ every_kind = pytest.mark.parametrize("kind", OPTIONS)
 every_wald_kind = pytest.mark.parametrize("kind", WALD)
 # Calls without a distribution warn by design.
 allow_moments = pytest.mark.filterwarnings("ignore:distribution is not given")
-# So do binary designs with few events.
-allow_rough_designs = pytest.mark.filterwarnings("ignore:.*This design does not keep")
 
 
 def parameters(kind):

@@ -13,7 +13,7 @@ from tests.support import OPTIONS, WALD, allow_moments, margins, parameters, ref
 from threearmedtrials import Margin
 from threearmedtrials.numerics.normal import all_below
 
-pytestmark = allow_moments
+pytestmark = [allow_moments, pytest.mark.usefixtures("formula_only")]
 ARMS = (0.4, 1), (0.4, 1), (0, 1)
 Z_TESTS = {"higher_is_better": True, "sig_level": 0.025}
 

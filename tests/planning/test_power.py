@@ -9,11 +9,11 @@ from scipy import optimize, stats
 
 import threearmedtrials as tat
 from compat.oracle import design_path, normal_power
-from tests.support import ARMS, OPTIONS, allow_moments, allow_rough_designs, every_wald_kind, parameters, quiet
+from tests.support import ARMS, OPTIONS, allow_moments, every_wald_kind, parameters, quiet
 from threearmedtrials import power_RET
 from threearmedtrials.numerics.normal import both_below
 
-pytestmark = allow_moments
+pytestmark = [allow_moments, pytest.mark.usefixtures("formula_only")]
 weights = st.tuples(*[st.integers(1, 9)] * 3)
 GOOD = {"experiment": 15, "reference": 17, "placebo": 20, "Delta": 0.8, "sig_level": 0.025, "power": 0.8}
 
@@ -21,7 +21,6 @@ GOOD = {"experiment": 15, "reference": 17, "placebo": 20, "Delta": 0.8, "sig_lev
 @every_wald_kind
 @settings(max_examples=4)
 @given(weights, st.floats(0.5, 0.9), st.floats(0.6, 0.95), st.booleans())
-@allow_rough_designs
 def test_n_power_and_level_round_trip(kind, allocation, delta, target, joint):
     def solve(**known):
         return power_RET(*parameters(kind), delta, assay_sensitivity=joint, **known, **OPTIONS[kind])
@@ -188,7 +187,6 @@ def test_enrolment():
         ({"allocation": [(1, 1, 1), (2, 2, 1)]}, {"n": 90, "power": 0.8}),
     ],
 )
-@allow_rough_designs
 def test_a_table_equals_single_calls(kind, vary, fixed):
     (name,) = vary
     table = tat.power_table(*parameters(kind), vary={"Delta": [0.6, 0.8], **vary}, **fixed, **OPTIONS[kind])

@@ -1,6 +1,7 @@
 """Designs with interim looks, against recorded optima and a plain Monte Carlo that shares no code with them."""
 
 import pickle
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,27 +16,35 @@ from threearmedtrials.planning.sequential import two_stage
 Z_TESTS = {"distribution": None, "higher_is_better": True}
 ASSUMED = ((0.4, 1), (0.4, 1), (0, 1))
 TRIALS = 300_000
-pytestmark = allow_moments
+pytestmark = [allow_moments, pytest.mark.usefixtures("formula_only")]
+
+
+@cache
+def noise(look):
+    """The normal numbers of one look, which all scenarios share."""
+    rng = np.random.default_rng(7)
+    return [rng.normal(size=(TRIALS, 3)) for _ in range(look)][-1].T.copy()
 
 
 def plain_trials(design, means, gate, main, offset, follow_futility=True):
     """Run normal trials with known variance 1. Returns which showed the gate and the main test, and their sizes."""
-    rng = np.random.default_rng(7)
-    sums, sizes = np.zeros((2, TRIALS, 3))
+    sums, sizes = np.zeros((2, 3, TRIALS))
     gate_shown, main_shown = np.zeros((2, TRIALS), bool)
     running = np.ones(TRIALS, bool)
-    for _, look in design.looks.iterrows():
-        added = (look[ARMS].to_numpy(float) - sizes) * running[:, None]
-        added[gate_shown & (main[2] == 0), 2] = 0
-        sums, sizes = sums + rng.normal(added * means, np.sqrt(added)), sizes + added
-        z_gate = sums / sizes @ gate / np.sqrt(1 / sizes @ np.square(gate))
-        z_main = (sums / sizes @ main + offset) / np.sqrt(1 / sizes @ np.square(main))
+    for number, look in design.looks.iterrows():
+        added = (look[ARMS].to_numpy(float)[:, None] - sizes) * running
+        added[2] *= ~(gate_shown & (main[2] == 0))
+        sums += added * means[:, None] + np.sqrt(added) * noise(number)
+        sizes += added
+        estimates, variances = sums / sizes, 1 / sizes
+        z_gate = gate @ estimates / np.sqrt(np.square(gate) @ variances)
+        z_main = (main @ estimates + offset) / np.sqrt(np.square(main) @ variances)
         gate_shown |= running & (z_gate > look["gate_efficacy"])
         main_shown |= running & gate_shown & (z_main > look["main_efficacy"])
         running &= ~main_shown
         if follow_futility:
             running &= (gate_shown | (z_gate > look["gate_futility"])) & (z_main > look["main_futility"])
-    return gate_shown, main_shown, sizes
+    return gate_shown, main_shown, sizes.T
 
 
 def margin_trials(design, means, **options):

@@ -34,6 +34,7 @@ def figures(result):
 
 @pytest.mark.filterwarnings("ignore:The confidence set", "ignore:The reference looks worse")
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+@pytest.mark.usefixtures("formula_only")
 def test_stored_results_open(path):
     results, expected = pickle.loads(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
     assert results.keys() == expected.keys()
@@ -80,6 +81,7 @@ def test_every_result_prints_on_a_windows_pipe():
             assert str(result).encode("cp1252") and str(getattr(result, "summary", str)() or "-").encode("cp1252")
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_stored_doubts_stay_and_everything_reports(tmp_path):
     stored = {path.stem: pickle.loads(path.read_bytes()) for path in STORED}
     results = stored["0.2.0-every-kind"]

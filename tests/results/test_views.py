@@ -14,6 +14,8 @@ import threearmedtrials as tat
 from tests.support import LONG, OPTIONS, allow_moments, every_kind, long_frame, quiet, samples
 from threearmedtrials.views.rformat import format_numbers, format_p_value
 
+pytestmark = pytest.mark.usefixtures("formula_only")
+
 R_LOGIT = {"h": lambda x: -math.log(x / (1 - x)), "h_inv": lambda x: math.exp(-x) / (1 + math.exp(-x))}
 
 
