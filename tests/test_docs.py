@@ -67,3 +67,11 @@ def test_the_api_page_is_complete():
 
 def test_ci_runs_the_readmes_test_command():
     assert blocks("README.md", "sh")[1].strip() in (ROOT / ".ci/run").read_text("utf-8")
+
+
+def test_no_module_reads_a_private_field_of_another():
+    foreign = re.compile(r"(?<!self)(?<!super\(\))(?<=[\w)\]])\._(?!_|replace\b|asdict\b|fields\b)\w+")
+    for path in (ROOT / "threearmedtrials").rglob("*.py"):
+        code = "".join(line for line in path.open(encoding="utf-8") if "import " not in line)
+        unknown = {name for name in foreign.findall(code) if f"def {name[1:]}(" not in code}
+        assert unknown <= {"._getframe", "._unpickle"}, path

@@ -33,15 +33,16 @@ def invert(
         p = p_value(centre + side * distance, side)
         return np.where(p == tail, -1e-300, np.nan_to_num(tail - p, nan=-1.0))
 
-    steps = _FAR_STEPS if far else _STEPS
     to_anchor = np.maximum(_SIDES * (np.array([min(anchors), max(anchors)]) - centre), 0.0)
-    distances = np.sort(np.column_stack((np.tile(unit * steps, (2, 1)), to_anchor)), axis=1)
-    rejected = rejection(distances.ravel(), _SIDES.repeat(distances.shape[1])).reshape(distances.shape) > 0
-    rejected &= distances > 0
-    gaps = bool((rejected[:, :-1] & ~rejected[:, 1:]).any())
-    anchor_kept = (~rejected & (distances == to_anchor[:, None])).any(axis=1)
-    rejected &= distances > (to_anchor * anchor_kept)[:, None]
-
+    for steps in [_FAR_STEPS] if far else [_STEPS[_STEPS < 4], _STEPS]:  # far points are dear, and seldom needed
+        distances = np.sort(np.column_stack((np.tile(unit * steps, (2, 1)), to_anchor)), axis=1)
+        rejected = rejection(distances.ravel(), _SIDES.repeat(distances.shape[1])).reshape(distances.shape) > 0
+        rejected &= distances > 0
+        gaps = bool((rejected[:, :-1] & ~rejected[:, 1:]).any())
+        anchor_kept = (~rejected & (distances == to_anchor[:, None])).any(axis=1)
+        rejected &= distances > (to_anchor * anchor_kept)[:, None]
+        if (rejected & (distances <= unit * steps[-1])).any(axis=1).all():
+            break
     reach = np.full(2, np.inf)
     sides = np.flatnonzero(rejected.any(axis=1))
     if len(sides):

@@ -79,12 +79,17 @@ class ArmEstimates(Estimated, Result):
         with Cautions() as cautions:
             evidence = read_estimates(estimate, se, covariance, df)
         source = Source(ARMS, f"estimates of {joined(ARMS)}", ())
-        estimation = Estimation(
-            "given estimates", scale._replace(estimate="estimate"), source, evidence, tuple(cautions.messages)
+        scale = scale._replace(estimate="estimate")
+        vars(self).update(
+            vars(self.of(Estimation("given estimates", scale, source, evidence, tuple(cautions.messages))))
         )
-        # The fields are frozen, so they are set as a dataclass's own constructor sets them.
-        object.__setattr__(self, "method", estimation.model)
-        object.__setattr__(self, "estimation", estimation)
+
+    @staticmethod
+    def of(estimation: Estimation) -> ArmEstimates:
+        """Wrap the record of an analysis that has nothing else to report."""
+        estimates = object.__new__(ArmEstimates)
+        vars(estimates).update(method=estimation.model, estimation=estimation)  # the fields are frozen
+        return estimates
 
     @property
     def means(self) -> tuple[float, ...]:
