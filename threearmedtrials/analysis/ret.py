@@ -149,7 +149,7 @@ def test_RET(
         stated = read_hypothesis(setting, Delta, margin)
         evidence, remark = _evidence(setting, trial, stated.hypothesis, rng)
         described = _unadjusted(model, trial) if trial.adjustment else plain_figures(model.outcome, evidence.stats)
-        source = replace(trial.source, described=described)
+        source = trial.source.describing(described)
         given = options | {"n_perm": n_perm, "rng": rng}
         return _test_under_model(setting, stated, evidence, source, cautions, given, remark)
 
@@ -214,7 +214,7 @@ def _evidence(
 
 
 def _wald_evidence(model: Model, stats: Stats, hypothesis: Hypothesis, source: Source) -> WaldEvidence:
-    if np.count_nonzero(undefined := undefined_arms(model, stats)):
+    if model.can_be_undefined and np.count_nonzero(undefined := undefined_arms(model, stats)):
         arm = int(undefined.argmax())
         raise ValueError(f"{source.describe(arm)} {model.why_undefined(stats, arm)}.")
     if model.pooled and stats.second is not None:
@@ -274,7 +274,7 @@ def test_RET_from_stats(
         summary, source = read_summaries(stats, arms, setting.model)
         stated = read_hypothesis(setting, Delta, margin)
         evidence = _wald_evidence(setting.model, summary, stated.hypothesis, source)
-        source = replace(source, described={**plain_figures(setting.model.outcome, summary), **source.described})
+        source = source.describing({**plain_figures(setting.model.outcome, summary), **source.described})
         return _test_under_model(setting, stated, evidence, source, cautions, options)
 
 

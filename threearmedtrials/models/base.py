@@ -176,6 +176,11 @@ class Model(ABC):
         return None
 
     @property
+    def can_be_undefined(self) -> bool:
+        """Whether valid data can leave an arm without a finite λ or v."""
+        return not self.linear
+
+    @property
     def linear(self) -> bool:
         """Whether λ is a multiple of the mean."""
         return self.ratio is None
@@ -190,4 +195,4 @@ def per_arm(values: Sequence[Array]) -> Array:
 def sizes_and_means(arms: Sequence[Array]) -> tuple[Array, Array]:
     """Return the size and the mean of each arm."""
     n = np.array([arm.shape[-1] for arm in arms], dtype=float)
-    return n, per_arm([arm.sum(axis=-1) for arm in arms]) / n
+    return n, per_arm([np.add.reduce(arm, axis=-1) for arm in arms]) / n

@@ -29,6 +29,9 @@ def total(x: Array) -> Array:
 
 def combine(contrast: Array, values: Array) -> Array:
     """Return Σ c·values without cancellation: a contrast that sums to zero gives exactly 0 for equal values."""
+    if contrast.ndim == values.ndim == 1:  # Python's own floats are several times quicker
+        (a, b, c), (x, y, z) = contrast.tolist(), values.tolist()
+        return np.float64(a * (x - z) + b * (y - z) + c * (z - z) + (a + b + c) * z)  # type: ignore[return-value]
     return total(contrast * (values - values[..., 2:])) + total(contrast) * values[..., 2]
 
 

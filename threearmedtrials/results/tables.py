@@ -17,7 +17,7 @@ def plain_figures(outcome: Outcome, stats: Stats) -> dict[str, tuple[float, ...]
     """Return each arm's standard deviation, or its events and for times its total time at risk."""
     n, mean, second, _ = stats
     if second is None:
-        return {"events": tuple(np.rint(n * mean).astype(int).tolist())}
+        return {"events": tuple(map(round, (n * mean).tolist()))}
     if outcome == "real":
         return {"sd": tuple(np.sqrt(second).tolist())}
     return {"events": tuple(np.rint(n * second).astype(int).tolist()), "exposure": tuple((n * second * mean).tolist())}

@@ -25,10 +25,10 @@ def check_dispersion(arms: Sequence[Array]) -> None:
     """
     pearson = mean = variance = skew = step = 0.0
     for counts in arms:
-        n, events = len(counts), float(counts.sum())
+        n, events = len(counts), float(np.add.reduce(counts))
         if events > 1:
             deviations = counts - events / n
-            pearson += float(deviations @ deviations) * n / events
+            pearson += float(deviations.dot(deviations)) * n / events
             mean += n - 1
             variance += 2 * (n - 1) * (events - 1) / events
             skew += 4 * (n - 1) * (events - 1) * (2 * events + n - 6) / events**2

@@ -26,8 +26,7 @@ def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float
     """
     with np.errstate(all="ignore"):
         efficacy = model.efficacy(stats.mean)
-        undefined = _undefined(model, stats, efficacy)
-        if np.count_nonzero(undefined):
+        if model.can_be_undefined and np.count_nonzero(undefined := _undefined(model, stats, efficacy)):
             efficacy = np.where(undefined.any(axis=-1, keepdims=True), np.nan, efficacy)
         if model.restricted:
             variance = _null_variance(model, stats, contrast, offset, combine(contrast, efficacy) - offset)

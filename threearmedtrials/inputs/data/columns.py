@@ -140,7 +140,7 @@ class Column:
         """Return whole numbers from 0."""
         result = self.numbers(yes_no=yes_no)
         # Read without its sign, a negative integer is huge, so one maximum clears an integer column of every fault.
-        if self.values.dtype == np.int64 and self.values.view(np.uint64).max(initial=0) <= MAX_COUNT:
+        if self.values.dtype == np.int64 and np.maximum.reduce(self.values.view(np.uint64), initial=0) <= MAX_COUNT:
             return result
         self.require(np.abs(result) > np.floor(result), rule)
         self.require(result > MAX_COUNT, f"The limit for a count is {MAX_COUNT:,}.")

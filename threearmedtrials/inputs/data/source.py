@@ -30,6 +30,12 @@ class Source:
     #: The parameter and visit that an ADaM frame's rows are for.
     parameter: str = field(default="", compare=False)
 
+    def describing(self, figures: Mapping[str, tuple[float, ...]]) -> "Source":
+        """Return a copy with these plain figures. `replace` would cost a tenth of a whole test."""
+        copy = object.__new__(Source)
+        vars(copy).update(vars(self), described=figures)
+        return copy
+
     def describe(self, arm: int) -> str:
         """Name an arm at the start of a sentence."""
         return f"The {ARMS[arm]} arm ({self.labels[arm]})"

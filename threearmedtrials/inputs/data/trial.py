@@ -73,7 +73,7 @@ def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Tri
             f"{'xRef' if second is None else 'xPla'} is missing. Give three arms, or one pandas DataFrame; "
             f"xExp is a {type(first).__name__}."
         )
-    elif layout.given():
+    elif any(keyword is not None for keyword in layout):
         raise ValueError(f"{layout.given()[0]} applies to a DataFrame, but three separate arms were given.")
     else:
         names = [getattr(arm, "name", None) for arm in data]
@@ -113,6 +113,8 @@ def _from_arms(
     else:
         columns = tuple(Column.of(name, arm) for name, arm in pairs)
         values = flags = [OUTCOME_READERS[model.outcome](column) for column in columns]
+    if all(column.values.dtype.kind in "biu" for column in columns) and model.outcome != "survival":
+        return Trial(values, Source(labels, joined(labels), tuple(map(len, values))))  # whole numbers have no gaps
     absent = [np.isnan(x) if x.ndim == 1 else np.isnan(x).any(axis=0) for x in values]
     missing = tuple(int(np.count_nonzero(mask)) for mask in absent)
     if any(missing):
