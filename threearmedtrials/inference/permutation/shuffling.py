@@ -35,7 +35,7 @@ def _like_r(pooled: Array, sizes: Index, chunk: int, seed: RSeed) -> Iterator[tu
 
 def _below(keys: Keys, rank: Array) -> tuple[Mask, Index]:
     """Mark and count each row's keys below the one that has this rank on average."""
-    bound = np.clip(rank * (_KEYS / keys.shape[1]), 0, _KEYS - 1).astype(np.uint32)
+    bound = np.minimum(np.maximum(rank * (_KEYS / keys.shape[1]), 0), _KEYS - 1).astype(np.uint32)
     marks = keys < bound[:, None]
     return marks, marks.view(np.uint8).sum(axis=1, dtype=np.uint32).astype(np.intp)
 
@@ -43,19 +43,21 @@ def _below(keys: Keys, rank: Array) -> tuple[Mask, Index]:
 def _key_of_rank(keys: Keys, rank: int) -> Keys:
     """Return each row's order statistic, in linear time and several times as fast as `partition`.
 
-    The keys are uniform, so one count puts it within a band of a few dozen keys, and only those are sorted.
+    The keys are uniform, so two counts put it within a band of a few dozen keys, and only those are sorted.
     """
     rows = len(keys)
-    miss = rank - _below(keys, np.full(rows, float(rank)))[1]
-    reach = 4 * np.sqrt(np.abs(miss)) + 8
-    (under, skipped), (up_to, reached) = (_below(keys, rank + miss + side * reach) for side in (-1, 1))
+    marks, count = _below(keys, np.full(rows, float(rank)))
+    miss = rank + 0.5 - count
+    further_marks, further_count = _below(keys, rank + miss + np.sign(miss) * (4 * np.sqrt(np.abs(miss)) + 8))
+    skipped, reached = np.minimum(count, further_count), np.maximum(count, further_count)
     counts = reached - skipped
     band = np.full((rows, counts.max() + 1), _KEYS - 1, np.uint32)
-    band[np.arange(band.shape[1]) < counts[:, None]] = keys.ravel()[np.flatnonzero(under ^ up_to)]
+    band[np.arange(band.shape[1]) < counts[:, None]] = keys.ravel()[np.flatnonzero(marks ^ further_marks)]
     band.sort(axis=1)
     inside = (skipped <= rank) & (rank < reached)
     found = band[np.arange(rows), (rank - skipped) * inside]
-    found[~inside] = np.partition(keys[~inside], rank, axis=1)[:, rank]
+    if not inside.all():
+        found[~inside] = np.partition(keys[~inside], rank, axis=1)[:, rank]
     return found
 
 
