@@ -95,3 +95,9 @@ def quiet():
 def words(result, *arguments):
     """A summary on one line."""
     return " ".join(str(result.summary(*arguments)).split())
+
+
+def reference_plans(kind):
+    """From ratesci 1.1.0.9000, metafor, graphicalMCP 0.2.8, lm, mmrm, survival and rbmi 1.5.2, on simulated trials."""
+    lines = (Path(__file__).parent / "analysis" / "plans.jsonl").read_text("utf-8").splitlines()
+    return [row for row in map(json.loads, lines) if row["kind"] == kind]

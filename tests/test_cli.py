@@ -276,3 +276,19 @@ def test_a_failed_plot_leaves_the_old_file(run, tmp_path, monkeypatch):
     (path := tmp_path / "old.png").write_bytes(b"old")
     assert run(f"alloc --ratio-ref 1 2 --ratio-pla 0.4 0.6 --delta 0.8 --plot {path}")[0] == 2
     assert path.read_bytes() == b"old"
+
+
+def test_responders_with_two_levels_and_further_arms(run):
+    rows = FRAME.assign(y=(1 * (FRAME["y"] > 2)).mask(FRAME.index < 3))
+    pd.concat([rows, rows[:30].assign(arm="low")]).to_csv("cure.csv", index=False)
+    columns, levels = "cure.csv --outcome y --group arm --margin 0.2", "--sig-level 0.05 --placebo-sig-level 0.01"
+    status, out, _ = run(
+        f"responders {columns} --strata SITE --impute 0 --no-higher-is-better --summary {levels} --json"
+    )
+    fit = tat.fit_responders(rows, **LONG, strata=["SITE"], impute=0)
+    assert status == 0 and json.loads(out)["p_value"] == tat.test_RET(fit, margin=0.2, higher_is_better=False).p_value
+    assert "0.01 against placebo" in " ".join(json.loads(out)["summary"].split())
+    assert "also holds 27 on low" in " ".join(
+        run(f"test {columns} --distribution normal --var-equal --other-arms low --summary")[1].split()
+    )
+    assert "use --method miettinen-nurminen" in run(f"responders {columns} --strata SITE --method yates")[2]

@@ -3,9 +3,11 @@
 from . import _legacy, datasets
 from ._errors import ThreeArmWarning
 from ._version import __version__
+from .analysis.claims import conclude
 from .analysis.cox import fit_cox
 from .analysis.imputations import pool_imputations
 from .analysis.mmrm import fit_mmrm
+from .analysis.responders import fit_responders
 from .analysis.ret import test_RET, test_RET_from_stats
 from .files.reader import read_trial
 from .inputs.arguments.margin import Margin
@@ -20,12 +22,15 @@ from .planning.simulation import simulate_RET
 from .planning.table import power_table
 from .rbridge.compare import compare_with_r
 from .report import write_report
+from .results.claim import Claim
+from .results.conclusion import Conclusion
 from .results.decision import Decision
 from .results.estimates import ArmEstimates, PooledEstimates
 from .results.fits import CoxFit, MMRMFit
 from .results.htest import HTest
 from .results.maximin import MaximinDesign
 from .results.power import PowerHTest
+from .results.responders import ResponderFit
 from .results.sequential import SequentialDesign, SequentialSimulation
 from .results.simulation import Simulation
 
@@ -33,6 +38,8 @@ _legacy.install()
 
 __all__ = [
     "ArmEstimates",
+    "Claim",
+    "Conclusion",
     "CoxFit",
     "Decision",
     "HTest",
@@ -42,6 +49,7 @@ __all__ = [
     "PooledEstimates",
     "PowerHTest",
     "RSeed",
+    "ResponderFit",
     "SequentialDesign",
     "SequentialSimulation",
     "Simulation",
@@ -50,10 +58,12 @@ __all__ = [
     "alloc_efficiency_RET",
     "compare_multiarm",
     "compare_with_r",
+    "conclude",
     "datasets",
     "exact_power_RET",
     "fit_cox",
     "fit_mmrm",
+    "fit_responders",
     "maximin_alloc_RET",
     "multiarm_alloc",
     "multiarm_efficiency",

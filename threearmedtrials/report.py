@@ -14,7 +14,7 @@ from ._errors import Cautions, show, warn
 from ._version import __version__
 from .inputs.arguments.hypotheses import AssaySensitivity
 from .inputs.arguments.parameters import Dropout
-from .inputs.arguments.scalars import choice, one_sided_level
+from .inputs.arguments.scalars import SigLevel, choice
 from .results.base import Reporting, Result
 from .views.axes import offscreen
 from .views.document import Chapter, Figure, Part, Picture
@@ -32,7 +32,7 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     title: str = _TITLE,
-    sig_level: float = 0.025,
+    sig_level: SigLevel = 0.025,
     assay_sensitivity: AssaySensitivity = None,
     dropout: Dropout | None = None,
 ) -> Path:
@@ -49,7 +49,8 @@ def write_report(
     title
         That of the whole report.
     sig_level
-        The one-sided level of the tests. Intervals have the level 1 − 2·`sig_level`. A design keeps its own.
+        The one-sided level of the tests, or a pair as in `HTest.steps`. Intervals have the level 1 − 2·`sig_level`. A
+        design or a conclusion keeps its own.
     assay_sensitivity
         For the tests, as in `HTest.steps`.
     dropout
@@ -64,7 +65,7 @@ def write_report(
     --------
     HTest.table, HTest.comparisons : The report's tables as frames.
     """
-    return write(results, path, Reporting(one_sided_level(sig_level), assay_sensitivity, dropout), str(title))
+    return write(results, path, Reporting.of(sig_level, assay_sensitivity, dropout), str(title))
 
 
 def check_path(path: str | os.PathLike[str]) -> Path:

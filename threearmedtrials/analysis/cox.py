@@ -32,6 +32,7 @@ def fit_cox(
     strata: Sequence[Hashable] | None = None,
     categorical: Sequence[Hashable] | None = None,
     ties: Literal["efron", "breslow"] = "efron",
+    other_arms: Sequence[Hashable] | None = None,
 ) -> CoxFit:
     """Fit Cox's proportional hazards model to times to event.
 
@@ -59,6 +60,8 @@ def fit_cox(
         Those of the covariates whose numbers are codes.
     ties
         The approximation for tied times. R's default is Efron's, and SAS's Breslow's.
+    other_arms
+        Further groups, such as a second dose, that stay in the model with their own effects.
 
     Returns
     -------
@@ -75,15 +78,17 @@ def fit_cox(
     515–526.
     """
     method = choice("ties", ties, ("efron", "breslow"))
-    layout = Layout(outcome, group, arms, event, censored, covariates, categorical=categorical, strata=strata)
+    layout = Layout(
+        outcome, group, arms, event, censored, covariates, categorical=categorical, strata=strata, other_arms=other_arms
+    )
     with Cautions() as cautions:
         trial = read_long(read_frame(data), layout, "survival")
         adjustment = trial.adjustment
         columns, groups = (adjustment.covariates, adjustment.strata) if adjustment else ((), None)
         check_dense_size(sum(trial.source.sizes), columns)
-        times = with_near_ties_joined(trial.arms)
+        times = with_near_ties_joined([*trial.arms, *trial.further])
         model = fit_model(times, columns, groups, method == "efron")
-    curves = tuple(kaplan_meier(*arm) for arm in times)
+    curves = tuple(kaplan_meier(*arm) for arm in times[:3])
     described = {"events": tuple(int(arm[1].sum()) for arm in trial.arms), "median": tuple(x.median for x in curves)}
     title = f"Cox regression ({method.title()} ties)" + (f", {adjustment.description}" if adjustment else "")
     source = replace(trial.source, described=described)

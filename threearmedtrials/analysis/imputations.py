@@ -40,8 +40,8 @@ def _part(result: object) -> Estimation:
         raise ValueError("These results are pooled already. Pool the analyses of all completed data sets in one call.")
     if not evidence.has_plain_variance:
         raise ValueError(
-            "RML and permutation results cannot be pooled, since Rubin's rules need a variance at the estimates. "
-            "Analyse each data set with var_estimation='ML', or with distribution='normal'."
+            "Responder, RML and permutation results cannot be pooled, since Rubin's rules need a variance at the "
+            "estimates. Analyse each data set with var_estimation='ML', or with distribution='normal'."
         )
     return result.estimation
 

@@ -40,6 +40,7 @@ def fit_mmrm(
     categorical: Sequence[Hashable] | None = None,
     covariance: Structure | Sequence[Structure] = "us",
     df: Literal["kenward-roger", "satterthwaite"] = "kenward-roger",
+    other_arms: Sequence[Hashable] | None = None,
 ) -> MMRMFit:
     """Fit a mixed model for repeated measures by REML, with a mean for each arm and visit.
 
@@ -70,6 +71,8 @@ def fit_mmrm(
         "us", "toeph", "ar1h", "csh", "toep", "ar1", "cs".
     df
         The method for the degrees of freedom. Kenward and Roger's also enlarges the covariance.
+    other_arms
+        Further groups, such as a second dose, that stay in the model with their own effects.
 
     Returns
     -------
@@ -88,7 +91,9 @@ def fit_mmrm(
     structures, method = _read_structures(covariance), choice("df", df, _DF_METHODS)
     columns = {"outcome": outcome, "group": group, "subject": subject, "visit": visit}
     with Cautions() as cautions:
-        trial, target, source = read_visits(read_frame(data), columns, arms, covariates, by_visit, categorical, at)
+        trial, target, source = read_visits(
+            read_frame(data), columns, (arms, other_arms), covariates, by_visit, categorical, at
+        )
         fit = fit_model(trial, structures, method == "kenward-roger")
     source = replace(source, observed_share=tuple(np.minimum(fit.effective_sizes(target) / source.sizes, 1).tolist()))
     labels = tuple(trial.labels[k] for k in target)

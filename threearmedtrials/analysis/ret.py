@@ -18,7 +18,7 @@ from ..inference.regression.standardise import adjust
 from ..inference.wald.checks import check_constant_hazard, check_dispersion, check_equal_variances
 from ..inference.wald.evidence import ModelEvidence, WaldEvidence
 from ..inference.wald.statistic import undefined_arms
-from ..inputs.arguments.hypotheses import MarginArgument, Stated, check_means, read_hypothesis, state_hypothesis
+from ..inputs.arguments.hypotheses import MarginArgument, Stated, read_hypothesis, state_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import Distribution, Seed, Setting, VarEstimation, read_seed, read_setting, read_sign
 from ..inputs.data.source import Source
@@ -36,6 +36,10 @@ from ..results.htest import HTest
 from ..results.tables import plain_figures
 from ..views.titles import estimates_title, model_of, test_title
 
+_UNSAID_DIRECTION = {
+    "survival": "shorter times count as better. If the event is harmful",
+    "binary": "a smaller proportion counts as better. If the event is a success",
+}
 _CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_hazard}
 
 
@@ -62,6 +66,7 @@ def test_RET(
     covariates: Sequence[Hashable] | None = None,
     exposure: Hashable = None,
     categorical: Sequence[Hashable] | None = None,
+    other_arms: Sequence[Hashable] | None = None,
 ) -> HTest:
     """Test that the experiment retains a share of the reference's effect over placebo, or is within a margin of it.
 
@@ -113,6 +118,9 @@ def test_RET(
         For counts, the column with each patient's follow-up.
     categorical
         The covariates whose numbers are codes, such as a site's. Text and `category` columns always are.
+    other_arms
+        Further groups, such as a second dose, that stay in the model with their own means. They matter where the arms
+        share a variance, a shape or covariates.
 
     Returns
     -------
@@ -138,7 +146,7 @@ def test_RET(
     (-2.1183, 0.01707)
     """
     options = {"var_estimation": var_estimation, "var_equal": var_equal, "h": h, "h_inv": h_inv}
-    layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical)
+    layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical, other_arms=other_arms)
     if isinstance(xExp, ArmEstimates):
         others = {"xRef": xRef, "xPla": xPla, "distribution": distribution, "n_perm": n_perm, "rng": rng}
         return _test_estimates(xExp, Delta, margin, higher_is_better, others | options | layout._asdict())
@@ -147,6 +155,8 @@ def test_RET(
         model = setting.model
         trial = read_trial_data((xExp, xRef, xPla), layout, model)
         stated = read_hypothesis(setting, Delta, margin)
+        if trial.further and not (trial.adjustment or model.sharing(model.summarise(trial.arms), trial.further)):
+            trial = trial.without_further_arms()
         evidence, remark = _evidence(setting, trial, stated.hypothesis, rng)
         described = _unadjusted(model, trial) if trial.adjustment else plain_figures(model.outcome, evidence.stats)
         source = trial.source.describing(described)
@@ -160,7 +170,9 @@ def _unadjusted(model: Model, trial: Trial) -> dict[str, tuple[float, ...]]:
     figures = plain_figures(model.outcome, stats)
     if trial.adjustment is not None and trial.adjustment.exposure is not None:
         figures["exposure"] = tuple(
-            np.bincount(np.repeat([0, 1, 2], trial.source.sizes), trial.adjustment.exposure).tolist()
+            np.bincount(
+                np.repeat([0, 1, 2], trial.source.sizes), trial.adjustment.exposure[: sum(trial.source.sizes)]
+            ).tolist()
         )
     return figures
 
@@ -173,21 +185,25 @@ def _test_estimates(
             f"{given[0]} does not apply to ArmEstimates, which hold their data and model. Pass only Delta or margin, "
             "by name, and higher_is_better."
         )
-    estimation, scale = estimates.estimation, estimates.estimation.scale
+    estimation = estimates.estimation
+    evidence, scale = estimation.evidence, estimation.scale
     with Cautions() as cautions:
         cautions.messages += estimation.cautions  # warned of when they were fitted
         if higher_is_better is None and estimation.higher_is_better is not None:
             higher_is_better = estimation.higher_is_better and not scale.reverses
-        if higher_is_better is None and scale.outcome == "survival":
+        if higher_is_better is None and scale.outcome in _UNSAID_DIRECTION:
             warn(
-                f"{option('higher_is_better')} is not given, so shorter times count as better. If the event is "
-                f"harmful, pass {option('higher_is_better', True)}."
+                f"{option('higher_is_better')} is not given, so {_UNSAID_DIRECTION[scale.outcome]}, pass "
+                f"{option('higher_is_better', True)}."
             )
         sign = read_sign(higher_is_better, scale.reverses)
         stated = state_hypothesis(delta, margin, scale, sign)
+        if not evidence.takes_zero_means:
+            stated = stated.for_means(evidence.means, scale)
+        evidence.check(stated.hypothesis)
         outcome = _main_outcome(estimation.under(stated.hypothesis))
     tested = replace(estimation, cautions=tuple(cautions.messages), higher_is_better=(sign < 0) != scale.reverses)
-    return _result(outcome, estimates_title(estimates.method, stated.hypothesis), stated, tested)
+    return _result(outcome, estimates_title(evidence.kind, estimates.method, stated.hypothesis), stated, tested)
 
 
 def _contrasts(hypothesis: Hypothesis) -> Array:
@@ -201,25 +217,29 @@ def _evidence(
     """Return the kind of evidence that the call asks for, and what its title must add."""
     model = setting.model
     if trial.adjustment is not None:
-        adjusted, covariance = adjust(model, trial.arms, trial.adjustment, _contrasts(hypothesis))
+        adjusted, covariance = adjust(model, [*trial.arms, *trial.further], trial.adjustment, _contrasts(hypothesis))
         return adjusted, f"{trial.adjustment.description}, with {covariance}"
     if setting.permutations:
         seed = rng if isinstance(rng, RSeed) else read_seed(rng)
         permutations = PermutationTest.of(trial.arms, setting.permutations, seed)
         return PermutationEvidence(model.summarise(trial.arms), permutations), ""
-    evidence = _wald_evidence(model, model.summarise(trial.arms), hypothesis, trial.source)
+    evidence = _wald_evidence(model, model.summarise(trial.arms), hypothesis, trial.source, trial.further)
     if model.assumption:
         _CHECKS[model.assumption](trial.arms)
     return evidence, ""
 
 
-def _wald_evidence(model: Model, stats: Stats, hypothesis: Hypothesis, source: Source) -> WaldEvidence:
+def _wald_evidence(
+    model: Model, stats: Stats, hypothesis: Hypothesis, source: Source, further: Sequence[Array] = ()
+) -> WaldEvidence:
     if model.can_be_undefined and np.count_nonzero(undefined := undefined_arms(model, stats)):
         arm = int(undefined.argmax())
         raise ValueError(f"{source.describe(arm)} {model.why_undefined(stats, arm)}.")
     if model.pooled and stats.second is not None:
-        check_equal_variances(stats.second, stats.n - 1, stats.n, _contrasts(hypothesis))
-    return WaldEvidence(model, stats)
+        n = np.append(stats.n, [len(arm) for arm in further if len(arm) > 1])
+        variances = np.append(stats.second, [arm.var(ddof=1) for arm in further if len(arm) > 1])
+        check_equal_variances(variances, n - 1, n, _contrasts(hypothesis))
+    return WaldEvidence(*((further and model.sharing(stats, further)) or (model, stats)))
 
 
 def test_RET_from_stats(
@@ -301,6 +321,8 @@ def _test_under_model(
 ) -> HTest:
     scale, title = Scale.of(setting.model), test_title(setting, stated.hypothesis)
     title = f"{title.removesuffix('.')}, {remark}" if remark else title
+    if stated.hypothesis.needs_positive_means:
+        stated = stated.for_means(evidence.means, scale)
     outcome = _main_outcome(Analysis(evidence, scale, stated.hypothesis))
     given = [(name, _noted(value)) for name, value in options.items() if value is not None]
     noted = (("distribution", setting.model.name), *given)
@@ -310,7 +332,6 @@ def _test_under_model(
 
 
 def _main_outcome(analysis: Analysis) -> Outcome:
-    check_means(analysis.hypothesis, analysis.evidence.means)
     outcome = analysis.main_outcome()
     if math.isnan(outcome.statistic):
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")

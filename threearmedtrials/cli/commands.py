@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, Self
 from .._errors import Cautions
 from ..analysis.cox import fit_cox
 from ..analysis.mmrm import fit_mmrm
+from ..analysis.responders import fit_responders
 from ..analysis.ret import test_RET
 from ..inputs.arguments.margin import Margin
-from ..inputs.arguments.scalars import choice, one_sided_level
+from ..inputs.arguments.scalars import choice
 from ..numerics.arrays import ARMS
 from ..numerics.rseed import RSeed
 from ..planning.maximin import maximin_alloc_RET
@@ -20,7 +21,7 @@ from ..planning.power import opt_alloc_RET, power_RET
 from ..planning.simulation import simulate_RET
 from ..report import check_path, write
 from ..results.base import Reporting, plain
-from ..results.fits import CoxFit, MMRMFit
+from ..results.estimates import ArmEstimates
 from ..results.htest import HTest
 from ..views import forest
 from ..views.axes import offscreen
@@ -30,6 +31,10 @@ from .data import Options, read_data, take
 from .output import Output, present_design
 from .sequential import run_sequential
 
+_NOTHING_TO_DRAW = {
+    "alloc": "--plot draws a maximin design, which needs --ratio-ref and --ratio-pla.",
+    "responders": "--plot draws a test, which needs --delta or a margin.",
+}
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tiff")
 
 
@@ -41,13 +46,12 @@ class _Conclusion(NamedTuple):
 
     @classmethod
     def take(cls, options: Options) -> Self:
-        level = one_sided_level(options.pop("sig_level", 0.025))
-        return cls(options.pop("summary", False), Reporting(level, options.pop("assay_sensitivity", None)))
+        reporting = Reporting.of(options.pop("sig_level", 0.025), options.pop("assay_sensitivity", None))
+        return cls(options.pop("summary", False), reporting)
 
     def present(self, result: HTest) -> Output:
         sig_level, gates = self.reporting.sig_level, self.reporting.assay_sensitivity
-        level = 1 - 2 * sig_level
-        draw = partial(result.plot, level, assay_sensitivity=gates)
+        level, draw = self.reporting.confidence, partial(result.draw, self.reporting)
         output = Output(str(result), result.to_dict, draw, {"Test": result}, self.reporting)
         if not self.summary:
             return output
@@ -71,7 +75,7 @@ def _test(options: Options) -> Output:
     return conclusion.present(test_RET(frame, **options))
 
 
-def _fit(function: Callable[..., MMRMFit | CoxFit], options: Options) -> Output:
+def _fit(function: Callable[..., ArmEstimates], options: Options) -> Output:
     frame, conclusion = read_data(options), _Conclusion.take(options)
     hypothesis = take(options, "Delta", "margin", "higher_is_better")
     fit = function(frame, **options)
@@ -79,11 +83,12 @@ def _fit(function: Callable[..., MMRMFit | CoxFit], options: Options) -> Output:
     def record() -> dict[str, Any]:
         return {"fit": fit.to_dict(), "comparisons": plain(fit.comparisons().to_dict("index"))}
 
+    draw = getattr(fit, "plot", None)
     if not (hypothesis or conclusion.summary):
-        return Output(str(fit), record, fit.plot, {"Fit": fit}, conclusion.reporting)
+        return Output(str(fit), record, draw, {"Fit": fit}, conclusion.reporting)
     test = conclusion.present(result := test_RET(fit, **hypothesis))
     text, chapters = f"{fit}\n\n" + test.text.lstrip("\n"), {"Fit": fit, "Test": result}
-    return Output(text, lambda: record() | test.record(), fit.plot, chapters, conclusion.reporting)
+    return Output(text, lambda: record() | test.record(), draw or test.draw, chapters, conclusion.reporting)
 
 
 def _power(options: Options) -> Output:
@@ -115,6 +120,7 @@ _COMMANDS: dict[str, Callable[[Options], Output]] = {
     "test": _test,
     "mmrm": partial(_fit, fit_mmrm),
     "cox": partial(_fit, fit_cox),
+    "responders": partial(_fit, fit_responders),
     "power": _power,
     "alloc": _alloc,
     "simulate": _simulate,
@@ -134,6 +140,14 @@ def _join_margin(options: Options) -> None:
         raise ValueError("--equivalence needs --margin or --margin-ratio.")
 
 
+def _join_levels(options: Options, default: float | None) -> None:
+    """Turn the two flags for the levels into their pair."""
+    if "placebo_sig_level" in options:
+        if options.setdefault("sig_level", default) is None:
+            raise ValueError("--placebo-sig-level needs --sig-level.")
+        options["sig_level"] = options.pop("placebo_sig_level"), options["sig_level"]
+
+
 def run(options: Options, line: str) -> str:
     """Carry out the parsed command `line`, save its plot and report if asked, and return what to print."""
     name = options.pop("command")
@@ -143,13 +157,18 @@ def run(options: Options, line: str) -> str:
     if report is not None:
         check_path(report)
     concludes = report is not None or "summary" in options
-    if name in ("test", "mmrm", "cox") and options.keys() & {"sig_level", "assay_sensitivity"} and not concludes:
+    if (
+        name not in ("power", "simulate", "sequential")
+        and options.keys() & {"sig_level", "placebo_sig_level", "assay_sensitivity"}
+        and not concludes
+    ):
         raise ValueError("--sig-level and --assay-sensitivity apply to --summary and --report.")
+    _join_levels(options, None if name == "power" else 0.025)
     _join_margin(options)
     output = _COMMANDS[name](options)
     if plot is not None:
         if output.draw is None:
-            raise ValueError("--plot draws a maximin design, which needs --ratio-ref and --ratio-pla.")
+            raise ValueError(_NOTHING_TO_DRAW[name])
         output.draw(ax=(figure := offscreen(forest.SIZE, "--plot")).subplots())
         figure.savefig(picture := io.BytesIO(), format=Path(plot).suffix[1:].lower(), dpi=150)
         replace_file(Path(plot), picture.getvalue(), "The plot")

@@ -63,6 +63,12 @@ def add_hypothesis(add: Add, *, margins: bool = True) -> None:
         add("--equivalence", action="store_true", help="test the margin in both directions")
 
 
+def add_level(add: Add, default: str = " (0.025)") -> None:
+    """Add the level, or the pair of levels."""
+    add("--sig-level", type=float, metavar="ALPHA", help=f"the one-sided level{default}")
+    add("--placebo-sig-level", type=float, metavar="ALPHA", help="another one for the tests against placebo")
+
+
 def add_gates(add: Add) -> None:
     """Add the choice of the tests against placebo."""
     add(
@@ -99,7 +105,9 @@ def add_parameters(parser: argparse.ArgumentParser, *, required: bool = True) ->
         group.add_argument(f"--{arm}", type=float, nargs="+", required=required, metavar="X")
 
 
-def add_data(parser: argparse.ArgumentParser, *, needs_columns: bool, looks: bool = False) -> Add:
+def add_data(
+    parser: argparse.ArgumentParser, *, needs_columns: bool, looks: bool = False, modelled: bool = True
+) -> Add:
     """Add a file, or one for each look, with its columns and reading options. Returns the means to add more."""
     add = parser.add_argument_group("data").add_argument
     if looks:
@@ -110,9 +118,13 @@ def add_data(parser: argparse.ArgumentParser, *, needs_columns: bool, looks: boo
     add("--arms", nargs=3, metavar=("EXP", "REF", "PLA"), help="the arms' labels, or their columns in a wide file")
     add("--outcome", required=needs_columns, metavar="COLUMN", help="the outcome in a long file")
     add("--group", required=needs_columns, metavar="COLUMN", help="the arm in a long file")
-    add("--covariates", nargs="+", metavar="COLUMN", help="columns to adjust for")
-    add("--categorical", nargs="*", metavar="COLUMN", help="covariates whose numbers are codes; bare, that none are")
-    add("--numeric", nargs="+", metavar="COLUMN", help="covariates whose digits are a measurement, such as 07")
+    if modelled:
+        add("--other-arms", nargs="+", metavar="LABEL", help="further groups that stay in the model")
+        add("--covariates", nargs="+", metavar="COLUMN", help="columns to adjust for")
+        add(
+            "--categorical", nargs="*", metavar="COLUMN", help="covariates whose numbers are codes; bare, that none are"
+        )
+        add("--numeric", nargs="+", metavar="COLUMN", help="covariates whose digits are a measurement, such as 07")
     _add_reading(parser.add_argument_group("reading an ambiguous file").add_argument)
     return add
 
@@ -140,7 +152,7 @@ def add_summary(parser: argparse.ArgumentParser) -> None:
     """Add what turns a test into a conclusion."""
     add = parser.add_argument_group("conclusion").add_argument
     add("--summary", action="store_true", help="add the steps, the interval and a conclusion")
-    add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level (0.025)")
+    add_level(add)
     add_gates(add)
 
 
@@ -149,3 +161,8 @@ def add_simulation(add: Add, trials: str) -> None:
     add("--n-sim", type=float, metavar="N", help=trials)
     add("--n-jobs", type=int, metavar="N", help="workers; -1 for all")
     add("--progress", action=_SWITCH, help="whether to show a progress bar")
+
+
+def add_method(add: Add) -> None:
+    """Add the choice of a responder test to plan for."""
+    add("--method", metavar="NAME", help="for proportions, in place of --var-estimation: yates or miettinen-nurminen")

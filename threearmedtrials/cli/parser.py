@@ -10,6 +10,8 @@ from .flags import (
     add_data,
     add_gates,
     add_hypothesis,
+    add_level,
+    add_method,
     add_model,
     add_parameters,
     add_simulation,
@@ -31,6 +33,10 @@ _EXAMPLES = {
     "cox": [
         "times.csv --outcome AVAL --censored CNSR --group TRT01P --arms New Old Placebo --delta 0.5 --higher-is-better"
     ],
+    "responders": [
+        "cure.csv --outcome CURE --group TRT01P --arms New Old Placebo --strata SITE --impute 0 --margin 0.1 "
+        "--higher-is-better"
+    ],
     "power": [
         "--experiment 15 --reference 17 --placebo 20 --delta 0.8 --sig-level 0.025 --power 0.8 --distribution poisson"
     ],
@@ -46,6 +52,7 @@ _EXAMPLES = {
         "--experiment 0 1 --reference 0 1 --placebo 0.4 1 --margin 0.2 --distribution normal --optimal",
     ],
 }
+_IN_OWN_HELP_ONLY = ("responders",)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -76,15 +83,29 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add_summary(parser)
 
 
+def _add_test_of_fit(parser: argparse.ArgumentParser) -> Add:
+    group = parser.add_argument_group("hypothesis and model", "without a hypothesis, only the fit is printed")
+    add_hypothesis(group.add_argument)
+    return group.add_argument
+
+
+def _add_responders(parser: argparse.ArgumentParser) -> None:
+    add = add_data(parser, needs_columns=True, modelled=False)
+    add("--total", metavar="COLUMN", help="the patients, in a table whose --outcome counts the responders")
+    add("--strata", nargs="+", metavar="COLUMN", help="columns, whose combinations are the strata")
+    add = _add_test_of_fit(parser)
+    add("--method", metavar="NAME", help="miettinen-nurminen (default), mantel-haenszel or yates")
+    add("--against-placebo", metavar="fisher", help="test against placebo by Fisher's exact test")
+    add("--impute", type=int, metavar="0|1", help="the value of a missing outcome")
+    add_summary(parser)
+
+
 def _add_mmrm(parser: argparse.ArgumentParser) -> None:
     add = add_data(parser, needs_columns=True)
     add("--subject", required=True, metavar="COLUMN", help="the patient")
     add("--visit", required=True, metavar="COLUMN", help="the visit")
     add("--by-visit", nargs="+", metavar="COLUMN", help="covariates with a coefficient for each visit")
-    add = parser.add_argument_group(
-        "hypothesis and model", "without a hypothesis, only the fit is printed"
-    ).add_argument
-    add_hypothesis(add)
+    add = _add_test_of_fit(parser)
     add("--at", nargs="+", metavar="VISIT", help="the visit to test, or several to average (the last)")
     add("--covariance", nargs="+", metavar="NAME", help=f"tried in order; of {', '.join(KINDS)} (us)")
     add("--df", metavar="METHOD", help="kenward-roger (default) or satterthwaite")
@@ -95,10 +116,7 @@ def _add_cox(parser: argparse.ArgumentParser) -> None:
     add = add_data(parser, needs_columns=True)
     add_status(add)
     add("--strata", nargs="+", metavar="COLUMN", help="columns whose levels have their own baseline hazard")
-    add = parser.add_argument_group(
-        "hypothesis and model", "without a hypothesis, only the fit is printed"
-    ).add_argument
-    add_hypothesis(add)
+    add = _add_test_of_fit(parser)
     add("--ties", metavar="METHOD", help="efron (default) or breslow")
     add_summary(parser)
 
@@ -109,7 +127,8 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("design", "give two of --n, --power and --sig-level").add_argument
     add("--n", type=float, help="the total sample size")
     add("--power", type=float, help="such as 0.8")
-    add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level")
+    add_level(add, default="")
+    add_method(add)
     add("--allocation", type=weight, nargs="+", metavar="W", help="three weights such as 2 2 1, or optimal")
     add("--placebo-cost", type=float, metavar="COST", help="a placebo patient's extra cost, for the optimal allocation")
     add("--ensure-power", action="store_true", help="never end below the target power")
@@ -131,7 +150,8 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     add_model(parser, permutes=True)
     add = parser.add_argument_group("simulation").add_argument
     add("--group-sizes", type=int, nargs=3, required=True, metavar="N", help="experiment, reference, placebo")
-    add("--sig-level", type=float, metavar="ALPHA", help="the one-sided level (0.025)")
+    add_level(add)
+    add_method(add)
     add_gates(add)
     add_simulation(add, "trials (10000)")
 
@@ -173,7 +193,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="threearmedtrials",
         description="Plan and analyse three-arm trials: experiment, reference and placebo.",
-        epilog=_examples(*_EXAMPLES),
+        epilog=_examples(*(name for name in _EXAMPLES if name not in _IN_OWN_HELP_ONLY)),
     )
     parser.add_argument("--version", action="version", version=f"threearmedtrials {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -181,6 +201,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("test", "test retention or a margin on a file or dataset", _add_test, "the forest plot"),
         ("mmrm", "fit repeated measures, and test them", _add_mmrm, "the arms over time"),
         ("cox", "fit Cox regression, and test it", _add_cox, "the Kaplan-Meier curves"),
+        ("responders", "compare shares of responders, and test them", _add_responders, "the forest plot"),
         ("power", "solve for the sample size, power or level", _add_power, "the power curve"),
         ("alloc", "find the optimal or the maximin allocation", _add_alloc, "the maximin design's efficiency"),
         ("simulate", "estimate the real power or type I error", _add_simulate, None),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -76,13 +75,18 @@ class Findings(NamedTuple):
     #: The steps that the score test does not confirm.
     denied: list[str]
 
+    @property
+    def gate_level(self) -> float:
+        """The level of the tests against placebo."""
+        return self.hypothesis.gate_level or self.sig_level
 
-def denial(step: Step, p_value: float, level: float) -> str:
+
+def denial(evidence: Evidence, name: str, p_value: float, level: float) -> str:
     """Word the score test's objection to a step."""
     return (
-        f"The score test does not confirm the step {step.name!r}: its p-value is {p_value:.3g}, against the level "
-        f"{level:.3g}. The ML test takes the variance at the estimates, and so rejects too often with few events or "
-        f"rates near 0 or 1. Use {option('var_estimation', 'RML')}, which is the score test."
+        f"The score test does not confirm the step {name!r}: its p-value is {p_value:.3g}, against the level "
+        f"{level:.3g}. The test that was run takes the variance at the estimates, and so rejects too often with few "
+        f"events or rates near 0 or 1. Use {option(*evidence.score_option)}, which is the score test."
     )
 
 
@@ -104,7 +108,7 @@ class Analysis:
 
     def test(self, step: Step) -> Outcome:
         """Run one step."""
-        statistic, p_value, df = self.evidence.test(step.contrast, step.offset)
+        statistic, p_value, df = self.evidence.among(step.arms).test_step(step.contrast, step.offset)
         return Outcome(step.name, float(statistic), float(p_value), None if df is None else float(df))
 
     def main_outcome(self) -> Outcome:
@@ -120,9 +124,17 @@ class Analysis:
         """Return a contrast's standard error."""
         return float(np.sqrt(self.evidence.spread(contrast).variance))
 
+    def _about(self, measure: Measure) -> Self:
+        evidence = self.evidence.among(measure.arms)
+        return self if evidence is self.evidence else replace(self, evidence=evidence)
+
     def _value(self, measure: Measure) -> float:
-        divisor = 1.0 if measure.denominator is None else self.effect(measure.denominator)
-        return self.effect(measure.numerator) / divisor if divisor else np.nan
+        effect = self._about(measure).effect
+        dividend, divisor = (
+            effect(measure.numerator),
+            1.0 if measure.denominator is None else effect(measure.denominator),
+        )
+        return dividend / divisor if divisor else np.inf if measure.nonnegative and dividend else np.nan
 
     def estimate(self, measure: Measure) -> float:
         """Estimate a measure, in the terms in which it is reported."""
@@ -153,6 +165,11 @@ class Analysis:
 
     def _limits(self, measure: Measure, anchors: Sequence[float], tail: float) -> tuple[float, float, bool]:
         """Invert the test on the scale of λ, and say whether the set has gaps."""
+        if measure.nonnegative and measure.denominator is not None and not self.effect(measure.denominator):
+            if not self.effect(measure.numerator):
+                return 0.0, np.inf, False
+            inverse = measure._replace(numerator=measure.denominator, denominator=measure.numerator)
+            return 1 / self._limits(inverse, [1 / anchor for anchor in anchors], tail)[1], np.inf, False
         orientation = 1.0 if measure.denominator is None else np.sign(self.effect(measure.denominator))
 
         def p_value(values: Array, side: Array) -> Array:
@@ -180,16 +197,17 @@ class Analysis:
         """Ask the score test about each step that is shown. Returns a caution for those that it does not confirm."""
         if (score := self.score_version()) is None:
             return {}
-        shown = takewhile(lambda step: self.test(step).p_value < level, self.hypothesis.steps)
-        second_opinions = ((step, score.test(step).p_value) for step in shown)
-        return {
-            step.name: Caution(denial(step, p, level), undermines=True) for step, p in second_opinions if not p < level
-        }
+        found = {}
+        for step, its_level in zip(self.hypothesis.steps, self.hypothesis.levels(level), strict=True):
+            if not self.test(step).p_value < its_level:
+                break
+            if not (p_value := score.test(step).p_value) < its_level:
+                found[step.name] = Caution(denial(self.evidence, step.name, p_value, its_level), undermines=True)
+        return found
 
     def _too_narrow(self, measure: Measure, low: float, high: float, tail: float) -> str | None:
         """Object to an ML interval that owes its shortness to an arm with next to no events."""
-        involved = np.abs(measure.numerator) + (0 if measure.denominator is None else np.abs(measure.denominator)) > 0
-        events, score = np.where(involved, self.evidence.events, np.inf), self.score_version()
+        events, score = np.where(measure.arms, self.evidence.events, np.inf), self.score_version()
         # On a log scale few events make the variance large, not small.
         if score is None or self.scale.ratio is not None or events.min() >= _FEW_EVENTS:
             return None
@@ -199,12 +217,15 @@ class Analysis:
             return None
         return (
             f"The interval for the {measure.name} is too narrow, since the {ARMS[int(events.argmin())]} arm has next "
-            f"to no variance at its estimate. The score interval, from {option('var_estimation', 'RML')}, is "
+            f"to no variance at its estimate. The score interval, from {option(*self.evidence.score_option)}, is "
             f"{limits[0]:.4g} to {limits[1]:.4g}."
         )
 
     def interval(self, tail: float) -> Interval:
         """Return the values of the hypothesis's measure that are rejected in neither direction."""
+        return self._about(self.hypothesis.measure)._interval(tail)
+
+    def _interval(self, tail: float) -> Interval:
         measure = self.hypothesis.measure
         unbounded = f"The confidence set for the {measure.name} is unbounded"
         if self._has_no_limits(measure, tail):
@@ -233,13 +254,14 @@ class Analysis:
         rows = {}
         for name, outcome in self._pair_outcomes().items():
             measure = Measure(f"difference {name}", PAIRS[name])
-            low, high, _ = self._limits(measure, [0.0], tail)
-            if narrow := self._too_narrow(measure, low, high, tail):
+            pair = self._about(measure)
+            low, high, _ = pair._limits(measure, [0.0], tail)
+            if narrow := pair._too_narrow(measure, low, high, tail):
                 warn(narrow)
             opposite = self.test(Step(name, -self.hypothesis.sign * PAIRS[name]))
             two_sided = float(np.minimum(2 * np.minimum(outcome.p_value, opposite.p_value), 1.0))
             rows[name] = Comparison(
-                self.effect(PAIRS[name]), low, high, *outcome[1:], self.error(PAIRS[name]), two_sided
+                pair.effect(PAIRS[name]), low, high, *outcome[1:], pair.error(PAIRS[name]), two_sided
             )
         if undefined := [name for name, row in rows.items() if np.isnan(row.statistic)]:
             warn(f"T and the p-value are undefined for {listing(undefined)}: the arms are equal and have no variance.")

@@ -1,12 +1,13 @@
 """What every source of evidence is: one trial that can test any contrast."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy
 
-from ..numerics.arrays import EPS, Array, combine, total
+from ..numerics.arrays import EPS, Array, Mask, combine, total
+from .hypothesis import Hypothesis
 
 EACH_ARM = np.eye(3)
 
@@ -44,6 +45,13 @@ class Spread(NamedTuple):
 class Evidence(ABC):
     """One trial, ready to be asked about any contrasts (..., 3)."""
 
+    #: What its test is called.
+    kind: ClassVar[str] = "Wald-type test"
+    #: The option and value that choose its `score_version`.
+    score_option: ClassVar[tuple[str, str]] = ("var_estimation", "RML")
+    #: Whether a ratio of means has a test even if the reference's is 0.
+    takes_zero_means: ClassVar[bool] = False
+
     @property
     @abstractmethod
     def means(self) -> Array:
@@ -75,6 +83,17 @@ class Evidence(ABC):
             variance, df = self.spread(contrast)
             statistic = studentise(contrast, self.efficacy, offset, variance)
             return lower_tail(statistic, None if df is None else df + np.zeros_like(statistic))
+
+    def test_step(self, contrast: Array, offset: float) -> Verdict:
+        """Test one step of a hypothesis. A method may do that otherwise than by the test behind its intervals."""
+        return self.test(contrast, offset)
+
+    def among(self, arms: Mask) -> Self:
+        """Return the evidence for contrasts of these arms. Strata are weighted by the arms that take part."""
+        return self
+
+    def check(self, hypothesis: Hypothesis) -> None:  # noqa: B027
+        """Refuse a hypothesis that the method cannot test."""
 
     def prepared(self) -> Self:
         """Return an equivalent that is quick to ask many times."""

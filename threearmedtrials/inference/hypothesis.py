@@ -15,6 +15,7 @@ import numpy as np
 from ..models import Model
 from ..models.base import Outcome, Ratio
 from ..numerics.arrays import (
+    ARMS,
     EXPERIMENT_VS_PLACEBO,
     EXPERIMENT_VS_REFERENCE,
     REFERENCE_VS_PLACEBO,
@@ -56,6 +57,13 @@ class Step(NamedTuple):
     name: str
     contrast: Array
     offset: float = 0.0
+    #: Whether all three arms take part, even if the contrast happens to leave one out.
+    of_all_arms: bool = False
+
+    @property
+    def arms(self) -> Mask:
+        """Mark the arms that take part."""
+        return (self.contrast != 0) | self.of_all_arms
 
 
 class Measure(NamedTuple):
@@ -71,6 +79,11 @@ class Measure(NamedTuple):
     #: Why a quotient may have no limits, and why no value.
     unbounded: str = ""
     undefined: str = ""
+
+    @property
+    def arms(self) -> Mask:
+        """Mark the arms that take part."""
+        return (self.numerator != 0) | (self.denominator is not None and self.denominator != 0)
 
     def boundary(self, value: Array | float) -> tuple[Array, Array | float]:
         """Return the contrasts and offsets at which the quantity has these values."""
@@ -96,11 +109,13 @@ class Words(NamedTuple):
     terms: str
     #: Completes "test for ...".
     title: str
+    #: The arm that the goal is for.
+    subject: str = "experiment"
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
-    """All its steps must succeed, in order, each at the full level."""
+    """All its steps must succeed, in order, each at its full level."""
 
     #: The test itself; for equivalence, its two sides.
     main: tuple[Step, ...]
@@ -114,8 +129,15 @@ class Hypothesis:
     words: Words
     usual_gates: Gates
     gates: Gates
-    #: Whether the means of experiment and reference must be positive.
+    #: Whether this is a ratio of means, which must be positive, or else `negative`.
     needs_positive_means: bool = False
+    negative: bool = False
+    #: Given if the gates have a level of their own.
+    gate_level: float | None = None
+
+    def levels(self, level: float) -> list[float]:
+        """Return each step's level, given that of the main test."""
+        return [self.gate_level or level] * len(self.gate_arms) + [level] * len(self.main)
 
     def gated(self, gates: Gates) -> Hypothesis:
         """Put other tests against placebo first."""
@@ -137,7 +159,8 @@ class Hypothesis:
 
     def admits(self, means: Array) -> Mask:
         """Mark the trials (..., 3) in which the hypothesis has a meaning."""
-        return ((means[..., 0] >= 0) & (means[..., 1] > 0)) | (not self.needs_positive_means)
+        sizes = -means if self.negative else means
+        return ((sizes[..., 0] >= 0) & (sizes[..., 1] > 0)) | (not self.needs_positive_means)
 
 
 RETENTION = Measure(
@@ -159,7 +182,7 @@ def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
         f"a difference in {scale.name}",
         "the retention of effect hypothesis",
     )
-    step = Step("retention", sign * retention_contrast(delta))
+    step = Step("retention", sign * retention_contrast(delta), of_all_arms=True)
     step.contrast.flags.writeable = False  # calls share the cached value
     return Hypothesis((step,), RETENTION, (delta,), (delta, np.inf), sign, words, "reference", "reference")
 
@@ -192,8 +215,8 @@ def fixed_difference(difference: float, scale: Scale, sign: float, equivalence: 
     return _fixed(measure, bounds, sign, equivalence, size, f"margin {size}", f"a difference in {scale.name}")
 
 
-def fixed_ratio(ratio: float, scale: Scale, sign: float, equivalence: bool) -> Hypothesis:
-    """The experiment is within a factor `ratio` > 1 of the reference."""
+def fixed_ratio(ratio: float, scale: Scale, sign: float, equivalence: bool, negative: bool = False) -> Hypothesis:
+    """The experiment is within a factor `ratio` > 1 of the reference. With `negative` means a larger ratio is lower."""
     words = f"a factor of {ratio:g}", f"margin ratio {ratio:g}"
     if scale.ratio is not None:
         offset = sign * abs(scale.ratio.per_log) * float(np.log(ratio))
@@ -208,6 +231,16 @@ def fixed_ratio(ratio: float, scale: Scale, sign: float, equivalence: bool) -> H
         unbounded="the reference's mean does not clearly differ from 0 at the one-sided level {level:g}",
     )
     higher_is_better = (sign < 0) != scale.reverses
-    bounds = (1 / ratio, ratio) if higher_is_better else (ratio, 1 / ratio)
+    bounds = (1 / ratio, ratio) if higher_is_better != negative else (ratio, 1 / ratio)
     hypothesis = _fixed(measure, bounds, sign, equivalence, *words, "the ratio of the arms' means")
-    return replace(hypothesis, needs_positive_means=True)
+    return replace(hypothesis, needs_positive_means=True, negative=negative)
+
+
+def superiority(name: str, pair: Array, scale: Scale, sign: float) -> Hypothesis:
+    """The first arm of a pair beats the second."""
+    measure = Measure(scale.ratio.name if scale.ratio else "difference", pair, ratio=scale.ratio)
+    first, second = (ARMS[k] for k in np.flatnonzero(pair))
+    words = Words(
+        "Superiority", f"beats {'the ' * (second != 'placebo')}{second}", "", f"the {measure.name}", "", first
+    )
+    return Hypothesis((Step(name, sign * pair),), measure, (0.0,), (0.0, -sign * np.inf), sign, words, None, None)

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..inference.hypothesis import Hypothesis
+from ..inference.hypothesis import Hypothesis, Scale
 from ..models import Model
 from ..numerics.arrays import ARMS, Array, Index
-from .arguments.hypotheses import Stated, check_means, read_hypothesis
+from .arguments.hypotheses import Stated, read_hypothesis
 from .arguments.options import Setting, check_keywords, read_setting
 from .arguments.parameters import read_arm, read_group_sizes
-from .arguments.scalars import probability
+from .arguments.scalars import planning_levels
 from .data.columns import Column
 from .data.trial import OUTCOME_READERS
 
-_TEST_OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm", "higher_is_better")
+_TEST_OPTIONS = ("var_estimation", "method", "var_equal", "h", "h_inv", "n_perm", "higher_is_better")
 
 
 class Scenario(NamedTuple):
@@ -47,16 +47,23 @@ def read_scenario(
     setting = read_setting(distribution, testing=True, **options)
     delta, margin, assay_sensitivity = hypothesis
     stated = read_hypothesis(setting, delta, margin).for_planning(assay_sensitivity)
-    laws = read_laws(arms, setting.model, stated.hypothesis)
-    return Scenario(setting, laws, read_group_sizes(group_sizes), stated, probability("sig_level", sig_level))
+    (gate_level, level), laws = planning_levels(sig_level), read_laws(arms, setting.model)
+    stated = under_laws(stated.with_gate_level(gate_level), laws, setting.model)
+    return Scenario(setting, laws, read_group_sizes(group_sizes), stated, level)
 
 
-def read_laws(arms: Sequence[object], model: Model, hypothesis: Hypothesis) -> list[Any]:
+def read_laws(arms: Sequence[object], model: Model) -> list[Any]:
     """Return the true state of each arm."""
-    laws = [_read_law(name, arm, model) for name, arm in zip(ARMS, arms, strict=True)]
-    if hypothesis.needs_positive_means:
-        check_means(hypothesis, np.array([law[0] if isinstance(law, list) else law.mean() for law in laws]))
-    return laws
+    return [_read_law(name, arm, model) for name, arm in zip(ARMS, arms, strict=True)]
+
+
+def under_laws(stated: Stated, laws: Sequence[Any], model: Model) -> Stated:
+    """Return the hypothesis as it reads under the true means."""
+    if not stated.hypothesis.needs_positive_means:
+        return stated
+    return stated.for_means(
+        np.array([law[0] if isinstance(law, list) else law.mean() for law in laws]), Scale.of(model)
+    )
 
 
 def _read_law(name: str, arm: Any, model: Model) -> Any:

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, Index, combine
+from ..numerics.arrays import Array, Index, combine, total
 from .count_tables import CountTable
 
 #: One array (..., 3) for each entry of `Model.parameters`. The first is the arm's mean.
@@ -89,6 +89,8 @@ class Model(ABC):
     restricted: bool = False
     #: Whether all arms share one estimated variance.
     pooled: bool = False
+    #: The small-sample correction of a test for proportions, if it has one.
+    correction: Literal["yates", "miettinen-nurminen"] | None = None
 
     @abstractmethod
     def summarise(self, arms: Sequence[Array]) -> Stats:
@@ -125,6 +127,15 @@ class Model(ABC):
     def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
         """As `fit_boundary`, given that Σ c·λ̂ ≤ offset. Only models that offer RML define it."""
         raise TypeError(f"the {self.name} model has no restricted fit")
+
+    def sharing(self, stats: Stats, further: Sequence[Array]) -> tuple[Model, Stats] | None:
+        """Let further arms inform what all arms share. Returns None if they share nothing."""
+        return None
+
+    def corrections(self, contrast: Array, n: Array) -> tuple[Array, Array]:
+        """Return what the `correction` takes off the evidence, and the factor that it gives the variance."""
+        shift, patients = total(np.abs(contrast) / (2 * n)), total(n * (contrast != 0))
+        return (shift, np.ones_like(shift)) if self.correction == "yates" else (0 * shift, patients / (patients - 1))
 
     def degrees_of_freedom(self, n: Array, terms: Array) -> Array | None:
         """Return those of the t distribution, given each arm's term c²v/n; None for the normal law."""

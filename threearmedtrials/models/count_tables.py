@@ -101,6 +101,21 @@ class LargeCounts(CountTable):
         return self._sum(term, shape, trials)
 
 
+@dataclass(frozen=True)
+class WithFurtherArms(CountTable):
+    """One trial whose further arms keep their own means under every hypothesis."""
+
+    own: CountTable
+    further: CountTable
+    further_n: Array
+    further_mean: Array
+
+    def score(self, shape: Array, trials: Index, n: Array, mean: Array) -> Array:
+        first = np.zeros_like(trials)
+        added = self.further.score(shape, first, self.further_n[:, None], self.further_mean[:, None])
+        return self.own.score(shape, first, n, mean) + added
+
+
 # The trapezoid rule in log s converges geometrically on these smooth integrands.
 _LOG_STEP = 0.28
 _S = np.exp(np.arange(-55, 25, _LOG_STEP))
@@ -135,7 +150,7 @@ def observed_counts(arms: Sequence[Array], mean: Array) -> CountTable:
         pooled, weights = np.concatenate(arms, axis=1), np.concatenate(repeats, dtype=float)[None]
     else:
         weights = np.ones_like(pooled)
-    centres = mean.reshape(-1, 3).repeat([arm.shape[1] for arm in arms], axis=1)
+    centres = mean.reshape(-1, len(arms)).repeat([arm.shape[1] for arm in arms], axis=1)
     return LargeCounts(weights, rows, pooled, centres)
 
 

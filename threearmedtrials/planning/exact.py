@@ -4,6 +4,7 @@ from typing import Any
 
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
 from ..inputs.arguments.parameters import ArmParameters, ByArm, split_arms
+from ..inputs.arguments.scalars import SigLevel
 from ..inputs.limits import MAX_EXACT_OUTCOMES
 from ..inputs.scenario import read_scenario
 from .binary.enumeration import Outcomes, chance_of_success
@@ -21,7 +22,7 @@ def exact_power_RET(
     margin: MarginArgument = None,
     assay_sensitivity: AssaySensitivity = None,
     group_sizes: ByArm,
-    sig_level: float = 0.025,
+    sig_level: SigLevel = 0.025,
     **test_options: Any,
 ) -> float:
     """Return the chance that the binary `test_RET` gives a p-value below `sig_level`, by enumeration.

@@ -30,11 +30,17 @@ class Law(NamedTuple):
     error: Array
     null_error: Array
     df: Array | None
+    #: The test's own level, or NaN where it has none.
+    level: Array | None = None
 
     def take(self, rows: Index) -> "Law":
         """Pick designs."""
-        df = None if self.df is None else self.df[rows]
-        return Law(self.effect[rows], self.error[rows], self.null_error[rows], df)
+        df, level = (None if x is None else x[rows] for x in (self.df, self.level))
+        return Law(self.effect[rows], self.error[rows], self.null_error[rows], df, level)
+
+    def level_at(self, level: Array) -> Array:
+        """Return this test's level, given that of the main test."""
+        return level if self.level is None else np.where(np.isnan(self.level), level, self.level)
 
     def threshold(self, z: Array) -> Array:
         """Return what the standardised estimate, signed so that larger is better, must exceed for Φ⁻¹(1 − p) > z."""
@@ -45,6 +51,7 @@ class Law(NamedTuple):
 
     def power(self, level: Array) -> Array:
         """Return the chance that the test rejects."""
+        level = self.level_at(level)
         if self.df is None:
             return scipy.special.ndtr((scipy.special.ndtri(level) * self.null_error - self.effect) / self.error)
         critical, shift = scipy.special.stdtrit(self.df, level), self.effect / self.error
@@ -97,6 +104,8 @@ class Assumptions:
     params: Params
     contrasts: Array
     offsets: Array
+    #: The levels (rows, steps) of the gates that have their own, and otherwise NaN.
+    levels: Array | None = None
 
     @classmethod
     def of(cls, model: Model, params: Sequence[Params], hypotheses: Sequence[Hypothesis]) -> "Assumptions":
@@ -104,11 +113,13 @@ class Assumptions:
         steps = [hypothesis.steps for hypothesis in hypotheses]
         contrasts = np.array([[step.contrast for step in row] for row in steps])
         offsets = np.array([[step.offset for step in row] for row in steps])
-        return cls(model, tuple(np.array(params).transpose(1, 0, 2)), contrasts, offsets)
+        levels = np.array([x.levels(np.nan) for x in hypotheses]) if any(x.gate_level for x in hypotheses) else None
+        return cls(model, tuple(np.array(params).transpose(1, 0, 2)), contrasts, offsets, levels)
 
     def take(self, rows: Index) -> "Assumptions":
         """Pick or repeat rows."""
-        return Assumptions(self.model, tuple(p[rows] for p in self.params), self.contrasts[rows], self.offsets[rows])
+        params, levels = tuple(p[rows] for p in self.params), None if self.levels is None else self.levels[rows]
+        return Assumptions(self.model, params, self.contrasts[rows], self.offsets[rows], levels)
 
     def at(self, sizes: Array) -> Prospect:
         """As `prospect`, for the first row at each of the group sizes."""
@@ -130,7 +141,11 @@ class Assumptions:
         if model.restricted:
             null_error = np.sqrt(total(contrast**2 * self._null_variance(contrast, offset, sizes) / sizes))
         effect = combine(contrast, model.efficacy(self.params[0])) - offset
-        return Law(effect, error, null_error, model.degrees_of_freedom(sizes, terms))
+        if model.correction:
+            shift, factor = model.corrections(contrast, sizes)
+            effect, null_error = effect + shift, null_error * np.sqrt(factor)
+        level = None if self.levels is None else self.levels[:, step]
+        return Law(effect, error, null_error, model.degrees_of_freedom(sizes, terms), level)
 
     def _null_variance(self, contrast: Array, offset: Array, sizes: Array) -> Array:
         """The restricted estimator tends to the restricted fit of the expected statistics."""

@@ -13,13 +13,13 @@ from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.design import Question, check_plannable, read_question
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument, read_hypothesis
 from ..inputs.arguments.links import LinkArgument
-from ..inputs.arguments.options import Distribution, VarEstimation, read_setting
+from ..inputs.arguments.options import Distribution, Method, VarEstimation, read_setting
 from ..inputs.arguments.parameters import Allocation, ArmParameters, read_parameters, split_arms
-from ..inputs.arguments.scalars import flag, read_delta
+from ..inputs.arguments.scalars import SigLevel, flag, read_delta
 from ..inputs.limits import MAX_N
 from ..models import Model
 from ..numerics.arrays import Array, retention_contrast
-from ..results.base import by_arm
+from ..results.base import as_stated, by_arm
 from ..results.power import PowerHTest
 from ..views.protocol import ExactFigures
 from ..views.titles import power_title
@@ -107,7 +107,7 @@ def power_RET(
     reference: ArmParameters = None,
     placebo: ArmParameters = None,
     Delta: float | None = None,
-    sig_level: float | None = None,
+    sig_level: SigLevel | None = None,
     power: float | None = None,
     n: float | None = None,
     allocation: Allocation | Literal["optimal"] = (1 / 3, 1 / 3, 1 / 3),
@@ -115,6 +115,7 @@ def power_RET(
     *,
     margin: MarginArgument = None,
     var_estimation: VarEstimation = None,
+    method: Method = None,
     var_equal: bool | None = None,
     h: LinkArgument = None,
     h_inv: LinkArgument = None,
@@ -138,7 +139,7 @@ def power_RET(
     Delta
         The share of the reference's effect to retain: below 1 for non-inferiority, from 1 for superiority.
     sig_level
-        The one-sided level.
+        The one-sided level, or a pair for the tests against placebo and the main test.
     power
         The chance of success, such as 0.8.
     n
@@ -153,6 +154,8 @@ def power_RET(
         In place of `Delta`, a fixed margin: a number for a difference, or a `Margin` for a ratio or equivalence.
     var_estimation
         "ML" (default), or "RML" to estimate the variance under the null (binary, Poisson, negbin).
+    method
+        In its place, for proportions, the test of `fit_responders`: "yates" or "miettinen-nurminen".
     var_equal
         Whether the normal model pools the variances.
     h
@@ -196,14 +199,20 @@ def power_RET(
     (96, 0.8047648)
     """
     setting = read_setting(
-        distribution, higher_is_better, var_estimation=var_estimation, var_equal=var_equal, h=h, h_inv=h_inv
+        distribution,
+        higher_is_better,
+        var_estimation=var_estimation,
+        method=method,
+        var_equal=var_equal,
+        h=h,
+        h_inv=h_inv,
     )
     model = setting.model
     check_plannable(setting)
     arms = split_arms(experiment, reference, placebo)
     stated = read_hypothesis(setting, Delta, margin).for_planning(assay_sensitivity)
-    hypothesis = stated.hypothesis
     question = read_question(setting, arms, stated, allocation, n, power, sig_level, placebo_cost)
+    hypothesis = question.stated.hypothesis
     assumptions, answers = answer(model, [question], flag("ensure_power", ensure_power))
     if np.isnan(answers.power[0]):
         raise ValueError(TOO_LARGE)
@@ -222,7 +231,7 @@ def power_RET(
         nRef=sizes[1],
         nPla=sizes[2],
         power=achieved,
-        sig_level=level,
+        sig_level=as_stated(hypothesis, level),
         Delta=stated.Delta,
         method=power_title(model, hypothesis),
         note=note,

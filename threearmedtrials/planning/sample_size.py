@@ -64,11 +64,12 @@ def _first_reaching(assumptions: Assumptions, shares: Array, level: Array, targe
 
 
 def _solve_sizes(assumptions: Assumptions, shares: Array, level: Array, target: Array, ensure: bool) -> Answers:
-    student, ensure = assumptions.model.student, ensure or assumptions.offsets.shape[1] > 1
-    n = np.zeros(len(shares))
-    for law in assumptions.prospect(shares).laws:
-        distance = scipy.special.ndtri(target) * law.error - scipy.special.ndtri(level) * law.null_error
-        n = np.maximum(n, (np.maximum(distance, 0.0) / law.effect) ** 2)
+    student, corrected = assumptions.model.student, bool(assumptions.model.correction)
+    ensure = ensure or corrected or assumptions.offsets.shape[1] > 1
+    n, size = np.zeros(len(shares)), _BEYOND if corrected else 1.0  # the first guess is that of a huge trial
+    for law in assumptions.prospect(size * shares).laws:
+        distance = scipy.special.ndtri(target) * law.error - scipy.special.ndtri(law.level_at(level)) * law.null_error
+        n = np.maximum(n, size * (np.maximum(distance, 0.0) / law.effect) ** 2)
     n = np.fmin(n, _BEYOND)
     if not (student or ensure):
         sizes = round_groups(np.ceil(n), shares)

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..inference.permutation.counting import PermutationTest, draw_seed
-from ..inference.wald.statistic import p_value_of_all_steps
+from ..inference.wald.statistic import p_values_of_steps
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
 from ..inputs.arguments.options import Distribution, Seed
 from ..inputs.arguments.parameters import ArmParameters, ByArm, split_arms
+from ..inputs.arguments.scalars import SigLevel
 from ..inputs.scenario import Scenario, draw_from, read_scenario
 from ..numerics.arrays import ARMS, Array
+from ..results.base import as_stated
 from ..results.simulation import Simulation
 from ..views.titles import test_title
 from .blocks import Tally, add_up
@@ -43,29 +45,31 @@ def draw_patients(scenario: Scenario, trials: int, rng: np.random.Generator) -> 
     ]
 
 
-def _largest_permutation_p_value(test: PermutationTest, scenario: Scenario) -> float:
-    """Counting stops once a p-value has reached the level, and so does the run of steps."""
-    p_value = 0.0
-    for _, contrast, offset in scenario.hypothesis.steps:
-        p_value = float(np.maximum(p_value, test.test(contrast, offset, stop_at=scenario.sig_level).p_value))
-        if not p_value < scenario.sig_level:
+def _permutation_p_values(test: PermutationTest, scenario: Scenario) -> Array:
+    """Counting stops once a p-value has reached its level, and so does the run of steps."""
+    levels = scenario.hypothesis.levels(scenario.sig_level)
+    p_values = np.ones(len(levels))
+    for k, (step, level) in enumerate(zip(scenario.hypothesis.steps, levels, strict=True)):
+        p_values[k] = test.test(step.contrast, step.offset, stop_at=level).p_value
+        if not p_values[k] < level:
             break
-    return p_value
+    return p_values
 
 
 def _run_block(scenario: Scenario, trials: int, rng: np.random.Generator) -> Tally:
-    model, permutations, level = scenario.setting.model, scenario.setting.permutations, scenario.sig_level
+    model, permutations = scenario.setting.model, scenario.setting.permutations
     if permutations:
         samples = zip(*draw_patients(scenario, trials, rng), strict=True)
         tests = (PermutationTest.of(arms, permutations, draw_seed(rng)) for arms in samples)
-        p_values = np.array([_largest_permutation_p_value(test, scenario) for test in tests])
+        p_values = np.array([_permutation_p_values(test, scenario) for test in tests]).T
     else:
         if _needs_patients(scenario):
             stats = model.summarise(draw_patients(scenario, trials, rng))
         else:
             stats = model.simulate(tuple(np.array(scenario.arms).T), scenario.sizes, trials, rng)
-        p_values = p_value_of_all_steps(model, stats, scenario.hypothesis)
-    return trials, int(np.count_nonzero(p_values < level)), int(np.count_nonzero(np.isnan(p_values)))
+        p_values = p_values_of_steps(model, stats, scenario.hypothesis)
+    rejected = (p_values < np.array(scenario.hypothesis.levels(scenario.sig_level))[:, None]).all(axis=0)
+    return trials, int(np.count_nonzero(rejected)), int(np.count_nonzero(np.isnan(p_values).any(axis=0)))
 
 
 def simulate_RET(
@@ -78,7 +82,7 @@ def simulate_RET(
     assay_sensitivity: AssaySensitivity = None,
     group_sizes: ByArm,
     distribution: Distribution | None,
-    sig_level: float = 0.025,
+    sig_level: SigLevel = 0.025,
     n_sim: int = 10_000,
     rng: Seed = None,
     n_jobs: int = 1,
@@ -110,7 +114,7 @@ def simulate_RET(
     distribution
         The model of the test, and of the data unless an arm brings its own.
     sig_level
-        The one-sided level.
+        The one-sided level, or a pair for the tests against placebo and the main test.
     n_sim
         The number of trials.
     rng
@@ -120,7 +124,8 @@ def simulate_RET(
     progress
         Whether to show a bar. By default it shows after two seconds, in a terminal or notebook.
     **test_options
-        `var_estimation`, `var_equal`, `h`, `h_inv`, `n_perm` and `higher_is_better`, as in `test_RET`.
+        `var_estimation`, `var_equal`, `h`, `h_inv`, `n_perm` and `higher_is_better`, as in `test_RET`; or `method`, as
+        in `power_RET`.
 
     Returns
     -------
@@ -150,5 +155,12 @@ def simulate_RET(
         method = f"{method.removesuffix('.')}, jointly with assay sensitivity ({scenario.hypothesis.gates})"
     sizes = tuple(scenario.sizes.tolist())
     return Simulation(
-        rejected, undefined, trials, scenario.sig_level, scenario.stated.Delta, sizes, method, scenario.stated.margin
+        rejected,
+        undefined,
+        trials,
+        as_stated(scenario.hypothesis, scenario.sig_level),
+        scenario.stated.Delta,
+        sizes,
+        method,
+        scenario.stated.margin,
     )

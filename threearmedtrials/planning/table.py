@@ -77,6 +77,8 @@ def power_table(
             table[name] = values
         elif name in ("n", "power"):
             table[f"{name}_actual"] = values
+    if "sig_level" not in grid.varied and isinstance(pair := grid.fixed["sig_level"], tuple | list):
+        table["gate_sig_level"] = pair[0]
     if "margin" not in grid.varied and grid.fixed["margin"] is not None:
         table["margin"] = grid.fixed["margin"]
     if "margin" in table and "Delta" not in grid.varied:

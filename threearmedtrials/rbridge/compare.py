@@ -11,6 +11,7 @@ from .._errors import listing, show, warn
 from ..analysis.ret import test_RET
 from ..numerics.arrays import ARMS
 from ..planning.power import opt_alloc_RET, power_RET
+from ..results.base import main_level
 from ..results.htest import HTest
 from ..results.power import PowerHTest
 from .session import call_r, versions
@@ -56,7 +57,7 @@ def quantities(result: object) -> dict[str, list[float]]:
             "n": [result.n],
             "group_sizes": sizes,
             "power": [result.power],
-            "sig_level": [result.sig_level],
+            "sig_level": [main_level(result.sig_level)],
         }
     assert isinstance(result, pd.Series)
     return {"allocation": result.tolist()}

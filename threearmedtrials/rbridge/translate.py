@@ -19,7 +19,7 @@ from ..results.estimates import ArmEstimates
 from .session import RSource
 
 _OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm")
-_BEYOND_R = ("covariates", "exposure", "ensure_power", "assay_sensitivity", "margin")
+_BEYOND_R = ("covariates", "exposure", "ensure_power", "assay_sensitivity", "margin", "method", "other_arms")
 _NAMED_LINKS = {
     ("identity", 1): ("x", "x"),
     ("identity", -1): ("-x", "-x"),

@@ -4,14 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 from .._errors import listing, show
+from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.hypotheses import AssaySensitivity
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.parameters import Dropout
+from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels
 from ..numerics.arrays import ARMS
 from ..views import html
 from ..views.document import Part
@@ -46,9 +48,20 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 class Reporting(NamedTuple):
     """The choices of a report that its results do not hold."""
 
-    sig_level: float = 0.025
+    sig_level: SigLevel = 0.025
     assay_sensitivity: AssaySensitivity = None
     dropout: Dropout | None = None
+
+    @classmethod
+    def of(cls, sig_level: object, assay_sensitivity: AssaySensitivity, dropout: Dropout | None = None) -> Self:
+        """Check the levels."""
+        gates, main = split_levels(sig_level, one_sided_level)
+        return cls(main if gates is None else (gates, main), assay_sensitivity, dropout)
+
+    @property
+    def confidence(self) -> float:
+        """The level of the intervals."""
+        return 1 - 2 * main_level(self.sig_level)
 
 
 class Result(ABC):
@@ -117,3 +130,20 @@ class RList(Result):
 def hypothesis_record(delta: float | None, margin: Margin | None) -> dict[str, Any]:
     """Return the entries of a result's record that state its hypothesis."""
     return {"Delta": delta} | ({} if margin is None else {"margin": asdict(margin)})
+
+
+def as_stated(hypothesis: Hypothesis, level: float) -> SigLevel:
+    """Return the main test's level, or the pair if the gates have their own."""
+    return level if hypothesis.gate_level is None else (hypothesis.gate_level, level)
+
+
+def main_level(sig_level: SigLevel) -> float:
+    """Return the main test's level, which also sets the intervals."""
+    return sig_level[1] if isinstance(sig_level, tuple) else sig_level
+
+
+def level_record(sig_level: SigLevel) -> dict[str, float]:
+    """Return the entries of a result's record that state its levels."""
+    return {"sig_level": main_level(sig_level)} | (
+        {"gate_sig_level": sig_level[0]} if isinstance(sig_level, tuple) else {}
+    )

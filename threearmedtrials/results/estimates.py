@@ -138,7 +138,16 @@ class ArmEstimates(Estimated, Result):
         return "\n\n".join([head, *(str(part.content) for part in self._tables(0.95))])
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        return [Part("", self._rows()), *self._tables(1 - 2 * reporting.sig_level), *caution_parts(self.cautions)]
+        return [
+            Part("", self._rows()),
+            *self._tables(reporting.confidence),
+            *caution_parts(self.cautions),
+            *self.details(reporting),
+        ]
+
+    def details(self, reporting: Reporting) -> list[Part]:
+        """Return the tables and figures that only this kind of fit has."""
+        return []
 
     def _record(self) -> dict[str, Any]:
         return {

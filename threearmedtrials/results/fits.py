@@ -83,9 +83,9 @@ class MMRMFit(ArmEstimates):
     def _rows(self) -> list[tuple[str, str]]:
         return [*super()._rows(), ("Deviance", f"{self.deviance:.3f} (REML)")]
 
-    def report_parts(self, reporting: Reporting) -> list[Part]:
-        figure = Figure(partial(self.plot, 1 - 2 * reporting.sig_level), trial_plots.SIZE)
-        return [*super().report_parts(reporting), Part("The arms over time", figure)]
+    def details(self, reporting: Reporting) -> list[Part]:
+        figure = Figure(partial(self.plot, reporting.confidence), trial_plots.SIZE)
+        return [Part("The arms over time", figure)]
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"deviance": self.deviance, "structure": self.structure, "at": list(self.at)}
@@ -140,8 +140,8 @@ class CoxFit(ArmEstimates):
         check = f"p-value {format_p_value(self.proportional_p_value)} for the arms (Schoenfeld residuals)."
         return [*super()._rows(), ("Proportional hazards", check)]
 
-    def report_parts(self, reporting: Reporting) -> list[Part]:
-        return [*super().report_parts(reporting), Part("Kaplan–Meier curves", Figure(self.plot, trial_plots.SIZE))]
+    def details(self, reporting: Reporting) -> list[Part]:
+        return [Part("Kaplan–Meier curves", Figure(self.plot, trial_plots.SIZE))]
 
     def _record(self) -> dict[str, Any]:
         figures = {"hazard_ratio": self.means, **self.estimation.source.described}

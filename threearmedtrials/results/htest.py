@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -13,13 +13,14 @@ from ..inference.analysis import Analysis
 from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.hypotheses import AssaySensitivity, read_gates
 from ..inputs.arguments.margin import Margin
-from ..inputs.arguments.scalars import one_sided_level, tail_of
+from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels, tail_of
 from ..numerics.arrays import ARMS
 from ..views import forest
 from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_number, format_p_value, htest_text
 from ..views.summary import Facts, Summary, all_cautions, description_rows, finding_rows, write_summary
 from .base import Reporting, RList, hypothesis_record
+from .claim import Claim, Which
 from .estimation import Estimated, Estimation
 from .tables import arm_table, comparison_table, table_parts
 
@@ -151,16 +152,32 @@ class HTest(Estimated, RList):
         """
         return comparison_table(self.analysis, level)
 
-    def _gated(self, assay_sensitivity: AssaySensitivity) -> Analysis:
-        return self.estimation.under(read_gates(self.hypothesis, assay_sensitivity)).prepared()
+    def _at(self, sig_level: object, assay_sensitivity: AssaySensitivity) -> tuple[Analysis, float]:
+        """Return the analysis with these gates at their level, and the main test's level."""
+        gate_level, level = split_levels(sig_level, one_sided_level)
+        hypothesis = replace(read_gates(self.hypothesis, assay_sensitivity), gate_level=gate_level)
+        return self.estimation.under(hypothesis).prepared(), level
 
-    def steps(self, sig_level: float = 0.025, assay_sensitivity: AssaySensitivity = None) -> pd.DataFrame:
+    def claim(self, which: Which = None, sig_level: float | None = None) -> Claim:
+        """Return one claim of this analysis, for `conclude`.
+
+        Parameters
+        ----------
+        which
+            By default the main test, without its tests against placebo. Or "superiority" over the reference,
+            "experiment against placebo" or "reference against placebo".
+        sig_level
+            A one-sided level of its own, for claims in a fixed order.
+        """
+        return Claim.of(self.estimation, self.hypothesis, which, sig_level)
+
+    def steps(self, sig_level: SigLevel = 0.025, assay_sensitivity: AssaySensitivity = None) -> pd.DataFrame:
         """Run the tests in their fixed order, each at the full one-sided level.
 
         Parameters
         ----------
         sig_level
-            The one-sided level.
+            The one-sided level, or a pair: that of the tests against placebo, and that of the main test.
         assay_sensitivity
             Which arms must first beat placebo: "reference", "experiment", "both", or False for none. By default
             the reference for `Delta`, the experiment for a margin, and both for equivalence.
@@ -171,19 +188,21 @@ class HTest(Estimated, RList):
             A row for each test, with `statistic`, `p_value` and `shown`. The first failure ends the claims, so no
             later row is shown, whatever its p-value. A step that the score test does not confirm warns.
         """
-        level, analysis = one_sided_level(sig_level), self._gated(assay_sensitivity)
+        analysis, level = self._at(sig_level, assay_sensitivity)
         for caution in analysis.denials(level).values():
             warn(caution)
         outcomes = pd.DataFrame(map(analysis.test, analysis.hypothesis.steps)).set_index("name").rename_axis("step")
-        return outcomes[["statistic", "p_value"]].assign(shown=(outcomes["p_value"] < level).cummin())
+        return outcomes[["statistic", "p_value"]].assign(
+            shown=(outcomes["p_value"] < analysis.hypothesis.levels(level)).cummin()
+        )
 
-    def summary(self, sig_level: float = 0.025, assay_sensitivity: AssaySensitivity = None) -> Summary:
+    def summary(self, sig_level: SigLevel = 0.025, assay_sensitivity: AssaySensitivity = None) -> Summary:
         """Report the hypothesis, patients, steps, interval, conclusion and cautions in words.
 
-        The arguments are those of `steps`, and the interval has the level 1 − 2·`sig_level`.
+        The arguments are those of `steps`, and the interval has the level 1 − 2·`sig_level` of the main test.
         """
-        level = one_sided_level(sig_level)
-        return write_summary(self._facts(), self._gated(assay_sensitivity).findings(level))
+        analysis, level = self._at(sig_level, assay_sensitivity)
+        return write_summary(self._facts(), analysis.findings(level))
 
     def _facts(self) -> Facts:
         return Facts(self.method, self.estimation.source, self.higher_is_better, self.means, self.cautions)
@@ -204,15 +223,18 @@ class HTest(Estimated, RList):
 
         If one of the tests against placebo fails, which are chosen as in `steps`, the figure says so.
         """
-        analysis = self._gated(assay_sensitivity)
-        return forest.forest(
-            analysis.findings(tail_of(level)), comparison_table(analysis, level), self.estimation.source, ax
-        )
+        return self.draw(Reporting(tail_of(level), assay_sensitivity), ax)
+
+    def draw(self, reporting: Reporting, ax: Axes | None = None) -> Axes:
+        """As `plot`, with a report's choices."""
+        analysis, level = self._at(reporting.sig_level, reporting.assay_sensitivity)
+        comparisons = comparison_table(analysis, reporting.confidence)
+        return forest.forest(analysis.findings(level), comparisons, self.estimation.source, ax)
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        analysis, level = self._gated(reporting.assay_sensitivity), 1 - 2 * reporting.sig_level
-        facts, findings = self._facts(), analysis.findings(reporting.sig_level)
-        draw = partial(self.plot, level, assay_sensitivity=reporting.assay_sensitivity)
+        analysis, tail = self._at(reporting.sig_level, reporting.assay_sensitivity)
+        facts, findings, level = self._facts(), analysis.findings(tail), reporting.confidence
+        draw = partial(self.draw, reporting)
         return [
             Part("", description_rows(facts, findings)),
             *table_parts(analysis, self.estimation.source, level),

@@ -11,6 +11,7 @@ import pandas as pd
 from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.parameters import Dropout, enrolment
+from ..inputs.arguments.scalars import SigLevel
 from ..models import Model
 from ..models.base import Parameter
 from ..numerics.arrays import ARMS, Array
@@ -18,7 +19,7 @@ from ..views import plots, protocol
 from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_value
 from ..views.summary import Summary, capitalised
-from .base import Reporting, RList, by_arm, hypothesis_record
+from .base import Reporting, RList, by_arm, hypothesis_record, level_record, main_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +67,7 @@ class PowerHTest(RList):
     nRef: int
     nPla: int
     power: float
-    sig_level: float
+    sig_level: SigLevel
     Delta: float | None
     method: str
     note: str | None
@@ -102,7 +103,7 @@ class PowerHTest(RList):
 
     def _paragraph(self, dropout: Dropout | None) -> str:
         params = tuple(np.array(values) for _, values in self._parameters)
-        basis = protocol.Basis(self._design.model, self._design.hypothesis, params, self.sig_level)
+        basis = protocol.Basis(self._design.model, self._design.hypothesis, params, main_level(self.sig_level))
         return protocol.paragraph(
             basis, (self.nExp, self.nRef, self.nPla), self.power, self._design.exact_figures(), dropout
         )
@@ -118,7 +119,7 @@ class PowerHTest(RList):
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw power against the total sample size, with this design marked."""
         label = f"n = {self.n} ({self.nExp} : {self.nRef} : {self.nPla}), power {self.power:.3f}"
-        title = f"{capitalised(self._design.hypothesis.words.bound)}, one-sided level {self.sig_level:.3g}"
+        title = f"{capitalised(self._design.hypothesis.words.bound)}, one-sided level {main_level(self.sig_level):.3g}"
         if self.assay_sensitivity:
             title += ", with assay sensitivity"
         return plots.power_curve(self._design.curve(), (self.n, self.power), label, title, ax)
@@ -168,7 +169,7 @@ class PowerHTest(RList):
             "nRef": self.nRef,
             "nPla": self.nPla,
             "power": self.power,
-            "sig_level": self.sig_level,
+            **level_record(self.sig_level),
             **hypothesis_record(self.Delta, self.margin),
             "allocation": dict(zip(ARMS, self._shares(), strict=True)),
             **{p.name: dict(zip(ARMS, values, strict=True)) for p, values in self._parameters},

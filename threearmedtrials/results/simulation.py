@@ -8,10 +8,10 @@ import pandas as pd
 import scipy
 
 from ..inputs.arguments.margin import Margin
-from ..inputs.arguments.scalars import tail_of
+from ..inputs.arguments.scalars import SigLevel, tail_of
 from ..numerics.arrays import ARMS
 from ..views.rformat import format_number, format_value
-from .base import Result, by_arm, hypothesis_record
+from .base import Result, by_arm, hypothesis_record, level_record
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,7 +27,7 @@ class Simulation(Result):
     n_rejected: int
     n_undefined: int
     n_sim: int
-    sig_level: float
+    sig_level: SigLevel
     Delta: float | None
     sizes: tuple[int, ...]
     method: str
@@ -58,7 +58,7 @@ class Simulation(Result):
         return [
             ("group sizes", ", ".join(map(str, self.sizes))),
             ("Delta", format_number(self.Delta or 0)) if self.margin is None else ("margin", format_value(self.margin)),
-            ("sig.level", format_number(self.sig_level)),
+            ("sig.level", format_value(self.sig_level)),
             ("trials", f"{self.n_sim} ({self.n_undefined} undefined)"),
             ("rejection rate", format_number(self.rejection_rate)),
             ("Monte Carlo SE", format_number(self.mc_se, 2)),
@@ -72,7 +72,7 @@ class Simulation(Result):
             "n_sim": self.n_sim,
             "n_rejected": self.n_rejected,
             "n_undefined": self.n_undefined,
-            "sig_level": self.sig_level,
+            **level_record(self.sig_level),
             **hypothesis_record(self.Delta, self.margin),
             "group_sizes": dict(zip(ARMS, self.sizes, strict=True)),
             "method": self.method,

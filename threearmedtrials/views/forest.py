@@ -95,7 +95,7 @@ def _draw_tested(ax: Axes, findings: Findings, decimals: int) -> None:
     ax.set_xlabel(f"{capitalised(measure.name)} (shaded: {hypothesis.words.claim.lower()})", fontsize="small")
     p = float(np.max([outcome.p_value for outcome in findings.main]))
     figures = _figures(findings.estimate, low, high, decimals if measure.denominator is None else 2)
-    gates_pass = all(gate.p_value < findings.sig_level for gate in findings.gates)
+    gates_pass = all(gate.p_value < findings.gate_level for gate in findings.gates)
     proviso = "" if gates_pass else "\ndescriptive only: no\nassay sensitivity"
     if gates_pass and findings.denied:
         proviso = "\nnot confirmed by\nthe score test"

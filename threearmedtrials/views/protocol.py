@@ -12,8 +12,9 @@ from ..inference.hypothesis import Hypothesis, Scale
 from ..inputs.arguments.parameters import enrolment, read_dropout
 from ..models import Model
 from ..models.base import Params
-from .summary import Summary, direction
+from .summary import Summary, direction, level_in_words
 from .tables import Table
+from .titles import CORRECTIONS
 
 _PLURALS = {"prob": "probabilities", "p_uncensored": "probabilities of an observed event"}
 
@@ -83,9 +84,11 @@ def _test(basis: Basis) -> str:
     test = "a Wald-type z test"
     if model.student:
         test = "a t test with pooled variance" if model.pooled else "a t test with unequal variances (Welch)"
+    elif model.correction:
+        test += f" with {CORRECTIONS[model.correction]}"
     elif "var_estimation" in model.options:
         test += f" with {'restricted (RML)' if model.restricted else 'unrestricted (ML)'} variance estimation"
-    level = f"at the one-sided level {basis.sig_level:.4g}"
+    level = f"at the one-sided {level_in_words(basis.hypothesis, basis.sig_level, '.4g')}"
     return f"It uses {test} {level}." if steps == 1 else f"The {steps} tests run in that order, each {test} {level}."
 
 

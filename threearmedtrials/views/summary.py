@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .._errors import in_doubt
 from ..inference.analysis import Findings, Outcome
-from ..inference.hypothesis import Scale
+from ..inference.hypothesis import Hypothesis, Scale
 from ..inputs.data.source import Source
 from ..numerics.arrays import ARMS
 from .rformat import format_number, format_p_value
@@ -57,7 +57,9 @@ def _patients(source: Source) -> str:
         "in other groups or none": source.other_groups,
     }
     dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count) or "none"
-    return f"{sum(source.sizes)} used ({used}). {source.unit} dropped: {dropped}."
+    imputed = f", of whom {sum(source.imputed)} have an imputed outcome" * any(source.imputed)
+    further = "".join(f" The model also holds {count} on {label}." for label, count in source.further)
+    return f"{sum(source.sizes)} used ({used}){imputed}.{further} {source.unit} dropped: {dropped}."
 
 
 def patient_rows(source: Source) -> Rows:
@@ -73,12 +75,19 @@ def direction(higher_is_better: bool, scale: Scale) -> str:
     return f"{'Higher' if higher_is_better else 'Smaller'} outcomes are better."
 
 
+def level_in_words(hypothesis: Hypothesis, level: float, form: str = "g") -> str:
+    """Name the level, or both."""
+    if not hypothesis.gates or hypothesis.gate_level in (None, level):
+        return f"level {level:{form}}"
+    return f"level {hypothesis.gate_level:{form}} against placebo, and {level:{form}} against the reference"
+
+
 def _hypothesis(facts: Facts, findings: Findings) -> str:
     words = findings.hypothesis.words
     return (
         f"The experiment {words.goal} ({words.bound}), measured as {words.terms}. "
         f"{direction(facts.higher_is_better, findings.scale)} "
-        f"Each test is one-sided at level {findings.sig_level:g}."
+        f"Each test is one-sided at {level_in_words(findings.hypothesis, findings.sig_level)}."
     )
 
 
@@ -90,7 +99,8 @@ def _steps(findings: Findings) -> Rows:
     """Report the steps in their fixed order. The first failure ends the claims."""
     rows, failed = [], None
     for number, outcome in enumerate((*findings.gates, *findings.main), 1):
-        is_gate, passed = number <= len(findings.gates), outcome.p_value < findings.sig_level
+        is_gate = number <= len(findings.gates)
+        passed = outcome.p_value < (findings.gate_level if is_gate else findings.sig_level)
         verdict = f"{'' if passed else 'not '}{'shown' if is_gate else 'significant'}"
         if passed and outcome.name in findings.denied:
             verdict = "significant, but not by the score test"
@@ -111,7 +121,7 @@ def _experiment_on_its_own(findings: Findings) -> str:
     """Say what the experiment does show, although a gate has failed."""
     rivals = ("placebo", "the reference")
     p_values = (findings.pairs[f"experiment - {rival.split()[-1]}"].p_value for rival in rivals)
-    beaten = [rival for rival, p_value in zip(rivals, p_values, strict=True) if p_value < findings.sig_level]
+    beaten = [rival for rival, p_value in zip(rivals, p_values, strict=True) if p_value < findings.gate_level]
     if "placebo" not in beaten:
         return ""
     return (
@@ -129,7 +139,9 @@ def _outside_the_steps(findings: Findings) -> Rows:
 def conclusion(facts: Facts, findings: Findings) -> str:
     """Say what is shown."""
     words, arms, level = findings.hypothesis.words, findings.hypothesis.gate_arms, findings.sig_level
-    if failed := [arm for arm, gate in zip(arms, findings.gates, strict=True) if not gate.p_value < level]:
+    if failed := [
+        arm for arm, gate in zip(arms, findings.gates, strict=True) if not gate.p_value < findings.gate_level
+    ]:
         return (
             f"{words.claim} is not shown. The trial does not show that {_beat_placebo(failed[:1])}, and without "
             f"that, the comparison of the two treatments means nothing.{_experiment_on_its_own(findings)}"

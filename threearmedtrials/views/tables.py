@@ -1,7 +1,7 @@
 """Frames of numbers become tables of text, ready for a terminal, a notebook or a document."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +28,9 @@ class Table(NamedTuple):
         return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in lines)
 
 
-def decimals_for(errors: "pd.Series[float]", digits: int = 3) -> int:
+def decimals_for(errors: Iterable[float], digits: int = 3) -> int:
     """Return the decimals that show the smallest standard error to `digits` digits."""
-    smallest = errors[errors > 0].min()
+    smallest = min((error for error in errors if error > 0), default=0.0)
     return max(0, digits - 1 - math.floor(math.log10(smallest))) if 0 < smallest < math.inf else digits
 
 

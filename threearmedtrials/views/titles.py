@@ -4,8 +4,12 @@ from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.options import Setting
 from ..models import Model
 
+CORRECTIONS = {"yates": "Yates' continuity correction", "miettinen-nurminen": "the variance of Miettinen and Nurminen"}
+
 
 def _estimation(model: Model) -> str:
+    if model.correction:
+        return f" (with {CORRECTIONS[model.correction]})"
     return f" (with {'' if model.restricted else 'un'}restricted variance estimation)"
 
 
@@ -31,9 +35,9 @@ def power_title(model: Model, hypothesis: Hypothesis) -> str:
     return title + ", jointly with assay sensitivity" * bool(hypothesis.gates)
 
 
-def estimates_title(model: str, hypothesis: Hypothesis) -> str:
+def estimates_title(kind: str, model: str, hypothesis: Hypothesis) -> str:
     """Name a test of `ArmEstimates`."""
-    return f"Wald-type test for {hypothesis.words.title} using {model}"
+    return f"{kind} for {hypothesis.words.title} using {model}"
 
 
 def sequential_title(model: Model, hypothesis: Hypothesis, looks: int) -> str:

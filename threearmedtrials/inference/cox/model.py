@@ -71,7 +71,7 @@ def _design(arm: Index, covariates: Sequence[Covariate]) -> tuple[Array, list[st
 
 
 def _refuse_arms_without_events(event: Array, arm: Index) -> None:
-    if not (events := np.bincount(arm, event)).all():
+    if not (events := np.bincount(arm, event)[:3]).all():
         raise ValueError(
             f"The {ARMS[int(events.argmin())]} arm has no events, so the partial likelihood has no maximum. Check "
             "which code marks an event, or compare the share of patients with an event by "
@@ -176,9 +176,12 @@ class CoxModel(NamedTuple):
 
 
 def fit_model(arms: Sequence[Array], covariates: Sequence[Covariate], strata: Index | None, efron: bool) -> CoxModel:
-    """Fit three arms of times and event flags."""
+    """Fit three arms, and any further ones, of times and event flags."""
     time, event = np.concatenate(arms, axis=1)
-    arm = np.repeat([0, 1, 2], [outcomes.shape[1] for outcomes in arms])
+    arm = np.repeat(range(len(arms)), [outcomes.shape[1] for outcomes in arms])
+    if len(arms) > 3:  # like a covariate's levels, the further arms each have a hazard ratio to placebo
+        levels = ["", *map(str, range(1, len(arms) - 2))]
+        covariates = [*covariates, Covariate("further arm", np.maximum(arm - 2.0, 0), levels)]
     _refuse_arms_without_events(event, arm)
     kept, covariates = _informative(event, covariates)
     x, owners = _design(arm[kept], covariates)

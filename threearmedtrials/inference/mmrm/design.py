@@ -25,6 +25,11 @@ class Visits(NamedTuple):
     #: Each visit's place among the planned ones, between which the lags are counted.
     places: Sequence[int]
 
+    @property
+    def arms(self) -> int:
+        """Three, and any further ones."""
+        return max(int(self.arm.max()) + 1, 3)
+
 
 class Design(NamedTuple):
     """See `sums`. The coefficients start with the mean of each arm at each visit, visit by visit."""
@@ -76,13 +81,13 @@ def build_design(trial: Visits) -> Design:
     changing = [column for column in shared if column.values.shape[1] > 1]
     steady = [column for column in shared if column.values.shape[1] == 1]
     varying = [*by_visit, *changing]
-    starts = 3 + np.cumsum([0, *(column.values.shape[1] for column in varying)])
+    starts = trial.arms + np.cumsum([0, *(column.values.shape[1] for column in varying)])
     width = int(starts[-1])
 
     def wide(index: int, visit: int) -> int:
         return visit * width + int(starts[index]) + visit * (varying[index].values.shape[1] > 1)
 
-    places = [[visit * width + arm] for visit in range(visits) for arm in range(3)]
+    places = [[visit * width + arm] for visit in range(visits) for arm in range(trial.arms)]
     described = []
     for visit, label in enumerate(trial.labels):
         places += [[wide(index, visit)] for index in range(len(by_visit))]
@@ -96,5 +101,5 @@ def build_design(trial: Visits) -> Design:
     expand = np.zeros((visits * width + len(steady), len(places)))
     for coefficient, rows in enumerate(places):
         expand[rows, coefficient] = 1
-    z = np.hstack([np.eye(3)[trial.arm], *(column.values for column in (*varying, *steady))])
+    z = np.hstack([np.eye(trial.arms)[trial.arm], *(column.values for column in (*varying, *steady))])
     return Design(z, width, expand, [x.term for x in described], np.array([x.unit for x in described]))

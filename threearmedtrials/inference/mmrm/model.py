@@ -105,17 +105,17 @@ def _estimable(sums: Sums, terms: Sequence[Term], filled: Mask) -> Mask:
     """Mark the coefficients of the cells that have patients, and of the covariates that add something."""
     gram = sums.cross(sums.unweighted)[0]
     kept = np.concatenate((filled, np.ones(len(terms), dtype=bool)))
-    visit_of_cell = np.repeat(np.arange(sums.visits), 3)[filled]
+    visit_of_cell = np.repeat(np.arange(sums.visits), len(filled) // sums.visits)[filled]
     kept[kept] = estimable_columns(gram[np.ix_(kept, kept)], terms, visit_of_cell)
     return kept
 
 
 def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool) -> Fit:
     """Fit by REML. `adjust_covariance` asks for Kenward and Roger's covariance in place of Φ."""
-    visits, design = len(trial.labels), build_design(trial)
+    visits, arms, design = len(trial.labels), trial.arms, build_design(trial)
     y = np.full((len(trial.arm), visits), np.nan)
     y[trial.patient, trial.visit] = trial.y
-    counts = (~np.isnan(y)).T @ design.z[:, :3]
+    counts = (~np.isnan(y)).T @ design.z[:, :arms]
     filled = counts.ravel() > 0
 
     # The sums are taken of standardised least squares residuals, so that they lose no digits.
@@ -132,18 +132,19 @@ def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool)
     name, structure, optimum = _first_that_converges(sums, structures, trial)
     point = optimum.point
     coefficients = start + unit * point.coefficients
-    cells = np.eye(len(kept))[: 3 * visits, kept]
+    reported = np.arange(arms * visits).reshape(visits, arms)[:, :3].ravel()
+    cells = np.eye(len(kept))[reported][:, kept]
     covariance = kenward_roger(sums, optimum) if adjust_covariance else point.phi
     # The REML likelihood depends on the columns' units. It is reported for the data as given, as R and SAS do.
-    units = 2 * np.log(design.units[kept[3 * visits :]]).sum()
+    units = 2 * np.log(design.units[kept[arms * visits :]]).sum()
     deviance = point.deviance + units + (len(trial.y) - len(start)) * np.log(2 * np.pi * unit**2)
-    from_covariates = design.z[:, 3:] @ sums.by_visit(coefficients)[3:]
+    from_covariates = design.z[:, arms:] @ sums.by_visit(coefficients)[arms:]
     return Fit(
         structure=name,
         deviance=float(deviance),
         sigma=np.where(structure.determined, unit**2 * structure.matrix(point.theta), np.nan),
-        counts=counts,
-        means=cells @ coefficients + centre * filled,
+        counts=counts[:, :3],
+        means=cells @ coefficients + centre * filled[reported],
         covariance=unit**2 * cells @ covariance @ cells.T,
         phi=unit**2 * cells @ point.phi @ cells.T,
         phi_slopes=unit**2 * cells @ optimum.phi_p @ (point.phi @ cells.T),

@@ -12,7 +12,7 @@ from ...models.base import Stats
 from ...numerics.arrays import ARMS, Array, Index, Mask
 from ..wald.checks import check_equal_variances
 from .covariates import Adjustment
-from .design import all_columns, estimable_columns, indicators
+from .design import Term, all_columns, estimable_columns, indicators
 from .evidence import AdjustedEvidence
 from .fits import REGRESSIONS, Fit, Problem, information
 from .separation import informative_patients, refuse_separation, some, warn_of_settled_levels
@@ -29,13 +29,13 @@ def _sandwich_type(fit: Fit) -> int:
 
 
 def _refuse_arm_without_information(model: Model, y: Array, arm: Index, aside: list[str]) -> None:
-    for k in range(3):
+    for k in range(arm.max() + 1):
         events = y[arm == k]
         if not events.any() or (model.outcome == "binary" and events.all()):
             found = "no patients" if not len(events) else "nothing but events" if events.any() else "no events"
             where = f" outside {some(aside)}, where the outcome does not vary" if aside else ""
             raise ValueError(
-                f"Separation: the {ARMS[k]} arm has {found}{where}, so the "
+                f"Separation: the {(*ARMS, 'further')[min(k, 3)]} arm has {found}{where}, so the "
                 "regression has no finite fit. The test without covariates and exposure handles this."
             )
 
@@ -57,13 +57,20 @@ def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: M
     exposure = adjustment.exposure
     covariates = [covariate if kept.all() else covariate.take(kept) for covariate in adjustment.covariates]
     blocks, terms = all_columns(covariates)
-    full = scipy.sparse.hstack([indicators(arm[kept], 3), *blocks], format="csr")
+    arms = int(arm.max()) + 1
+    full = scipy.sparse.hstack([indicators(arm[kept], arms), *blocks], format="csr")
     del blocks
-    columns = 3 + sum(covariate.coefficients for covariate in covariates)
+    columns = arms + sum(covariate.coefficients for covariate in covariates)
     if full.shape[0] <= columns and np.linalg.matrix_rank(full.toarray()) == full.shape[0]:
         raise ValueError(f"{full.shape[0]} patients are too few for {columns} coefficients. Use fewer covariates.")
-    x = full[:, estimable_columns(information(full, np.ones(full.shape[0])), terms, np.zeros(3, np.intp))]
-    diagnose = partial(refuse_separation, y[kept], full, terms, bounded=model.outcome == "binary")
+    x = full[:, estimable_columns(information(full, np.ones(full.shape[0])), terms, np.zeros(arms, np.intp))]
+    diagnose = partial(
+        refuse_separation,
+        y[kept],
+        full,
+        [*[Term("a further arm")] * (arms - 3), *terms],
+        bounded=model.outcome == "binary",
+    )
     return Problem(y[kept], x, 0.0 if exposure is None else np.log(exposure[kept]), diagnose)
 
 
@@ -82,10 +89,13 @@ def _check_residuals(fit: Fit, leverage: Array, arm: Index, contrasts: Array) ->
 def adjust(
     model: Model, arms: Sequence[Array], adjustment: Adjustment, contrasts: Array
 ) -> tuple[AdjustedEvidence, str]:
-    """Fit the regression, standardise it, and name the covariance. A pooled variance is checked for `contrasts`."""
+    """Fit the regression, standardise it, and name the covariance. A pooled variance is checked for `contrasts`.
+
+    Further arms follow the three. They have their own coefficients, and count in the standard population.
+    """
     assert model.regression is not None
     sizes = [len(outcomes) for outcomes in arms]
-    y, arm = np.concatenate(arms), np.repeat([0, 1, 2], sizes)
+    y, arm = np.concatenate(arms), np.repeat(range(len(arms)), sizes)
     kept = _informative(model, adjustment, y, arm)
     problem = _problem(model, adjustment, y, arm, kept)
     x, fit = problem.x, REGRESSIONS[model.regression](problem)
@@ -95,10 +105,11 @@ def adjust(
         )
 
     predicted = y[:, None].repeat(3, axis=1)
-    covariate_part = x @ np.concatenate((np.zeros(3), fit.coefficients[3:]))
+    covariate_part = x @ np.concatenate((np.zeros(len(arms)), fit.coefficients[len(arms) :]))
     predicted[kept], slope = fit.predict(fit.coefficients[:3] + covariate_part[:, None])
     mean = predicted.mean(axis=0)
     gradient = np.vstack((np.diag(slope.sum(axis=0)), (x.T @ slope)[3:])) / len(y)
+    gradient[3 : len(arms)] = 0
     inverse: Array = np.linalg.inv(information(x, fit.weight)).astype(float)
     response, leverage = x @ (inverse @ gradient), _leverage(x, fit.weight, inverse)
 
@@ -116,7 +127,8 @@ def adjust(
     influence *= model.efficacy_slope(mean)
     if model.outcome == "real":  # the same for all arms, and kept apart so that it cancels exactly in a difference
         influence = np.column_stack((influence, sampling[:, 0]))
-    n = np.array(sizes, dtype=float)
-    covariance = np.array([part.T @ part for part in np.split(influence, np.cumsum(sizes)[:2])])
+    n = np.array(sizes[:3], dtype=float)
+    *own, of_further = (part.T @ part for part in np.split(influence, np.cumsum(sizes)[:3]))
+    covariance = np.array(own) + of_further / 3
     name = "classical covariance" if model.pooled else f"robust covariance (HC{_sandwich_type(fit)})"
     return AdjustedEvidence(model, Stats(n, mean), covariance, residual_df, small_sample=model.outcome != "real"), name

@@ -78,17 +78,17 @@ def check_constant_hazard(arms: Sequence[Array]) -> None:
 
 def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Array) -> None:
     """Bartlett's test, and whether pooling changes the standard error of one of the tested `contrasts`."""
-    pooled = total(df * variances) / total(df)
+    pooled = df @ variances / df.sum()
     if not pooled > 0 or df.min() < 1:
         return
-    weights = contrasts**2 / n
-    ratios = np.sqrt(weights @ variances / (total(weights) * pooled)).tolist()  # true over pooled standard error
+    weights = contrasts**2 / n[:3]
+    ratios = np.sqrt(weights @ variances[:3] / (total(weights) * pooled)).tolist()  # true over pooled standard error
     too_small, too_large = max(ratios) > _MATTERS, min(ratios) < 1 / _MATTERS
     if not (too_small or too_large):
         return
     with np.errstate(divide="ignore"):
-        bartlett = total(df * np.log(pooled / variances)) / (1 + (total(1 / df) - 1 / total(df)) / 6)
-    if np.exp(-bartlett / 2) < _CLEAR:  # the chi-squared tail with two degrees of freedom
+        bartlett = df @ np.log(pooled / variances) / (1 + ((1 / df).sum() - 1 / df.sum()) / (3 * len(df) - 3))
+    if scipy.special.chdtrc(len(df) - 1, bartlett) < _CLEAR:
         effect = "too small" if ratios[0] > _MATTERS else "too large" if ratios[0] < 1 / _MATTERS else "little changed"
         others = " The p-values against placebo are too small." * (too_small and ratios[0] <= _MATTERS)
         others = others or " The p-values against placebo are too large." * (effect == "little changed")

@@ -33,6 +33,9 @@ def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float
         else:
             variance = model.variance(model.fit(stats))
         terms = contrast**2 * variance / stats.n
+        if model.correction:
+            shift, factor = model.corrections(contrast, stats.n)
+            offset, terms = offset - shift, terms * factor[..., None]
         statistic = studentise(contrast, efficacy, offset, total(terms))
         return lower_tail(statistic, model.degrees_of_freedom(stats.n, terms))
 
@@ -54,7 +57,7 @@ def _null_variance(model: Model, stats: Stats, contrast: Array, offset: Array | 
     return variance.reshape(*shape, 3)
 
 
-def p_value_of_all_steps(model: Model, stats: Stats, hypothesis: Hypothesis) -> Array:
-    """Return each trial's largest p-value, which decides whether every step succeeds; NaN if one is undefined."""
+def p_values_of_steps(model: Model, stats: Stats, hypothesis: Hypothesis) -> Array:
+    """Return the p-values (steps, trials); NaN where the hypothesis has no meaning."""
     p_values = [wald_test(model, stats, step.contrast, step.offset).p_value for step in hypothesis.steps]
-    return np.where(hypothesis.admits(stats.mean), np.max(p_values, axis=0), np.nan)
+    return np.where(hypothesis.admits(stats.mean), p_values, np.nan)

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..._errors import exact, listing
 from ..._options import either, function, option
-from ...inference.hypothesis import Hypothesis
+from ...inference.hypothesis import Hypothesis, Scale
 from ...models.base import Params
 from ...numerics.arrays import EPS, Array
 from ..limits import MAX_N, MAX_PLACEBO_COST
-from .hypotheses import Stated, check_means
+from .hypotheses import Stated
 from .options import Setting
 from .parameters import read_allocation, read_parameters
-from .scalars import choice, number, probability
+from .scalars import choice, number, planning_levels, probability
 
 
 class Question(NamedTuple):
@@ -107,13 +107,13 @@ def read_question(
         _check_optimisable(stated.hypothesis, n)
     elif cost:
         raise ValueError(f"{option('placebo_cost')} applies to {option('allocation', 'optimal')} only.")
+    gate_level, level = (None, np.nan) if sig_level is None else planning_levels(sig_level)
     question = Question(
-        read_assumptions(setting, arms, stated.hypothesis),
-        stated,
+        *read_assumptions(setting, arms, stated.with_gate_level(gate_level)),
         read_allocation((1, 1, 1) if optimal else allocation),
         np.nan if n is None else read_total(n),
         np.nan if power is None else probability("power", power),
-        np.nan if sig_level is None else probability("sig_level", sig_level),
+        level,
         cost if optimal else None,
     )
     if question.power <= question.sig_level:
@@ -124,19 +124,19 @@ def read_question(
     return question
 
 
-def read_assumptions(setting: Setting, arms: Sequence[object], hypothesis: Hypothesis) -> Params:
-    """Return the parameters that a design is planned for."""
+def read_assumptions(setting: Setting, arms: Sequence[object], stated: Stated) -> tuple[Params, Stated]:
+    """Return the parameters that a design is planned for, and the hypothesis as it reads under them."""
     params = read_parameters(arms, setting.model)
     for parameter, values in zip(setting.model.parameters, params, strict=True):
         if len(parameter.labels) == 1 and not values[0] == values[1] == values[2]:
             raise ValueError(f"The {parameter.name} must be equal in all arms; found {listing(values)}.")
-    _check_alternative(setting, params, hypothesis)
-    return params
+    stated = stated.for_means(params[0], Scale.of(setting.model))
+    _check_alternative(setting, params, stated.hypothesis)
+    return params, stated
 
 
 def _check_alternative(setting: Setting, params: Params, hypothesis: Hypothesis) -> None:
     """Refuse assumptions under which a step's null hypothesis holds."""
-    check_means(hypothesis, params[0])
     efficacy = setting.model.efficacy(params[0]).tolist()
     for step in (*hypothesis.main, *map(hypothesis.against_placebo, hypothesis.gate_arms)):
         terms = [c * value for c, value in zip(step.contrast.tolist(), efficacy, strict=True)]

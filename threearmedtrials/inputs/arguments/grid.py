@@ -15,10 +15,10 @@ from .design import check_one_unknown, read_cost, read_total, wants_optimal
 from .hypotheses import read_hypothesis
 from .options import Setting
 from .parameters import label_arm, parameter_names, read_allocation, read_arm, split_arms
-from .scalars import probability
+from .scalars import planning_levels, probability
 
 MODEL_OPTIONS: dict[str, Any] = {
-    **dict.fromkeys(("distribution", "var_estimation", "var_equal", "h", "h_inv", "higher_is_better")),
+    **dict.fromkeys(("distribution", "var_estimation", "method", "var_equal", "h", "h_inv", "higher_is_better")),
     "ensure_power": False,
     "assay_sensitivity": None,
 }
@@ -31,7 +31,7 @@ _DEFAULTS = {
 _CHECKS: dict[str, Callable[[object], object]] = {
     "n": read_total,
     "power": partial(probability, "power"),
-    "sig_level": partial(probability, "sig_level"),
+    "sig_level": planning_levels,
     "allocation": lambda allocation: wants_optimal(allocation) or read_allocation(allocation),
     "placebo_cost": partial(read_cost, "placebo_cost"),
 }

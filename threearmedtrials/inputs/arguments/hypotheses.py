@@ -1,5 +1,6 @@
 """The arguments that state a hypothesis become one value."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
@@ -27,6 +28,24 @@ class Stated(NamedTuple):
         """Apply `assay_sensitivity`. With `Delta` it is off unless asked for, as in R."""
         asked = assay_sensitivity if assay_sensitivity is not None or self.margin else False
         return Stated(read_gates(self.hypothesis, asked), self.Delta, self.margin)
+
+    def with_gate_level(self, level: float | None) -> "Stated":
+        """Give the tests against placebo a level of their own."""
+        return self if level is None else self._replace(hypothesis=replace(self.hypothesis, gate_level=level))
+
+    def for_means(self, means: Array, scale: Scale) -> "Stated":
+        """Turn a ratio of means round if both are negative, and refuse it if their signs differ."""
+        old = self.hypothesis
+        if not old.needs_positive_means or old.admits(means):
+            return self
+        assert self.margin is not None and self.margin.ratio is not None
+        new = fixed_ratio(self.margin.ratio, scale, old.sign, self.margin.equivalence, negative=True)
+        if not new.admits(means):
+            raise ValueError(
+                f"A ratio needs positive means, or negative ones, but experiment and reference have "
+                f"{listing(means[:2])}. State the margin as a difference."
+            )
+        return self._replace(hypothesis=replace(new, gates=old.gates, gate_level=old.gate_level))
 
 
 def read_gates(hypothesis: Hypothesis, assay_sensitivity: object) -> Hypothesis:
@@ -81,12 +100,3 @@ def state_hypothesis(delta: object, margin: object, scale: Scale, sign: float, *
 def read_hypothesis(setting: Setting, delta: object, margin: object) -> Stated:
     """As `state_hypothesis`, under a model."""
     return state_hypothesis(delta, margin, Scale.of(setting.model), setting.sign, permutes=setting.permutations > 0)
-
-
-def check_means(hypothesis: Hypothesis, means: Array) -> None:
-    """Refuse a ratio of means that are not positive."""
-    if hypothesis.needs_positive_means and not hypothesis.admits(means):
-        raise ValueError(
-            f"A ratio needs positive means, but experiment and reference have {listing(means[:2])}. "
-            "State the margin as a difference."
-        )

@@ -54,7 +54,9 @@ def read_premises(
         raise ValueError(
             f"Interim looks need one test against placebo: {option('assay_sensitivity', 'reference')} or 'experiment'."
         )
-    params = read_assumptions(setting, split_arms(*arms), stated.hypothesis)
+    if isinstance(sig_level, tuple | list):
+        raise ValueError(f"With interim looks {option('sig_level')} is one level for both tests; found a pair.")
+    params, stated = read_assumptions(setting, split_arms(*arms), stated)
     return Premises(setting, stated, params, one_sided_level(sig_level))
 
 

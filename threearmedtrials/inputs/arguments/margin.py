@@ -54,7 +54,12 @@ class Margin:
 
 def _checked_difference(value: object) -> float:
     difference = number("margin", value)
-    if difference <= 0:
+    if difference == 0:
+        raise ValueError(
+            f"{option('margin')} must be positive. A margin of 0 is superiority: test any positive margin, and take "
+            'the result\'s claim("superiority").'
+        )
+    if difference < 0:
         raise ValueError(
             f"{option('margin')} must be positive: it is the worsening that is tolerated, whichever direction is "
             f"better; found {difference:g}."

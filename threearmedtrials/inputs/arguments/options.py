@@ -1,6 +1,6 @@
 """The distribution and its options become a model and a direction."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from .links import is_log_of_rates, read_link
 from .scalars import choice, flag, whole_number
 
 Distribution = Literal["normal", "binary", "poisson", "negbin", "exponential", "nonparametric"]
+Method = Literal["yates", "miettinen-nurminen"] | None
 VarEstimation = Literal["ML", "RML"] | None
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -68,6 +69,19 @@ def read_sign(higher_is_better: object, reverses: bool) -> float:
     return -1.0 if flip else 1.0
 
 
+def _read_method(given: Mapping[str, object], fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the fields of a binary model whose test is one of `fit_responders`."""
+    method = choice("method", given["method"], ("yates", "miettinen-nurminen"))
+    if "var_estimation" in given:
+        raise ValueError(f"{option('method')} takes the place of {option('var_estimation')}. Give one of them.")
+    if fields["link"].name != "identity" or abs(fields["factor"]) != 1:
+        raise ValueError(
+            f"{option('method', method)} compares the proportions themselves. Leave {option('h')} out, or use "
+            f"{option('var_estimation', 'RML')}."
+        )
+    return {"correction": method, "restricted": method != "yates"}
+
+
 def read_setting(
     distribution: object, higher_is_better: object = None, *, testing: bool = False, **options: object
 ) -> Setting:
@@ -103,6 +117,8 @@ def read_setting(
                 f"Neither {option('h')} nor {option('higher_is_better')} is given, so proportions are compared and a "
                 f"smaller one is better. If the event is a success, pass {option('higher_is_better', True)}."
             )
+    if "method" in given:
+        fields |= _read_method(given, fields)
     if distribution is None:
         cautions.append(
             f"{option('distribution')} is not given, so means and variances are used with a normal approximation. The "

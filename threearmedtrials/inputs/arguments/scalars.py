@@ -1,16 +1,20 @@
 """Checks of single numbers, flags and named choices."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..._errors import exact, listing, show
 from ..._options import option
 from ..limits import MAX_DELTA
+
+#: A one-sided level, or a pair for the tests against placebo and the main test.
+SigLevel = float | tuple[float, float]
 
 
 def number(name: str, value: object) -> float:
@@ -99,3 +103,21 @@ def one_sided_level(sig_level: object) -> float:
 def one_or_several(value: object) -> Iterable[Any]:
     """Return the items of an argument that may be a single value. Text is a single value."""
     return value if isinstance(value, Iterable) and not isinstance(value, str | bytes) else [value]
+
+
+def split_levels(sig_level: object, check: Callable[[object], float]) -> tuple[float | None, float]:
+    """Read one level, or a pair for the tests against placebo and the main test. Without a pair the first is None."""
+    if not isinstance(sig_level, tuple | list) and getattr(sig_level, "size", 1) == 1:
+        return None, check(sig_level)
+    levels = list(cast(Iterable[object], sig_level))
+    if len(levels) != 2:
+        raise ValueError(
+            f"{option('sig_level')} must be one level, or a pair for the tests against placebo and the main test; "
+            f"found {show(sig_level)}."
+        )
+    return check(levels[0]), check(levels[1])
+
+
+def planning_levels(sig_level: object) -> tuple[float | None, float]:
+    """As `split_levels`, where no interval is needed."""
+    return split_levels(sig_level, partial(probability, "sig_level"))

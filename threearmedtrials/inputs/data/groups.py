@@ -1,6 +1,6 @@
 """The arm of each row of a long frame, and the rows that seem to have lost theirs."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import pandas as pd
 from ..._errors import listing, show, warn
 from ..._options import option
 from ...numerics.arrays import Index, Mask
-from ..labels import as_text, assign_arms, loose, requested_arms
+from ..arguments.scalars import one_or_several
+from ..labels import arm_positions, as_text, loose, requested_arms
+from ..limits import MAX_ARMS
 from .declared import READ_AS_MISSING, VALUE_LABELS
 from .labelled import read_labels
 from .spelling import is_near_miss
@@ -28,16 +30,52 @@ def _with_codes_as_labels(groups: "pd.Series[Any]", arms: object) -> object:
     return [by_code[arm] for arm in wanted] if is_by_code else arms
 
 
-def arm_of_each_row(groups: "pd.Series[Any]", arms: object) -> tuple[Index, tuple[str, ...]]:
-    """Return each row's arm (0, 1, 2, or -1 for none), and the arms' labels."""
+def _further_positions(
+    groups: "pd.Series[Any]", texts: Sequence[str], taken: Sequence[int], other_arms: object
+) -> list[int]:
+    known = groups.attrs.get(VALUE_LABELS, {}).get(groups.name, {})
+    by_code = {as_text(code): label for label, code in known.items()}
+    positions = list(taken)
+    for wanted in () if other_arms is None else one_or_several(other_arms):
+        found = [k for k, text in enumerate(texts) if text == as_text(wanted)]
+        found = found or [
+            k for k, text in enumerate(texts) if loose(text) == loose(by_code.get(as_text(wanted), wanted))
+        ]
+        if not found:
+            raise ValueError(
+                f"{option('other_arms')} names {show(wanted)}, which is not among the arms: {listing(texts)}."
+            )
+        if found[0] in positions:
+            raise ValueError(f"{option('other_arms')} repeats {show(wanted)}, which is an arm of the model already.")
+        positions.append(found[0])
+    if len(positions) > MAX_ARMS:
+        raise ValueError(f"With {option('other_arms')} there are more arms than the limit of {MAX_ARMS}.")
+    return positions
+
+
+def arm_of_each_row(groups: "pd.Series[Any]", arms: object, other_arms: object = None) -> tuple[Index, tuple[str, ...]]:
+    """Return each row's arm (0, 1, 2, then the `other_arms`, or -1 for none), and the arms' labels."""
     arms = _with_codes_as_labels(groups, arms)
     case_matters = arms is not None and len(set(map(loose, requested_arms(arms)))) < 3
     labels = read_labels(groups, as_text if case_matters else loose)
     texts = labels.texts
-    codes = assign_arms(texts, arms, f"the labels in column {show(groups.name)}")
-    positions = [codes.index(arm) for arm in range(3)]
+    three = arm_positions(texts, arms, f"the labels in column {show(groups.name)}")
+    positions = _further_positions(groups, texts, three, other_arms)
     labels.warn_of_spellings(f"column {show(groups.name)}", "arm", positions)
-    return np.array([*codes, -1])[labels.codes], tuple(texts[k] for k in positions)
+    codes = np.full(len(texts) + 1, -1)
+    codes[positions] = range(len(positions))
+    return codes[labels.codes], tuple(texts[k] for k in positions)
+
+
+def rows_of_the_arms(
+    frame: pd.DataFrame, roles: Mapping[str, Hashable], arms: object, other_arms: object = None
+) -> tuple[pd.DataFrame, Index, tuple[str, ...]]:
+    """Return the rows that belong to an arm, the arm of each, and the arms' labels."""
+    codes, labels = arm_of_each_row(frame[roles["group"]], arms, other_arms)
+    if codes.min() >= 0:
+        return frame, codes, labels
+    warn_of_lost_rows(frame[roles["group"]], codes, frame[roles["outcome"]].notna().to_numpy(), labels)
+    return frame[codes >= 0], codes[codes >= 0], labels
 
 
 def hint_of_missing_codes(series: "pd.Series[Any]") -> str:
@@ -58,7 +96,7 @@ def warn_of_lost_rows(groups: "pd.Series[Any]", codes: Index, has_outcome: Mask,
             f"{blank.sum()} row(s) have an outcome but nothing in column {show(groups.name)}, first row "
             f"{show(lost.index[blank][0])}, and are left out. Fill in their arm.{hint_of_missing_codes(groups)}"
         )
-    sizes = np.bincount(codes[codes >= 0], minlength=3)
+    sizes = np.bincount(codes[codes >= 0], minlength=len(labels))
     for label, count in text[~blank].value_counts().head(_MOST_OTHER_LABELS).items():
         arms = zip(labels, sizes, strict=True)
         if meant := [arm for arm, size in arms if is_near_miss(str(label), arm, rare=4 * count <= size)]:

@@ -138,7 +138,7 @@ def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence
     patient = _labels_beside(frame[columns[key]]).codes
     known = used & (patient >= 0)
     if key != "usubjid":  # other identifiers may start again in each arm, or at each site
-        patient = patient * 3 + arm
+        patient = patient * (arm.max() + 1) + arm
         if "siteid" in columns:
             patient = patient + (patient.max() + 1) * (_spelled(frame[columns["siteid"]])[0] + 1)
     patients = len(pd.unique(patient[known]))

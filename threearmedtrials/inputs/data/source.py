@@ -29,6 +29,10 @@ class Source:
     observed_share: tuple[float, ...] = field(default=(), compare=False)
     #: The parameter and visit that an ADaM frame's rows are for.
     parameter: str = field(default="", compare=False)
+    #: The patients of each arm, among `sizes`, whose outcome is imputed.
+    imputed: tuple[int, ...] = ()
+    #: The further arms that the model holds, with their patients.
+    further: tuple[tuple[str, int], ...] = ()
 
     def describing(self, figures: Mapping[str, tuple[float, ...]]) -> "Source":
         """Return a copy with these plain figures. `replace` would cost a tenth of a whole test."""
@@ -54,3 +58,10 @@ def warn_of_many_missing(source: Source) -> None:
             f"Many outcomes are missing, and those patients are left out: {', '.join(lost)}. The result holds only if "
             "they are like the others of their arm. Check it by imputing them."
         )
+
+
+def further_arms(labels: Sequence[str], sizes: Sequence[int]) -> tuple[tuple[str, int], ...]:
+    """Pair the further arms with their patients, of whom each must have one."""
+    if 0 in sizes:
+        raise ValueError(f"The further arm {labels[list(sizes).index(0)]!r} has no usable outcome. Leave it out.")
+    return tuple(zip(labels, sizes, strict=True))

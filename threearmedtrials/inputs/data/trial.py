@@ -1,7 +1,7 @@
 """Three arms, a wide frame or a long frame become one validated trial."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +17,10 @@ from ..frames import as_pandas
 from ..labels import arm_positions, as_text, find_column
 from .adjustment import check_adjustable, read_adjustment
 from .columns import Column, as_array, check_flag
-from .groups import arm_of_each_row, warn_of_lost_rows
+from .covariates import column_list
+from .groups import rows_of_the_arms
 from .repeats import endpoint_of, warn_of_repeats
-from .source import Source, joined, warn_of_many_missing
+from .source import Source, further_arms, joined, warn_of_many_missing
 from .status import warn_of_events_at_the_end, warn_of_status_name
 
 R_NAMES = ("xExp", "xRef", "xPla")
@@ -43,6 +44,7 @@ class Layout(NamedTuple):
     exposure: Hashable = None
     categorical: object = None
     strata: object = None
+    other_arms: object = None
 
     def given(self) -> list[str]:
         """Name the keywords that were passed."""
@@ -55,7 +57,14 @@ class Trial:
 
     arms: Sequence[Array]
     source: Source
+    #: Its rows are those of `arms`, and then of `further`.
     adjustment: Adjustment | None = None
+    further: Sequence[Array] = ()
+
+    def without_further_arms(self) -> "Trial":
+        """Count them as left out, for a model in which the arms share nothing."""
+        left_out = self.source.other_groups + sum(count for _, count in self.source.further)
+        return Trial(self.arms, replace(self.source, other_groups=left_out, further=()))
 
 
 def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Trial:
@@ -64,10 +73,10 @@ def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Tri
     if isinstance(first, pd.DataFrame) and third is None and (second is None or np.isscalar(second)):
         if second is not None:
             raise TypeError(f"After a frame, pass Delta by name: test_RET(frame, Delta={show(second)}, ...).")
-        if layout.given() not in ([], ["arms"]):
+        if set(layout.given()) - {"arms", "other_arms"}:
             _check_layout(layout, model)
             return read_long(first, layout, model.outcome)
-        trial = _from_wide(first, layout.arms, model)
+        trial = _with_further_columns(_from_wide(first, layout.arms, model), first, layout.other_arms, model)
     elif second is None or third is None:
         raise TypeError(
             f"{'xRef' if second is None else 'xPla'} is missing. Give three arms, or one pandas DataFrame; "
@@ -166,14 +175,21 @@ def _from_wide(frame: pd.DataFrame, arms: object, model: Model) -> Trial:
     return _from_arms(columns, [f"Column {show(name)}" for name in names], tuple(map(as_text, names)), model, padded)
 
 
+def _with_further_columns(trial: Trial, frame: pd.DataFrame, other_arms: object, model: Model) -> Trial:
+    names = column_list(frame, other_arms, "other_arms")
+    if repeated := [name for name in names if as_text(name) in trial.source.labels]:
+        raise ValueError(f"{option('other_arms')} repeats {listing(repeated)}, which is an arm of the model already.")
+    columns = (OUTCOME_READERS[model.outcome](Column.of(f"Column {show(name)}", frame[name])) for name in names)
+    further = [values[~np.isnan(values)] for values in columns]
+    counts = further_arms(list(map(as_text, names)), list(map(len, further)))
+    return Trial(trial.arms, replace(trial.source, further=counts), None, further)
+
+
 def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
     """Read a frame with one row for each patient."""
     names = _long_columns(frame, layout, outcome)
-    codes, labels = arm_of_each_row(frame[names["group"]], layout.arms)
-    other_groups = int(np.count_nonzero(codes < 0))
-    if other_groups:
-        warn_of_lost_rows(frame[names["group"]], codes, frame[names["outcome"]].notna().to_numpy(), labels)
-        frame, codes = frame[codes >= 0], codes[codes >= 0]
+    all_rows = len(frame)
+    frame, codes, labels = rows_of_the_arms(frame, names, layout.arms, layout.other_arms)
 
     def column(argument: str) -> Column:
         return Column.of(f"Column {show(names[argument])}", frame[names[argument]])
@@ -189,7 +205,7 @@ def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
         if not warn_of_status_name(role, names[role]):
             warn_of_events_at_the_end(role, names[role], values, events)
         values, used = np.array([values, events]), used & ~np.isnan(events)
-    missing = tuple(np.bincount(codes[~used], minlength=3).tolist())
+    missing = np.bincount(codes[~used], minlength=3).tolist()
     warn_of_repeats(frame, used, codes, list(names.values()))
 
     adjustment, incomplete = None, 0
@@ -197,22 +213,21 @@ def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
         adjustment, complete = read_adjustment(frame[used], codes[used], layout._asdict(), names)
         incomplete = int(np.count_nonzero(~complete))
         used[used] = complete
-    arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(3)]
-    name = f"{as_text(names['outcome'])} by {as_text(names['group'])} ({joined(labels)})"
-    entered = tuple(covariate.description for covariate in adjustment.covariates) if adjustment else ()
-    sizes = tuple(x.shape[-1] for x in arms)
+    arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(len(labels))]
+    sizes = [x.shape[-1] for x in arms]
     source = Source(
-        labels,
-        name,
-        sizes,
-        missing,
-        other_groups,
+        labels[:3],
+        f"{as_text(names['outcome'])} by {as_text(names['group'])} ({joined(labels)})",
+        tuple(sizes[:3]),
+        tuple(missing[:3]),
+        all_rows - len(frame) + sum(missing[3:]),
         incomplete,
-        entered,
+        tuple(covariate.description for covariate in adjustment.covariates) if adjustment else (),
         as_text(names["outcome"]),
         parameter=endpoint_of(frame),
+        further=further_arms(labels[3:], sizes[3:]),
     )
-    return _with_two_in_each_arm(Trial(arms, source, adjustment))
+    return _with_two_in_each_arm(Trial(arms[:3], source, adjustment, arms[3:]))
 
 
 def _check_layout(layout: Layout, model: Model) -> None:

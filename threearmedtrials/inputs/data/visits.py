@@ -22,7 +22,7 @@ from .groups import arm_of_each_row, warn_of_lost_rows
 from .labelled import Labels, read_labels
 from .repeats import advice_on_repeats, endpoint_of
 from .schedule import Schedule, read_schedule, read_visit_labels
-from .source import Source, joined, warn_of_many_missing
+from .source import Source, further_arms, joined, warn_of_many_missing
 from .trial import find_roles
 from .visit_order import BASELINE, visit_key
 
@@ -92,7 +92,7 @@ def _check_size(trial: Visits) -> None:
     shared, by_visit = (sum(x.columns for x in group) for group in (trial.shared, trial.by_visit))
     seen = np.zeros((patients, visits), dtype=bool)
     seen[trial.patient, trial.visit] = True
-    width, coefficients = 3 + shared + by_visit + visits, visits * (3 + by_visit) + shared
+    width, coefficients = trial.arms + shared + by_visit + visits, visits * (trial.arms + by_visit) + shared
     patterns = len(sort_by_pattern(seen)[1]) - 1
     needed = max(patients * width, patterns * width**2, visits * (visits + 1) // 2 * coefficients**2)
     if needed > MAX_MMRM_VALUES:
@@ -135,7 +135,7 @@ def _count(patient: Index, rows: Mask, patients: int) -> Mask:
 def read_visits(
     frame: pd.DataFrame,
     columns: Mapping[str, object],
-    arms: object,
+    arms: tuple[object, object],
     covariates: object,
     by_visit: object,
     categorical: object,
@@ -143,10 +143,10 @@ def read_visits(
 ) -> tuple[Visits, list[int], Source]:
     """Return the trial, the positions of the visits that `at` names, and the source, which counts patients.
 
-    `columns` names the outcome, group, subject and visit.
+    `columns` names the outcome, group, subject and visit. `arms` has the three arms, and the further ones.
     """
     roles = find_roles(frame, columns)
-    arm, labels = arm_of_each_row(frame[roles["group"]], arms)
+    arm, labels = arm_of_each_row(frame[roles["group"]], *arms)
     visits = read_visit_labels(frame, roles["visit"])
     patient, ids, _ = _patients(frame[roles["subject"]], arm, visits.codes)
     other_groups = len(np.setdiff1d(patient[(arm < 0) & (patient >= 0)], patient[arm >= 0])) if arm.min() < 0 else 0
@@ -193,17 +193,19 @@ def read_visits(
     target = _read_target(at, trial, schedule)
     _warn_of_baseline_label(trial, target)
     outcome = as_text(roles["outcome"])
+    sizes, lost = (np.bincount(codes, minlength=len(labels)).tolist() for codes in (trial.arm, lost))
     source = Source(
-        labels,
+        labels[:3],
         f"{outcome} by {as_text(roles['group'])} ({joined(labels)}), {len(trial.y)} rows",
-        tuple(np.bincount(trial.arm, minlength=3).tolist()),
-        tuple(np.bincount(lost, minlength=3).tolist()),
-        other_groups,
+        tuple(sizes[:3]),
+        tuple(lost[:3]),
+        other_groups + sum(lost[3:]),
         int(np.count_nonzero(with_outcome & ~analysed)),
         (*(x.description for x in shared), *(f"{x.description} for each visit" for x in varying)),
         endpoint=outcome,
         unit="Patients",
         parameter=endpoint_of(frame),
+        further=further_arms(labels[3:], sizes[3:]),
     )
     warn_of_many_missing(source)
     return trial, target, source
@@ -225,7 +227,7 @@ def _read_target(at: object, trial: Visits, schedule: Schedule) -> list[int]:
     if not positions or len(set(positions)) < len(positions):
         raise ValueError(f"{option('at')} must name one visit, or several different ones; found {show(at)}.")
     for position in positions:
-        counts = np.bincount(trial.arm[trial.patient[trial.visit == position]], minlength=3)
+        counts = np.bincount(trial.arm[trial.patient[trial.visit == position]], minlength=3)[:3]
         if not counts.all():
             raise ValueError(
                 f"The {ARMS[int(counts.argmin())]} arm is empty at the visit {show(trial.labels[position])}, so its "

@@ -20,7 +20,7 @@ class Binary(Model):
     name = "binary"
     outcome = "binary"
     parameters = (Parameter("prob", _LABELS, high=1, closed="neither"),)
-    options = ("var_estimation", "h", "h_inv")
+    options = ("var_estimation", "method", "h", "h_inv")
     summary_columns = ("events",)
     regression = "logistic"
     endpoint = "binary"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array, Index, arms_first
-from ..base import Parameter, Params, Stats, sizes_and_means
-from ..count_tables import expected_counts, observed_counts
+from ..base import Model, Parameter, Params, Stats, sizes_and_means
+from ..count_tables import WithFurtherArms, expected_counts, observed_counts
 from ..counts import Counts
 from ..poisson import RATE
 from .fit import Profile, fit_restricted, fit_restricted_log
@@ -27,6 +27,14 @@ class NegativeBinomial(Counts):
     def summarise(self, arms: Sequence[Array]) -> Stats:
         n, mean = sizes_and_means(arms)
         return Stats(n, mean, counts=observed_counts(arms, mean))
+
+    def sharing(self, stats: Stats, further: Sequence[Array]) -> tuple[Model, Stats] | None:
+        assert stats.counts is not None
+        n, mean = sizes_and_means(further)
+        counts = WithFurtherArms(
+            stats.counts.weights, stats.counts.rows, stats.counts, observed_counts(further, mean), n, mean
+        )
+        return self, stats._replace(counts=counts)
 
     def variance(self, params: Params) -> Array:
         rate, shape = params

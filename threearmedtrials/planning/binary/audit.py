@@ -118,16 +118,18 @@ class BinaryDesign(NamedTuple):
         if self.suspicion() <= 1:
             return None
         exact = self.exact_figures()
-        too_liberal = np.fmax(exact.at_placebo, exact.on_the_margin) > _LEVEL_FACTOR * self.level
+        levels = ((exact.at_placebo, self.hypothesis.levels(self.level)[0]), (exact.on_the_margin, self.level))
+        too_liberal = [nominal for chance, nominal in levels if chance > _LEVEL_FACTOR * nominal]
         too_weak = exact.power < stated_power - _POWER_GAP
         if not (too_liberal or too_weak):
             return None
-        promises = [f"its level of {self.level:.3g}"] * bool(too_liberal) + [
+        promises = [f"its level of {level:.3g}" for level in too_liberal[:1]] + [
             f"its power of {stated_power:.1%}"
         ] * too_weak
         remedy = "Enlarge the arms that expect few events, or few patients without one."
         if too_liberal and not self.model.restricted:
-            remedy = f"Plan and test with {option('var_estimation', 'RML')}, the score test."
+            score = option("method", "miettinen-nurminen") if self.model.correction else option("var_estimation", "RML")
+            remedy = f"Plan and test with {score}, the score test."
         return f"This design does not keep {' or '.join(promises)}. {exact} {remedy}"
 
 

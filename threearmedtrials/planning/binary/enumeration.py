@@ -115,8 +115,8 @@ def chance_of_success(
     chance = 0.0
     for slab in outcomes.slabs():
         success = slab.testable(model, hypothesis)
-        for step in hypothesis.steps:
-            success &= slab.significant(model, step, level, quick=quick)
+        for step, its_level in zip(hypothesis.steps, hypothesis.levels(level), strict=True):
+            success &= slab.significant(model, step, its_level, quick=quick)
         experiment, reference, placebo = slab.masses()
         chance += float(experiment @ (success @ placebo) @ reference)
     return min(chance, 1.0)

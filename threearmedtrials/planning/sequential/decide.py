@@ -123,9 +123,13 @@ def _denials(plan: Monitor, analyses: Sequence[Analysis], fractions: Array, fina
     found: list[str] = []
     if not again[-1].state.gate_shown:
         at = max(k for k, taken in enumerate(again) if np.isfinite(taken.bounds.gate_efficacy))
-        found.append(denial(gate, *scipy.special.ndtr([-z[0, at], -again[at].bounds.gate_efficacy])))
+        found.append(
+            denial(analyses[-1].evidence, gate.name, *scipy.special.ndtr([-z[0, at], -again[at].bounds.gate_efficacy]))
+        )
     if look.state.main_shown and not z[1, -1] > look.bounds.main_efficacy:
-        found.append(denial(main, *scipy.special.ndtr([-z[1, -1], -look.bounds.main_efficacy])))
+        found.append(
+            denial(analyses[-1].evidence, main.name, *scipy.special.ndtr([-z[1, -1], -look.bounds.main_efficacy]))
+        )
     return found
 
 

@@ -12,10 +12,10 @@ from ...inference.hypothesis import Hypothesis
 from ...inference.sequential.bounds import Spending, efficacy_bounds
 from ...inference.sequential.courses import Courses
 from ...inference.sequential.rule import Bounds, after_look
-from ...inference.wald.statistic import wald_test
+from ...inference.wald.statistic import p_values_of_steps
 from ...inputs.arguments.looks import Premises
 from ...inputs.limits import MAX_SIMULATED_ARM
-from ...inputs.scenario import Scenario, read_laws
+from ...inputs.scenario import Scenario, read_laws, under_laws
 from ...numerics.arrays import ARMS, Array, Index
 from ...results.decision import Decision
 from ...results.sequential import SequentialDesign, SequentialSimulation
@@ -111,8 +111,8 @@ class SequentialPlan:
             raise ValueError(
                 f"An arm of {self.sizes.max():,} is above the limit of {MAX_SIMULATED_ARM:,} for simulation."
             )
-        laws = np.array(params).T.tolist() if arms is None else read_laws(arms, setting.model, self.hypothesis)
-        work = _Trials(self, Scenario(setting, laws, self.sizes[-1], stated, level))
+        laws = np.array(params).T.tolist() if arms is None else read_laws(arms, setting.model)
+        work = _Trials(self, Scenario(setting, laws, self.sizes[-1], under_laws(stated, laws, setting.model), level))
         size = max(1, _BLOCK_VALUES // max(int(self.sizes[-1].sum()), 400))
         trials, rejected, undefined, gates, patients = add_up(work, size, n_sim, rng, n_jobs, progress)
         method = "Simulated trials with interim looks, jointly with assay sensitivity"
@@ -130,8 +130,7 @@ class _Trials:
     def _z(self, arms: Sequence[Array], rows: Index, sizes: Sequence[int]) -> Array:
         model, hypothesis = self.scenario.setting.model, self.scenario.hypothesis
         stats = model.summarise([arm[..., :size][..., rows, :] for arm, size in zip(arms, sizes, strict=True)])
-        p_values = [wald_test(model, stats, step.contrast, step.offset).p_value for step in hypothesis.steps]
-        return np.where(hypothesis.admits(stats.mean), -scipy.special.ndtri(p_values), np.nan)
+        return -scipy.special.ndtri(p_values_of_steps(model, stats, hypothesis))
 
     def __call__(self, trials: int, rng: np.random.Generator) -> Tally:
         arms = draw_patients(self.scenario, trials, rng)

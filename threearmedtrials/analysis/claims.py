@@ -1,0 +1,164 @@
+"""`conclude`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import Caution, Cautions, in_doubt, listing, show, warn
+from ..inference.analysis import denial
+from ..inference.graph import Graph
+from ..inputs.arguments.graph import read_graph
+from ..inputs.arguments.scalars import number, one_sided_level
+from ..inputs.limits import MAX_CLAIMS
+from ..numerics.arrays import Array
+from ..results.claim import Claim
+from ..results.conclusion import Conclusion
+from ..views.claims import Finding, Verdict
+
+_PLACEBO = re.compile("placebo|vehicle|sham|assay", re.IGNORECASE)
+
+
+class _Member(NamedTuple):
+    """A claim, or a p-value from elsewhere, at the level that applies to it."""
+
+    claim: Claim | None
+    p_value: float
+    level: float
+    #: The score test's, where that is a second opinion.
+    score_p_value: float
+
+
+def _member(title: str, value: object, level: float, in_graph: bool) -> _Member:
+    if not isinstance(value, Claim):
+        if hasattr(value, "claim"):
+            raise TypeError(f"The claim {show(title)} is a whole result. Pass its claim(), which says what is claimed.")
+        if not 0 <= (p_value := number(f"The p-value of {show(title)}", value)) <= 1:
+            raise ValueError(f"The p-value of {show(title)} must lie between 0 and 1; found {p_value:g}.")
+        return _Member(None, p_value, level, p_value)
+    if in_graph and value.sig_level is not None:
+        raise ValueError(
+            f"The claim {show(title)} has a level of its own, but a graph has one level for all. Give it a weight, "
+            "or test the claims in a fixed order."
+        )
+    score = value.analysis.score_version()
+    second_opinion = value.p_value if score is None else score.main_outcome().p_value
+    return _Member(value, value.p_value, value.sig_level or level, second_opinion)
+
+
+def _read_claims(claims: object, level: float, in_graph: bool) -> dict[str, list[_Member]]:
+    if not isinstance(claims, Mapping):
+        raise TypeError(f"claims must be a dict by title; found a {type(claims).__name__}.")
+    groups = {str(title): x if isinstance(x, list | tuple) else [x] for title, x in claims.items()}
+    if not groups or not all(groups.values()) or len(groups) < len(claims):
+        raise ValueError("claims must hold at least one claim under each title, and the titles must differ.")
+    if sum(map(len, groups.values())) > MAX_CLAIMS:
+        raise ValueError(f"There are more claims than the limit of {MAX_CLAIMS}.")
+    return {title: [_member(title, x, level, in_graph) for x in group] for title, group in groups.items()}
+
+
+def _burdens(groups: Sequence[Sequence[_Member]], field: str) -> Array:
+    """Return each title's p-value over its level. A list is as weak as its weakest member, and NaN shows nothing."""
+    return np.array([max(np.nan_to_num(getattr(x, field), nan=1.0) / x.level for x in group) for group in groups])
+
+
+def _warn_of_missing_gates(claims: Mapping[str, Sequence[_Member]], graph: Graph) -> None:
+    """A bare p-value counts as a test against placebo if its title says so."""
+    gates = [
+        any(_PLACEBO.search(title) if x.claim is None else x.claim.is_against_placebo for x in group)
+        for title, group in claims.items()
+    ]
+    ungated = (title for title, reached in zip(claims, graph.reached_avoiding(np.array(gates)), strict=True) if reached)
+    if titles := [t for t in ungated if any(x.claim and x.claim.needs_assay_sensitivity for x in claims[t])]:
+        warn(
+            f"No test against placebo comes before {listing(titles)}. Two useless treatments would look alike too, so "
+            'put claim("experiment against placebo") or claim("reference against placebo") first.'
+        )
+
+
+def _finding(member: _Member) -> Finding:
+    if member.claim is None:
+        return Finding("", member.p_value, member.level)
+    analysis, source = member.claim.analysis.prepared(), member.claim.estimation.source
+    measure = analysis.hypothesis.measure
+    with Cautions(silent=True):  # a value that is undefined or a limit that is infinite shows as such
+        estimate, (low, high, _) = analysis.estimate(measure), analysis.interval(member.level)
+    error = analysis.error(measure.numerator) if measure.denominator is None else np.nan
+    return Finding(
+        member.claim.statement, member.p_value, member.level, measure.name, estimate, low, high, error, source.name
+    )
+
+
+def _carried_cautions(claims: Mapping[str, Sequence[_Member]]) -> list[str]:
+    titles: dict[str, dict[str, None]] = {}
+    for title, group in claims.items():
+        for caution in (text for x in group if x.claim for text in x.claim.cautions):
+            titles.setdefault(caution, {})[title] = None
+    return [Caution(f"{', '.join(names)}: {text}", in_doubt([text])) for text, names in titles.items()]
+
+
+def conclude(
+    claims: Mapping[str, Claim | float | Sequence[Claim | float]],
+    *,
+    sig_level: float = 0.025,
+    weights: Any = None,
+    transitions: Any = None,
+) -> Conclusion:
+    """Test several claims so that the chance of any false one stays within the level.
+
+    Parameters
+    ----------
+    claims
+        By title: a claim from `HTest.claim`, a one-sided p-value, or a list of them that must all hold.
+    sig_level
+        The one-sided level. In a fixed order, a claim may have its own.
+    weights
+        Each claim's share of the level at the start, by position or by title. They make the claims a graph. Without
+        them the claims are tested in order, and the first failure ends them.
+    transitions
+        The shares of its weight that each claim passes on once it is shown: a matrix, or a dict of dicts by title.
+        "holm" passes it on in proportion to `weights`.
+
+    Returns
+    -------
+    Conclusion
+        What is shown, with adjusted p-values.
+
+    References
+    ----------
+    Bretz, Maurer, Brannath and Posch (2009), Statistics in Medicine 28, 586–604.
+
+    Examples
+    --------
+    >>> holm = conclude({"Pain": 0.01, "Sleep": 0.02}, weights=[0.5, 0.5], transitions="holm")
+    >>> holm.to_frame()["adjusted_p"].round(6).tolist()
+    [0.02, 0.02]
+    """
+    level, in_graph = one_sided_level(sig_level), weights is not None or transitions is not None
+    members = _read_claims(claims, level, in_graph)
+    titles, groups = list(members), list(members.values())
+    graph = read_graph(weights, transitions, titles) if in_graph else Graph.in_order(len(titles))
+    burdens = _burdens(groups, "p_value")
+    adjusted = graph.adjusted(burdens)
+
+    # What stands without the doubtful claims, and by the score test, is beyond doubt.
+    doubtful = np.array([any(x.claim and x.claim.estimation.in_doubt for x in group) for group in groups])
+    by_score = np.maximum(burdens, _burdens(groups, "score_p_value"))
+    firm = graph.adjusted(np.where(doubtful, np.inf, by_score)) < 1
+    denied = (adjusted < 1) & (graph.adjusted(by_score) >= 1)
+    with Cautions() as cautions:
+        _warn_of_missing_gates(members, graph)
+        for title, group in ((titles[k], groups[k]) for k in np.flatnonzero(denied)):
+            worst = max(group, key=lambda x: x.score_p_value / x.level)
+            objects = worst.score_p_value > worst.p_value if in_graph else worst.score_p_value >= worst.level
+            if worst.claim and objects:
+                warn(denial(worst.claim.estimation.evidence, title, worst.score_p_value, worst.level), undermines=True)
+
+    verdicts = []
+    for title, group, burden, stands in zip(titles, groups, adjusted.tolist(), firm.tolist(), strict=True):
+        weakest = max(group, key=lambda x: np.nan_to_num(x.p_value, nan=1.0) / x.level)
+        figures = weakest.p_value, min(burden * weakest.level, 1.0), weakest.level
+        verdicts.append(Verdict(title, *figures, burden < 1, burden < 1 and not stands, tuple(map(_finding, group))))
+    notes = (*cautions.messages, *_carried_cautions(members))
+    return Conclusion(tuple(verdicts), level, notes, graph if in_graph else None)

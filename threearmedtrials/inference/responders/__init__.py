@@ -1,0 +1,1 @@
+"""Evidence from counts of responders, with or without strata."""

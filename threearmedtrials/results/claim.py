@@ -1,0 +1,71 @@
+"""One statement that a trial is to support."""
+
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+from ..inference.analysis import Analysis
+from ..inference.hypothesis import Hypothesis, superiority
+from ..inputs.arguments.scalars import choice, one_sided_level
+from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO
+from .estimation import Estimation
+
+Which = Literal["superiority", "experiment against placebo", "reference against placebo"] | None
+_PAIRS = {
+    "superiority": EXPERIMENT_VS_REFERENCE,
+    "experiment against placebo": EXPERIMENT_VS_PLACEBO,
+    "reference against placebo": REFERENCE_VS_PLACEBO,
+}
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A statement with its evidence, from `HTest.claim`. Whether it is shown is for `conclude` to say.
+
+    Attributes
+    ----------
+    statement
+        The claim in words.
+    p_value
+        One-sided, and not adjusted. For equivalence it is the larger of the two sides'.
+    sig_level
+        Its own level, if it has one.
+    """
+
+    statement: str
+    p_value: float
+    sig_level: float | None
+    estimation: Estimation = field(repr=False)
+    hypothesis: Hypothesis = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, estimation: Estimation, main: Hypothesis, which: object, sig_level: object) -> Self:
+        """Pick a claim of a test."""
+        hypothesis = main.gated(None)
+        if which is not None:
+            name = choice("which", which, _PAIRS, "None")
+            hypothesis = superiority(name, _PAIRS[name], estimation.scale, main.sign)
+        statement = f"the {hypothesis.words.subject} {hypothesis.words.goal}"
+        p_value = estimation.under(hypothesis).main_outcome().p_value
+        return cls(
+            statement, p_value, None if sig_level is None else one_sided_level(sig_level), estimation, hypothesis
+        )
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Those of its result."""
+        return self.estimation.cautions
+
+    @property
+    def analysis(self) -> Analysis:
+        """The evidence under the claim's own hypothesis."""
+        return self.estimation.under(self.hypothesis)
+
+    @property
+    def is_against_placebo(self) -> bool:
+        """Whether it says that an arm beats placebo."""
+        return self.hypothesis.main[0].name.endswith("against placebo")
+
+    @property
+    def needs_assay_sensitivity(self) -> bool:
+        """Whether two useless treatments could satisfy it."""
+        return self.hypothesis.words.claim != "Superiority"

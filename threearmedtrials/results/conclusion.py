@@ -1,0 +1,97 @@
+"""What a trial has shown, over all its claims."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..inference.graph import Graph
+from ..views import claims
+from ..views.document import Figure, Part, caution_parts
+from ..views.summary import Summary, lay_out
+from .base import Reporting, Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Conclusion(Result):
+    """The verdict on each claim. It prints in plain words.
+
+    Attributes
+    ----------
+    cautions
+        Those of the claims' results, and any about the procedure.
+    """
+
+    method = "Conclusion on the trial's claims"
+
+    verdicts: tuple[claims.Verdict, ...]
+    sig_level: float
+    cautions: tuple[str, ...]
+    #: None for a fixed order.
+    graph: Graph | None = field(default=None)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each title.
+
+        Returns
+        -------
+        DataFrame
+            `p_value` and `adjusted_p` are one-sided, and a claim is `shown` if the latter is below its `sig_level`.
+            It is `in_doubt` if a caution undermines it, or a claim that it depends on. `estimate`, `low` and `high`
+            are those of a single claim's `measure`, at the confidence 1 − 2·`sig_level`, and are not adjusted.
+        """
+        rows = {}
+        for x in self.verdicts:
+            one = x.findings[0] if len(x.findings) == 1 else claims.Finding("", np.nan, np.nan)
+            tested = {"p_value": x.p_value, "adjusted_p": x.adjusted_p, "shown": x.shown, "in_doubt": x.in_doubt}
+            estimated = {"measure": one.measure, "estimate": one.estimate, "low": one.low, "high": one.high}
+            rows[x.title] = tested | {"sig_level": x.level} | estimated
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("claim")
+
+    def _procedure(self) -> str:
+        return claims.procedure(self.verdicts, self.sig_level, self.graph is not None)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return claims.claim_rows(self.verdicts, self.graph is not None)
+
+    def summary(self) -> Summary:
+        """Return the conclusion in words."""
+        return lay_out(self._procedure(), self._rows(), self.cautions)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the order or the graph, with what was shown."""
+        return claims.draw_claims(self.verdicts, self.graph, ax)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Conclusion) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(tuple(x.title for x in self.verdicts))
+
+    def report_parts(self, reporting: Reporting) -> list[Part]:
+        figure = Figure(self.plot, claims.size(len(self.verdicts), self.graph is not None))
+        return [
+            Part("Claims", claims.claims_as_text(self.verdicts)),
+            Part("", self._rows()),
+            *caution_parts(self.cautions),
+            Part("Procedure", self._procedure()),
+            Part("The claims and what was shown", figure),
+        ]
+
+    def _record(self) -> dict[str, Any]:
+        graph = {} if self.graph is None else {name: x.tolist() for name, x in self.graph._asdict().items()}
+        return {
+            "claims": self.to_frame().to_dict("index"),
+            "sig_level": self.sig_level,
+            **graph,
+            "cautions": list(self.cautions),
+        }
