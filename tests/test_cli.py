@@ -292,3 +292,14 @@ def test_responders_with_two_levels_and_further_arms(run):
         run(f"test {columns} --distribution normal --var-equal --other-arms low --summary")[1].split()
     )
     assert "use --method miettinen-nurminen" in run(f"responders {columns} --strata SITE --method yates")[2]
+
+
+def test_imputed_with_a_tipping_point(run):
+    visit_trial().to_csv("visits.csv", index=False)
+    line = "imputed visits.csv --outcome y --group arm --subject id --visit week --strategy JR MAR MAR --shift 1 0 0"
+    status, out, _ = run(f"{line} --margin 4 --no-assay-sensitivity --tipping-point --json --plot t.png")
+    fit = tat.fit_imputed(visit_trial(), **LONG, subject="id", visit="week", strategy={"exp": "JR"}, delta=[1, 0, 0])
+    expected = tat.test_RET(fit, margin=4).tipping_point(assay_sensitivity=False).shift
+    assert (
+        status == 0 and json.loads(out)["tipping_point"]["shift"] == pytest.approx(expected) and Path("t.png").exists()
+    )

@@ -6,6 +6,7 @@ from ._version import __version__
 from .analysis.claims import conclude
 from .analysis.cox import fit_cox
 from .analysis.imputations import pool_imputations
+from .analysis.imputed import fit_imputed
 from .analysis.mmrm import fit_mmrm
 from .analysis.responders import fit_responders
 from .analysis.ret import test_RET, test_RET_from_stats
@@ -28,11 +29,13 @@ from .results.decision import Decision
 from .results.estimates import ArmEstimates, PooledEstimates
 from .results.fits import CoxFit, MMRMFit
 from .results.htest import HTest
+from .results.imputed import ImputedFit
 from .results.maximin import MaximinDesign
 from .results.power import PowerHTest
 from .results.responders import ResponderFit
 from .results.sequential import SequentialDesign, SequentialSimulation
 from .results.simulation import Simulation
+from .results.tipping import TippingPoint
 
 _legacy.install()
 
@@ -43,6 +46,7 @@ __all__ = [
     "CoxFit",
     "Decision",
     "HTest",
+    "ImputedFit",
     "MMRMFit",
     "Margin",
     "MaximinDesign",
@@ -54,6 +58,7 @@ __all__ = [
     "SequentialSimulation",
     "Simulation",
     "ThreeArmWarning",
+    "TippingPoint",
     "__version__",
     "alloc_efficiency_RET",
     "compare_multiarm",
@@ -62,6 +67,7 @@ __all__ = [
     "datasets",
     "exact_power_RET",
     "fit_cox",
+    "fit_imputed",
     "fit_mmrm",
     "fit_responders",
     "maximin_alloc_RET",

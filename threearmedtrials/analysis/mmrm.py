@@ -8,10 +8,11 @@ import numpy as np
 
 from .._errors import Cautions
 from ..inference.hypothesis import Scale
-from ..inference.mmrm.model import fit_model
+from ..inference.mmrm.model import Fit, fit_model
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.scalars import choice, one_or_several
-from ..inputs.data.visits import read_visits
+from ..inputs.data.source import Source
+from ..inputs.data.visits import Request, read_visits
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
 from ..results.estimation import Estimation
@@ -21,9 +22,20 @@ Structure = Literal["us", "toeph", "ar1h", "csh", "toep", "ar1", "cs"]
 _DF_METHODS = {"kenward-roger": "Kenward–Roger", "satterthwaite": "Satterthwaite"}
 
 
-def _read_structures(covariance: object) -> list[str]:
+def read_structures(covariance: object) -> list[str]:
+    """Return the covariance structures to try."""
     names = list(one_or_several(covariance))
     return [choice("covariance", name, KINDS) for name in names or [covariance]]
+
+
+def where(visit: Hashable, labels: Sequence[str]) -> str:
+    """Name the visits that are tested."""
+    return f"{'at' if len(labels) == 1 else 'averaged over'} {as_text(visit)} {', '.join(labels)}"
+
+
+def with_observed_share(source: Source, fit: Fit, target: Sequence[int]) -> Source:
+    """Note how much of the complete data's information each arm has."""
+    return replace(source, observed_share=tuple(np.minimum(fit.effective_sizes(target) / source.sizes, 1).tolist()))
 
 
 def fit_mmrm(
@@ -82,27 +94,20 @@ def fit_mmrm(
     See Also
     --------
     test_RET : Tests the estimates.
-    pool_imputations : For dropout that the observed outcomes do not explain.
+    fit_imputed : For dropout that the observed outcomes do not explain.
 
     References
     ----------
     Kenward and Roger (1997), Biometrics 53, 983–997.
     """
-    structures, method = _read_structures(covariance), choice("df", df, _DF_METHODS)
+    structures, method = read_structures(covariance), choice("df", df, _DF_METHODS)
     columns = {"outcome": outcome, "group": group, "subject": subject, "visit": visit}
     with Cautions() as cautions:
-        trial, target, source = read_visits(
-            read_frame(data), columns, (arms, other_arms), covariates, by_visit, categorical, at
-        )
+        request = Request(columns, arms, other_arms, covariates, by_visit, categorical, at)
+        trial, target, source, _ = read_visits(read_frame(data), request)
         fit = fit_model(trial, structures, method == "kenward-roger")
-    source = replace(source, observed_share=tuple(np.minimum(fit.effective_sizes(target) / source.sizes, 1).tolist()))
-    labels = tuple(trial.labels[k] for k in target)
-    where = (
-        f"at {as_text(visit)} {labels[0]}"
-        if len(labels) == 1
-        else f"averaged over {as_text(visit)} {', '.join(labels)}"
-    )
-    title = f"repeated measures {where} ({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"
+    source, labels = with_observed_share(source, fit, target), tuple(trial.labels[k] for k in target)
+    title = f"repeated measures {where(visit, labels)} ({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"
     return MMRMFit(
         title,
         Estimation(title, Scale("mean", estimate="adjusted mean"), source, fit.at(target), tuple(cautions.messages)),

@@ -7,7 +7,8 @@ from typing import Literal
 from .._errors import Cautions, show
 from .._options import option
 from ..inference.hypothesis import Scale
-from ..inference.responders.evidence import MANTEL_HAENSZEL, METHODS, SCORE, YATES, ResponderEvidence
+from ..inference.responders.evidence import MANTEL_HAENSZEL, METHODS, SCORE, YATES
+from ..inference.responders.incomplete import IncompleteResponders
 from ..inputs.arguments.scalars import choice, one_or_several
 from ..inputs.data.responders import check_strata, read_counts
 from ..inputs.data.source import warn_of_many_missing
@@ -118,7 +119,8 @@ def fit_responders(
     ]
     title = ", ".join(filter(None, [f"responders ({_TITLES[chosen]})", *remarks]))
     source = source.describing({"events": tuple(responders.sum(axis=0).astype(int).tolist())})
-    evidence = ResponderEvidence(responders, patients, chosen, fisher)
+    before = {"observed_responders": counts.responders, "observed": counts.observed, "missing": counts.missing}
+    evidence = IncompleteResponders(responders, patients, chosen, fisher, None, **before)
     return ResponderFit(
         title, Estimation(title, _SCALE, source, evidence, tuple(cautions.messages)), tuple(counts.strata)
     )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from .._errors import Cautions
 from ..analysis.cox import fit_cox
+from ..analysis.imputed import fit_imputed
 from ..analysis.mmrm import fit_mmrm
 from ..analysis.responders import fit_responders
 from ..analysis.ret import test_RET
@@ -31,10 +32,6 @@ from .data import Options, read_data, take
 from .output import Output, present_design
 from .sequential import run_sequential
 
-_NOTHING_TO_DRAW = {
-    "alloc": "--plot draws a maximin design, which needs --ratio-ref and --ratio-pla.",
-    "responders": "--plot draws a test, which needs --delta or a margin.",
-}
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tiff")
 
 
@@ -78,17 +75,29 @@ def _test(options: Options) -> Output:
 def _fit(function: Callable[..., ArmEstimates], options: Options) -> Output:
     frame, conclusion = read_data(options), _Conclusion.take(options)
     hypothesis = take(options, "Delta", "margin", "higher_is_better")
+    tipping = options.pop("tipping_point", False)
     fit = function(frame, **options)
 
     def record() -> dict[str, Any]:
         return {"fit": fit.to_dict(), "comparisons": plain(fit.comparisons().to_dict("index"))}
 
-    draw = getattr(fit, "plot", None)
-    if not (hypothesis or conclusion.summary):
-        return Output(str(fit), record, draw, {"Fit": fit}, conclusion.reporting)
-    test = conclusion.present(result := test_RET(fit, **hypothesis))
-    text, chapters = f"{fit}\n\n" + test.text.lstrip("\n"), {"Fit": fit, "Test": result}
-    return Output(text, lambda: record() | test.record(), draw or test.draw, chapters, conclusion.reporting)
+    output = Output(str(fit), record, getattr(fit, "plot", None), {"Fit": fit}, conclusion.reporting)
+    if hypothesis or conclusion.summary or tipping:
+        output = output.followed_by(conclusion.present(result := test_RET(fit, **hypothesis)))
+    if tipping:
+        found = result.tipping_point(*conclusion.reporting[:2])
+        more = Output(str(found), lambda: {"tipping_point": found.to_dict()}, None, {"Tipping point": found})
+        output = output.followed_by(more)._replace(draw=found.plot)
+    return output
+
+
+def _imputed(options: Options) -> Output:
+    if len(names := options.get("strategy", ["MAR"])) not in (1, 3):
+        raise ValueError(
+            f"--strategy takes one name or column, or a name for each of the three arms; found {len(names)}."
+        )
+    options["strategy"] = names[0] if len(names) == 1 else dict(zip(options.get("arms", ARMS), names, strict=True))
+    return _fit(fit_imputed, options)
 
 
 def _power(options: Options) -> Output:
@@ -121,6 +130,7 @@ _COMMANDS: dict[str, Callable[[Options], Output]] = {
     "mmrm": partial(_fit, fit_mmrm),
     "cox": partial(_fit, fit_cox),
     "responders": partial(_fit, fit_responders),
+    "imputed": _imputed,
     "power": _power,
     "alloc": _alloc,
     "simulate": _simulate,
@@ -156,7 +166,7 @@ def run(options: Options, line: str) -> str:
         choice("The extension of --plot", Path(plot).suffix, _PICTURES)
     if report is not None:
         check_path(report)
-    concludes = report is not None or "summary" in options
+    concludes = report is not None or options.keys() & {"summary", "tipping_point"}
     if (
         name not in ("power", "simulate", "sequential")
         and options.keys() & {"sig_level", "placebo_sig_level", "assay_sensitivity"}
@@ -168,7 +178,12 @@ def run(options: Options, line: str) -> str:
     output = _COMMANDS[name](options)
     if plot is not None:
         if output.draw is None:
-            raise ValueError(_NOTHING_TO_DRAW[name])
+            needs = (
+                "a maximin design, which needs --ratio-ref and --ratio-pla"
+                if name == "alloc"
+                else "a test, which needs --delta or a margin"
+            )
+            raise ValueError(f"--plot draws {needs}.")
         output.draw(ax=(figure := offscreen(forest.SIZE, "--plot")).subplots())
         figure.savefig(picture := io.BytesIO(), format=Path(plot).suffix[1:].lower(), dpi=150)
         replace_file(Path(plot), picture.getvalue(), "The plot")

@@ -148,10 +148,12 @@ def add_status(add: Add) -> None:
     add("--censored", metavar="COLUMN", help="0 for an event, as in ADaM")
 
 
-def add_summary(parser: argparse.ArgumentParser) -> None:
+def add_summary(parser: argparse.ArgumentParser, *, tipping: bool = False) -> None:
     """Add what turns a test into a conclusion."""
     add = parser.add_argument_group("conclusion").add_argument
     add("--summary", action="store_true", help="add the steps, the interval and a conclusion")
+    if tipping:
+        add("--tipping-point", action="store_true", help="find how much worse the missing outcomes would have to be")
     add_level(add)
     add_gates(add)
 

@@ -18,6 +18,14 @@ class Output(NamedTuple):
     chapters: Mapping[str, Result] | None = None
     reporting: Reporting = Reporting()
 
+    def followed_by(self, other: "Output") -> "Output":
+        """Join two outputs. The first plot is kept."""
+        text, chapters = (
+            f"{self.text}\n\n" + other.text.lstrip("\n"),
+            {**(self.chapters or {}), **(other.chapters or {})},
+        )
+        return Output(text, lambda: self.record() | other.record(), self.draw or other.draw, chapters, self.reporting)
+
 
 def present_design(
     design: PowerHTest | SequentialDesign, summary: bool = False, dropout: float | None = None

@@ -37,6 +37,10 @@ _EXAMPLES = {
         "cure.csv --outcome CURE --group TRT01P --arms New Old Placebo --strata SITE --impute 0 --margin 0.1 "
         "--higher-is-better"
     ],
+    "imputed": [
+        "visits.csv --outcome CHG --group TRT01P --arms New Old Placebo --subject USUBJID --visit AVISIT --margin 2 "
+        "--tipping-point"
+    ],
     "power": [
         "--experiment 15 --reference 17 --placebo 20 --delta 0.8 --sig-level 0.025 --power 0.8 --distribution poisson"
     ],
@@ -52,7 +56,7 @@ _EXAMPLES = {
         "--experiment 0 1 --reference 0 1 --placebo 0.4 1 --margin 0.2 --distribution normal --optimal",
     ],
 }
-_IN_OWN_HELP_ONLY = ("responders",)
+_IN_OWN_HELP_ONLY = ("responders", "imputed")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -97,10 +101,10 @@ def _add_responders(parser: argparse.ArgumentParser) -> None:
     add("--method", metavar="NAME", help="miettinen-nurminen (default), mantel-haenszel or yates")
     add("--against-placebo", metavar="fisher", help="test against placebo by Fisher's exact test")
     add("--impute", type=int, metavar="0|1", help="the value of a missing outcome")
-    add_summary(parser)
+    add_summary(parser, tipping=True)
 
 
-def _add_mmrm(parser: argparse.ArgumentParser) -> None:
+def _add_visits(parser: argparse.ArgumentParser) -> Add:
     add = add_data(parser, needs_columns=True)
     add("--subject", required=True, metavar="COLUMN", help="the patient")
     add("--visit", required=True, metavar="COLUMN", help="the visit")
@@ -108,6 +112,25 @@ def _add_mmrm(parser: argparse.ArgumentParser) -> None:
     add = _add_test_of_fit(parser)
     add("--at", nargs="+", metavar="VISIT", help="the visit to test, or several to average (the last)")
     add("--covariance", nargs="+", metavar="NAME", help=f"tried in order; of {', '.join(KINDS)} (us)")
+    return add
+
+
+def _add_imputed(parser: argparse.ArgumentParser) -> None:
+    add = _add_visits(parser)
+    add(
+        "--strategy",
+        nargs="+",
+        metavar="NAME",
+        help="MAR (default), JR, CR, CIR or LMCF; one for each arm; or a column",
+    )
+    add("--event-visit", metavar="COLUMN", help="the first visit after a patient's event (after the last observed)")
+    add("--shift", dest="delta", type=float, nargs=3, metavar="X", help="added to each arm's imputed outcomes")
+    add("--progress", action=argparse.BooleanOptionalAction, help="whether to show a progress bar")
+    add_summary(parser, tipping=True)
+
+
+def _add_mmrm(parser: argparse.ArgumentParser) -> None:
+    add = _add_visits(parser)
     add("--df", metavar="METHOD", help="kenward-roger (default) or satterthwaite")
     add_summary(parser)
 
@@ -201,7 +224,13 @@ def build_parser() -> argparse.ArgumentParser:
         ("test", "test retention or a margin on a file or dataset", _add_test, "the forest plot"),
         ("mmrm", "fit repeated measures, and test them", _add_mmrm, "the arms over time"),
         ("cox", "fit Cox regression, and test it", _add_cox, "the Kaplan-Meier curves"),
-        ("responders", "compare shares of responders, and test them", _add_responders, "the forest plot"),
+        (
+            "responders",
+            "compare shares of responders, and test them",
+            _add_responders,
+            "the forest plot, or the tipping plane",
+        ),
+        ("imputed", "impute missing outcomes, and test them", _add_imputed, "the forest plot, or the tipping plane"),
         ("power", "solve for the sample size, power or level", _add_power, "the power curve"),
         ("alloc", "find the optimal or the maximin allocation", _add_alloc, "the maximin design's efficiency"),
         ("simulate", "estimate the real power or type I error", _add_simulate, None),

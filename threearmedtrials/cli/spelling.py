@@ -7,6 +7,8 @@ from .._options import BARE
 
 def flag(name: str) -> str:
     """Return the flag of a keyword."""
+    if name == "delta":  # --delta is Delta
+        return "--shift"
     return f"--{name.lower().replace('_', '-')}"
 
 

@@ -139,3 +139,13 @@ def rows_by_arm(frame: pd.DataFrame, arms: object, name: str) -> pd.DataFrame:
         if loose(column) == "arm":
             frame = frame.set_index(column)
     return frame.iloc[arm_positions(list(frame.index), arms, f"the row labels of {name}")]
+
+
+def arm_by_name(name: object, labels: Sequence[str], argument: str) -> int:
+    """Find an arm by its own label, or else by its role."""
+    exact, spellings = as_text(name), list(map(loose, labels))
+    if exact in labels or loose(name) in spellings:
+        return labels.index(exact) if exact in labels else spellings.index(loose(name))
+    if loose(name) not in _ALIASES:
+        raise ValueError(f"{option(argument)} names {show(name)}, but the arms are {listing(labels)}.")
+    return _ALIASES[loose(name)]

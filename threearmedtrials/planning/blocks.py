@@ -1,12 +1,13 @@
 """Simulating in blocks, each with its own random stream, so that the workers cannot change a result."""
 
-import sys
 from collections.abc import Callable, Iterator
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
 from .._options import option
+from .._progress import with_progress
 from ..inputs.arguments.options import read_seed
 from ..inputs.arguments.scalars import flag, whole_number
 from ..inputs.limits import MAX_JOBS, MAX_N_SIM
@@ -35,26 +36,15 @@ def _tallies(work: Work, size: int, n_sim: int, seed: int, n_jobs: int) -> Itera
             yield from parallel(delayed(_run)(*job) for job in wave)
 
 
-def _with_progress(tallies: Iterator[Tally], n_sim: int, progress: bool | None) -> Iterator[Tally]:
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if progress is None else progress):
-        yield from tallies
-        return
-    from tqdm import tqdm  # the text bar also works in notebooks that lack widgets
-
-    with tqdm(total=n_sim, unit="trial", unit_scale=True, delay=0 if progress else 2) as bar:
-        for tally in tallies:
-            bar.update(tally[0])
-            yield tally
-
-
 def add_up(work: Work, block_size: int, n_sim: object, rng: object, n_jobs: object, progress: object) -> list[int]:
     """Check the public arguments of a simulation, run it, and return the sums of the tallies."""
     trials, workers = whole_number("n_sim", n_sim, 1, MAX_N_SIM), whole_number("n_jobs", n_jobs, -MAX_JOBS, MAX_JOBS)
     if workers == 0:
         raise ValueError(f"{option('n_jobs')} must not be 0. Use 1 for this process alone, or -1 for all workers.")
     shown = None if progress is None else flag("progress", progress)
-    tallies = _with_progress(_tallies(work, block_size, trials, read_seed(rng), workers), trials, shown)
+    tallies = with_progress(
+        _tallies(work, block_size, trials, read_seed(rng), workers), itemgetter(0), trials, "trial", shown
+    )
     totals = list(next(tallies))
     for tally in tallies:
         totals = [a + b for a, b in zip(totals, tally, strict=True)]

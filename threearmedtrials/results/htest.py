@@ -23,6 +23,7 @@ from .base import Reporting, RList, hypothesis_record
 from .claim import Claim, Which
 from .estimation import Estimated, Estimation
 from .tables import arm_table, comparison_table, table_parts
+from .tipping import TippingPoint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -170,6 +171,14 @@ class HTest(Estimated, RList):
             A one-sided level of its own, for claims in a fixed order.
         """
         return Claim.of(self.estimation, self.hypothesis, which, sig_level)
+
+    def tipping_point(self, sig_level: SigLevel = 0.025, assay_sensitivity: AssaySensitivity = None) -> TippingPoint:
+        """Find how much worse the experiment's missing outcomes must be for a step to fail.
+
+        It takes a test of `fit_imputed`, or of `fit_responders` with missing outcomes. The arguments are those of
+        `steps`.
+        """
+        return TippingPoint.of(self.estimation, *self._at(sig_level, assay_sensitivity))
 
     def steps(self, sig_level: SigLevel = 0.025, assay_sensitivity: AssaySensitivity = None) -> pd.DataFrame:
         """Run the tests in their fixed order, each at the full one-sided level.

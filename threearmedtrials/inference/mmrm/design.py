@@ -12,7 +12,10 @@ from ..regression.design import Term
 
 
 class Visits(NamedTuple):
-    """A checked trial. The arrays and covariates have one entry for each observed visit of a patient."""
+    """A checked trial. The arrays and covariates have one entry for each observed visit of a patient.
+
+    A patient who has none may have one entry whose outcome is NaN.
+    """
 
     y: Array
     patient: Index
@@ -24,6 +27,12 @@ class Visits(NamedTuple):
     by_visit: Sequence[Covariate]
     #: Each visit's place among the planned ones, between which the lags are counted.
     places: Sequence[int]
+
+    def outcomes(self) -> Array:
+        """Return the table (patients, visits), with NaN for a missed visit."""
+        y = np.full((len(self.arm), len(self.labels)), np.nan)
+        y[self.patient, self.visit] = self.y
+        return y
 
     @property
     def arms(self) -> int:

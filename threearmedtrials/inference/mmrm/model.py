@@ -1,8 +1,8 @@
 """Fitting the model with the first structure that converges, and the arms' means at any visits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from ..._options import option
 from ...numerics.arrays import Array, Mask
 from ..estimates.normal import NormalEvidence, SmallSample
 from ..regression.design import Term, estimable_columns
-from .design import Visits, build_design
+from .design import Design, Visits, build_design
 from .reml import NoFitError, Optimum, kenward_roger, maximise
 from .structures import KINDS, Structure
 from .sums import Sums
+
+T = TypeVar("T")
 
 
 class Fit(NamedTuple):
@@ -53,6 +55,31 @@ class Fit(NamedTuple):
         return of_a_patient / np.diag(evidence.df.covariance)
 
 
+class Problem(NamedTuple):
+    """A trial that is ready to be fitted, as standardised least squares residuals, so that sums lose no digits."""
+
+    trial: Visits
+    design: Design
+    #: The patients in each cell (visits, arms), and the coefficients that the data determine.
+    counts: Array
+    kept: Mask
+    #: The outcomes are `centre`, plus the fit with the coefficients `start`, plus `unit` times the `residuals`.
+    centre: float
+    start: Array
+    unit: float
+    residuals: Array
+    sums: Sums
+
+
+class Solution(NamedTuple):
+    """The optimum under one structure."""
+
+    problem: Problem
+    name: str
+    structure: Structure
+    optimum: Optimum
+
+
 def _fit_structure(sums: Sums, structure: Structure) -> Optimum:
     if not np.triu(structure.together, 1).any():
         raise NoFitError("no patient has two visits")
@@ -69,12 +96,13 @@ def _warn_of_empty_visits(trial: Visits, name: str) -> None:
         )
 
 
-def _first_that_converges(sums: Sums, names: Sequence[str], trial: Visits) -> tuple[str, Structure, Optimum]:
+def first_that_converges(problem: Problem, names: Sequence[str], use: Callable[[Solution], T]) -> T:
+    """Try the structures in order. `use` may also find that one has no fit."""
     failures = []
     for name in names:
-        structure = Structure(KINDS[name], trial.places, sums.together > 0)
+        structure = Structure(KINDS[name], problem.trial.places, problem.sums.together > 0)
         try:
-            optimum = _fit_structure(sums, structure)
+            found = use(Solution(problem, name, structure, _fit_structure(problem.sums, structure)))
         except NoFitError as error:
             failures.append(f"{name!r}, as {error}")
             continue
@@ -83,8 +111,8 @@ def _first_that_converges(sums: Sums, names: Sequence[str], trial: Visits) -> tu
                 f"The covariance {name!r} ({KINDS[name].title}) is a fallback. "
                 f"There is no fit for {'; '.join(failures)}."
             )
-        _warn_of_empty_visits(trial, name)
-        return name, structure, optimum
+        _warn_of_empty_visits(problem.trial, name)
+        return found
     raise ValueError(
         f"The model does not converge: there is no fit for the covariance {'; '.join(failures)}. Drop a sparse visit, "
         f"or name simpler structures to fall back on, in the order of {option('covariance', list(KINDS))}."
@@ -110,44 +138,47 @@ def _estimable(sums: Sums, terms: Sequence[Term], filled: Mask) -> Mask:
     return kept
 
 
-def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool) -> Fit:
-    """Fit by REML. `adjust_covariance` asks for Kenward and Roger's covariance in place of Φ."""
-    visits, arms, design = len(trial.labels), trial.arms, build_design(trial)
-    y = np.full((len(trial.arm), visits), np.nan)
-    y[trial.patient, trial.visit] = trial.y
-    counts = (~np.isnan(y)).T @ design.z[:, :arms]
-    filled = counts.ravel() > 0
-
-    # The sums are taken of standardised least squares residuals, so that they lose no digits.
-    centre = trial.y.mean()
+def prepare(trial: Visits) -> Problem:
+    """Take a least squares fit away. An outcome of NaN is a missed visit."""
+    design, y = build_design(trial), trial.outcomes()
+    counts = (~np.isnan(y)).T @ design.z[:, : trial.arms]
+    centre = float(np.nanmean(trial.y))
     sums = Sums.of(design.z, y - centre, design.varying, design.expand)
-    kept = _estimable(sums, design.terms, filled)
+    kept = _estimable(sums, design.terms, counts.ravel() > 0)
     sums = replace(sums, expand=design.expand[:, kept])
     start = np.linalg.solve(sums.cross(sums.unweighted)[0], sums.cross_with(sums.unweighted, sums.zy)[0])
     residuals = y - centre - design.z @ sums.by_visit(start)
     _refuse_visits_without_variance(y, residuals, trial.labels)
     unit = float(np.sqrt(np.nanmean(residuals**2)))
     sums = Sums.of(design.z, residuals / unit, design.varying, sums.expand)
+    return Problem(trial, design, counts, kept, centre, start, unit, residuals / unit, sums)
 
-    name, structure, optimum = _first_that_converges(sums, structures, trial)
-    point = optimum.point
+
+def summarise(solution: Solution, adjust_covariance: bool) -> Fit:
+    """Return the three arms' means. `adjust_covariance` asks for Kenward and Roger's covariance in place of Φ."""
+    (trial, design, counts, kept, centre, start, unit, _, sums), name, structure, optimum = solution
+    point, arms = optimum.point, trial.arms
     coefficients = start + unit * point.coefficients
-    reported = np.arange(arms * visits).reshape(visits, arms)[:, :3].ravel()
-    cells = np.eye(len(kept))[reported][:, kept]
+    cells = np.eye(len(kept))[np.arange(counts.size).reshape(counts.shape)[:, :3].ravel()][:, kept]
     covariance = kenward_roger(sums, optimum) if adjust_covariance else point.phi
     # The REML likelihood depends on the columns' units. It is reported for the data as given, as R and SAS do.
-    units = 2 * np.log(design.units[kept[arms * visits :]]).sum()
-    deviance = point.deviance + units + (len(trial.y) - len(start)) * np.log(2 * np.pi * unit**2)
+    units = 2 * np.log(design.units[kept[counts.size :]]).sum()
+    deviance = point.deviance + units + (counts.sum() - len(start)) * np.log(2 * np.pi * unit**2)
     from_covariates = design.z[:, arms:] @ sums.by_visit(coefficients)[arms:]
     return Fit(
         structure=name,
         deviance=float(deviance),
         sigma=np.where(structure.determined, unit**2 * structure.matrix(point.theta), np.nan),
         counts=counts[:, :3],
-        means=cells @ coefficients + centre * filled[reported],
+        means=cells @ coefficients + centre * (counts[:, :3].ravel() > 0),
         covariance=unit**2 * cells @ covariance @ cells.T,
         phi=unit**2 * cells @ point.phi @ cells.T,
         phi_slopes=unit**2 * cells @ optimum.phi_p @ (point.phi @ cells.T),
         theta_covariance=optimum.theta_covariance,
-        shift=from_covariates.T @ from_covariates / len(y) ** 2,
+        shift=from_covariates.T @ from_covariates / len(design.z) ** 2,
     )
+
+
+def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool) -> Fit:
+    """Fit by REML, with the first structure that converges."""
+    return first_that_converges(prepare(trial), structures, lambda solution: summarise(solution, adjust_covariance))

@@ -133,9 +133,9 @@ def _line_search(sums: Sums, structure: Structure, point: Point, step: Array) ->
     raise NoFitError("its estimate runs into a singular matrix")
 
 
-def maximise(sums: Sums, structure: Structure) -> Optimum:
+def maximise(sums: Sums, structure: Structure, start: Array | None = None) -> Optimum:
     """Fit outcomes from which a least squares fit has been taken away."""
-    point = _evaluate(sums, structure, structure.start(sums.yy.sum(axis=0), sums.together))
+    point = _evaluate(sums, structure, structure.start(sums.yy.sum(axis=0), sums.together) if start is None else start)
     if point is None:
         raise NoFitError("it has no valid start")
     if structure.is_free and np.linalg.eigvalsh(structure.correlation(point.theta))[0] < 0.15:

@@ -73,17 +73,17 @@ class Structure:
         return (self._lags > 0).astype(float)[None]
 
     def _split(self, theta: Array) -> tuple[Array, Array]:
-        """Return σσᵀ and ρ."""
+        """Return σσᵀ and ρ. Here and below, θ may have leading axes."""
         count = len(self._scaled_by)
-        sigma = np.exp(theta[:count]) + np.zeros(self.visits)
-        return np.outer(sigma, sigma), theta[count:]
+        sigma = np.exp(theta[..., :count]) + np.zeros(self.visits)
+        return sigma[..., :, None] * sigma[..., None, :], theta[..., count:]
 
     def correlation(self, theta: Array) -> Array:
         """Return R."""
-        rho = theta[len(self._scaled_by) :]
+        rho = theta[..., len(self._scaled_by) :]
         if self.kind.correlations == "power":
-            return rho[0] ** self._lags
-        return np.eye(self.visits) + np.einsum("k,kst->st", rho, self.entries)
+            return rho[..., None] ** self._lags
+        return np.eye(self.visits) + np.tensordot(rho, self.entries, 1)
 
     def matrix(self, theta: Array) -> Array:
         """Return Σ."""
@@ -94,8 +94,9 @@ class Structure:
         scale, rho = self._split(theta)
         slopes = self.entries
         if self.kind.correlations == "power":
-            slopes = (self._lags * rho[0] ** np.maximum(self._lags - 1, 0))[None]
-        return np.concatenate((self._scaled_by * self.matrix(theta), scale * slopes))
+            slopes = self._lags * rho[..., None, None] ** np.maximum(self._lags - 1, 0)
+        by_sigma = self._scaled_by * self.matrix(theta)[..., None, :, :]
+        return np.concatenate((by_sigma, scale[..., None, :, :] * slopes), axis=-3)
 
     def curvature(self, theta: Array, derivatives: Array, weights: Array) -> Array:
         """Return tr(weights · ∂²Σ/∂θᵢ∂θⱼ). Differentiating by a log σ only multiplies by `_scaled_by`."""

@@ -86,24 +86,28 @@ class Sums:
         return wide @ self.expand
 
     def by_visit(self, coefficients: Array) -> Array:
-        """Return the matrix B for which zᵀB is a patient's mean at each visit."""
-        wide, size = self.expand @ coefficients, self.visits * self.varying
-        return np.vstack((wide[:size].reshape(self.visits, -1).T, wide[size:, None].repeat(self.visits, axis=1)))
+        """Return the matrix B for which zᵀB is a patient's mean at each visit. Here and below, batches lead."""
+        wide, size = coefficients @ self.expand.T, self.visits * self.varying
+        own = wide[..., :size].reshape(*wide.shape[:-1], self.visits, -1).swapaxes(-1, -2)
+        return np.concatenate((own, wide[..., size:, None].repeat(self.visits, axis=-1)), axis=-2)
 
     def residuals(self, coefficients: Array) -> tuple[Array, Array]:
         """Return Σ zᵢrᵢᵀ and Σ rᵢrᵢᵀ for each pattern. Entries of missed visits mean nothing."""
-        b = self.by_visit(coefficients)
+        b = self.by_visit(coefficients)[..., None, :, :]
         zr = self.zy - self.zz @ b
-        return zr, self.yy - self.zy.transpose(0, 2, 1) @ b - b.T @ zr
+        return zr, self.yy - self.zy.transpose(0, 2, 1) @ b - b.swapaxes(-1, -2) @ zr
 
     def fitted_variance(self, covariance: Array) -> Array:
         """Return Σ XᵢΦXᵢᵀ for each pattern."""
-        visits, r, size = self.visits, self.varying, self.visits * self.varying
-        wide = self.expand @ covariance @ self.expand.T
+        visits, r, size, batch = self.visits, self.varying, self.visits * self.varying, covariance.shape[:-2]
+        wide = (self.expand @ covariance @ self.expand.T).reshape(-1, len(self.expand), len(self.expand))
         first, mixed, shared = self._blocks()
-        by_visit = wide[:size, :size].reshape(visits, r, visits, r).transpose(1, 3, 0, 2).reshape(r * r, -1)
-        half = mixed @ wide[:size, size:].reshape(visits, -1).T + (shared @ wide[size:, size:].ravel())[:, None] / 2
-        return (first @ by_visit).reshape(-1, visits, visits) + half[:, :, None] + half[:, None, :]
+        count = len(wide)
+        by_visit = wide[:, :size, :size].reshape(count, visits, r, visits, r).transpose(0, 2, 4, 1, 3)
+        half = mixed @ wide[:, :size, size:].reshape(count, visits, mixed.shape[1]).transpose(0, 2, 1)
+        half = half + shared @ wide[:, size:, size:].reshape(count, shared.shape[1], 1) / 2
+        own = (first @ by_visit.reshape(count, r * r, -1)).reshape(count, -1, visits, visits)
+        return (own + half[..., :, None] + half[..., None, :]).reshape(*batch, -1, visits, visits)
 
 
 def sort_by_pattern(seen: Mask) -> tuple[Index, Index]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ class Schedule(NamedTuple):
     still_empty: list[str]
     #: For each row its visit's position in `labels`, or -1.
     codes: Index
+    #: The column's own value for each of `labels`.
+    values: list[Any]
 
 
 def read_visit_labels(frame: pd.DataFrame, name: Hashable) -> Labels:
@@ -80,4 +82,6 @@ def read_schedule(frame: pd.DataFrame, name: Hashable, labels: Labels, observed:
     position = np.full(len(texts) + 1, -1)
     position[seen] = range(len(seen))
     still_empty = [texts[k] for k in planned[places[-1] + 1 :] if k < with_rows]
-    return Schedule([texts[k] for k in seen], places, still_empty, position[labels.codes])
+    return Schedule(
+        [texts[k] for k in seen], places, still_empty, position[labels.codes], [labels.values[k] for k in seen]
+    )

@@ -1,0 +1,100 @@
+"""The result of a tipping analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from .._options import function
+from ..inference.analysis import Analysis
+from ..inference.tipping import Point, Shiftable, tip
+from ..inputs.arguments.scalars import SigLevel
+from ..views import tipping
+from ..views.document import Figure, Part, caution_parts
+from ..views.summary import Summary, lay_out, level_in_words
+from .base import Reporting, Result, as_stated, level_record
+from .estimation import Estimation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class TippingPoint(Result):
+    """How much worse the experiment's missing outcomes must be for the conclusion to be lost.
+
+    Attributes
+    ----------
+    shift
+        In the outcome's units, or for responders in patients. It is 0 if a step fails already, and inf if none ever
+        does.
+    failed_step
+        The step that fails there, or None.
+    """
+
+    method = "Tipping point of the missing outcomes"
+
+    shift: float
+    failed_step: str | None
+    sig_level: SigLevel
+    cautions: tuple[str, ...] = field(compare=False)
+    _claim: str
+    _unit: str
+    _text: tuple[tuple[str, str], ...]
+    _plane: tuple[Point, ...] = field(compare=False)
+
+    @classmethod
+    def of(cls, estimation: Estimation, analysis: Analysis, level: float) -> Self:
+        """Run the analysis."""
+        evidence, source, words = estimation.evidence, estimation.source, analysis.hypothesis.words
+        if not (isinstance(evidence, Shiftable) and evidence.can_shift):
+            raise ValueError(
+                f"A tipping point needs a test of {function('fit_imputed')}, or of {function('fit_responders')} with "
+                "some missing outcomes."
+            )
+        shift, failed, plane = tip(analysis, evidence, level)
+        counts, missing = estimation.scale.outcome == "binary", (source.imputed or source.missing)[0]
+        found = tipping.sentence(
+            words.claim, shift, failed, source.endpoint, missing, counts, analysis.hypothesis.sign < 0
+        )
+        aim = f"The experiment {words.goal}, at the one-sided {level_in_words(analysis.hypothesis, level)}."
+        text = ("Tipping point", found), ("Hypothesis", aim), ("Analysis", f"{source.name}: {estimation.model}.")
+        cautions = (*estimation.cautions, *analysis.denials(level).values())
+        unit, stated = "patients" if counts else source.endpoint, as_stated(analysis.hypothesis, level)
+        return cls(shift, failed or None, stated, cautions, words.claim, unit, text, tuple(plane))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the plane.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `experiment_shift` and `reference_shift`, where negative ones improve the outcomes. It has
+            the main test's `p_value`, whether all steps are `shown`, and else the first `failed_step`.
+        """
+        plane = pd.DataFrame(list(self._plane))
+        return plane.assign(shown=plane["failed_step"] == "")
+
+    def summary(self) -> Summary:
+        """Return the printed text."""
+        return lay_out(self.method, self._rows(), self.cautions)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the plane of both arms' shifts, and which step fails where."""
+        return tipping.plane(self.to_frame(), self.shift, self._claim, self._unit, ax)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return list(self._text)
+
+    def report_parts(self, reporting: Reporting) -> list[Part]:
+        figure = Part("Shifts of the missing outcomes", Figure(self.plot, tipping.SIZE))
+        return [Part("", self._rows()), *caution_parts(self.cautions), figure]
+
+    def _record(self) -> dict[str, Any]:
+        found = {"shift": self.shift, "unit": self._unit, "failed_step": self.failed_step, "sentence": self._text[0][1]}
+        return found | level_record(self.sig_level) | {"cautions": list(self.cautions)}
