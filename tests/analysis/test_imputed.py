@@ -164,6 +164,6 @@ def test_responders_tip_by_whole_patients(options, higher):
 
     found = test([np.nan] * 20).tipping_point()
     by_hand = [test([1] * (15 - k) + [0] * (5 + k)).steps()["shown"].all() for k in range(16)]
-    assert found.shift == by_hand.index(False) > 0 and f"{found.shift:.0f} more of the 20" in words(found)
+    assert found.shift == by_hand.index(False) > 0 and f"worse value for {found.shift:.0f} patient" in words(found)
     assert found.to_frame().query("experiment_shift >= 0")["shown"].tolist() == by_hand
     assert test([np.nan] * 2).tipping_point().shift == np.inf

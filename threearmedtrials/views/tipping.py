@@ -28,9 +28,7 @@ def sentence(
         extent = f"even if all of {patients} take the worse value" if counts else f"however much worse {patients} are"
         return f"{claim} holds {extent if missing else 'at any shift, since the experiment has no missing outcome'}."
     if counts:
-        change = (
-            f"{shift:.0f} more of {patients} than at the observed rate {'is' if shift == 1 else 'are'} the worse value"
-        )
+        change = f"{patients}, set at the observed rate, are turned to the worse value for {shift:.0f} patient(s)"
     else:
         change = (
             f"{patients} are {shift:.3g} units of {endpoint} {'lower' if higher_is_better else 'higher'} than imputed"

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 import scipy
 
+from ..._errors import warn
 from ..._options import option
 from ...models.base import Stats
 from ...models.binary.model import Binary
@@ -17,6 +18,7 @@ from .fisher import two_sided_p_value
 
 SCORE, MANTEL_HAENSZEL, YATES = METHODS = ("miettinen-nurminen", "mantel-haenszel", "yates")
 _PROPORTIONS = Binary(correction="yates")
+_FEWEST_FOR_RETENTION = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +51,14 @@ class ResponderEvidence(Evidence):
                 f"{option('method', self.method)} tests differences only. For the {hypothesis.measure.name}, use "
                 f"{option('method', SCORE)}."
             )
-        if not (self.patients[:, hypothesis.measure.arms] > 0).all(axis=1).any():
+        sizes = self.patients[(self.patients[:, hypothesis.measure.arms] > 0).all(axis=1)].sum(axis=1)
+        if not len(sizes):
             raise ValueError("No stratum has all three arms, as retention needs. Use fewer strata, or a margin.")
+        if hypothesis.measure.arms.all() and len(sizes) > 1 and sizes.mean() < _FEWEST_FOR_RETENTION:
+            warn(
+                f"The strata have {sizes.mean():.1f} patients on average. The retention test fits two rates in each, "
+                "and its level of 2.5% then rises to between 3% and 4%. Consider merging small strata."
+            )
 
     @cached_property
     def _shares(self) -> Array:
