@@ -6,18 +6,15 @@ from typing import Literal
 
 from .._errors import Cautions
 from ..inference.cox.curves import kaplan_meier, with_near_ties_joined
+from ..inference.cox.evidence import HAZARD_SCALE
 from ..inference.cox.model import fit_model
-from ..inference.hypothesis import Scale
 from ..inputs.arguments.scalars import choice
 from ..inputs.data.adjustment import check_dense_size
 from ..inputs.data.trial import Layout, read_long
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms
-from ..models.base import Ratio
 from ..results.estimation import Estimation
 from ..results.fits import CoxFit
-
-_SCALE = Scale("negative log hazard", False, Ratio("hazard ratio", -1.0), False, "survival", "hazard ratio to placebo")
 
 
 def fit_cox(
@@ -94,7 +91,7 @@ def fit_cox(
     source = replace(trial.source, described=described)
     return CoxFit(
         title,
-        Estimation(title, _SCALE, source, model.evidence, tuple(cautions.messages)),
+        Estimation(title, HAZARD_SCALE, source, model.evidence, tuple(cautions.messages)),
         log_likelihood=model.log_likelihood,
         proportional_p_value=model.proportional_p_value,
         _curves=curves,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,8 @@ from ..inputs.arguments.estimates import read_estimates
 from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
 from ..inputs.data.source import Source, joined
+from ..inputs.fitted import read_fit
+from ..inputs.labels import Arms
 from ..models.base import Ratio
 from ..numerics.arrays import ARMS
 from ..views.document import Part, caution_parts
@@ -29,7 +32,7 @@ from .tables import arm_table, comparison_table, table_parts
 class ArmEstimates(Estimated, Result):
     """Estimates for experiment, reference and placebo. `test_RET` takes them in place of data.
 
-    `fit_mmrm`, `fit_cox` and `pool_imputations` return them. The constructor takes figures from other software or a
+    The `fit_` functions and `pool_imputations` return them. The constructor takes figures from other software or a
     paper.
 
     Parameters
@@ -90,6 +93,31 @@ class ArmEstimates(Estimated, Result):
         estimates = object.__new__(ArmEstimates)
         vars(estimates).update(method=estimation.model, estimation=estimation)  # the fields are frozen
         return estimates
+
+    @staticmethod
+    def from_statsmodels(
+        result: Any, *, group: Hashable, arms: Arms = None, at: Mapping[Any, Any] | None = None
+    ) -> ArmEstimates:
+        """Take the arms' mean linear predictors from a fit, with the covariance and degrees of freedom that it has.
+
+        The mean is over the fit's rows, as if each were on each arm, and without any offset. On a log or logit link a
+        margin is a ratio. `higher_is_better` speaks of the outcome: more events, higher categories, or longer times.
+
+        Parameters
+        ----------
+        result
+            A formula fit of OLS, WLS, GLM, GEE, MixedLM, Logit, Poisson, NegativeBinomial, OrderedModel or PHReg. The
+            last two have no intercept, so their estimates are against placebo.
+        group
+            The column with the arm, in any coding.
+        arms
+            The labels of experiment, reference and placebo. Not needed if they are called so.
+        at
+            Values at which to fix other columns, such as `{"AVISIT": "Week 12"}`.
+        """
+        with Cautions() as cautions:
+            found = read_fit(result, group, arms, at)
+        return ArmEstimates.of(Estimation(*found, tuple(cautions.messages)))
 
     @property
     def means(self) -> tuple[float, ...]:

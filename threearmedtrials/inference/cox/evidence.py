@@ -4,9 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...models.base import Ratio
 from ...numerics.arrays import Array
 from ..estimates.normal import NormalEvidence
 from ..evidence import Spread
+from ..hypothesis import Scale
+
+HAZARD_SCALE = Scale(
+    "negative log hazard", False, Ratio("hazard ratio", -1.0), False, "survival", "hazard ratio to placebo"
+)
 
 
 @dataclass(frozen=True, eq=False)
