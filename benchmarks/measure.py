@@ -9,7 +9,7 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
-from threearmedtrials.rbridge.compare import FUNCTIONS, bind
+from threearmedtrials.rbridge.calls import FUNCTIONS, bind
 from threearmedtrials.rbridge.session import r_function, to_r
 from threearmedtrials.rbridge.translate import translate
 

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 import threearmedtrials as tat
 from compat.models import COX_COLUMNS, MMRM_COLUMNS, frame_in_r, is_installed, survival_trial, visit_trial
+from threearmedtrials.numerics.arrays import ARMS
 from threearmedtrials.rbridge.session import r_function
 
 from .measure import duration, ratio, seconds
@@ -24,6 +26,17 @@ function(f, d) {
 _MMRM = """function(d) mmrm::mmrm(y ~ arm * visit + base * visit + site + us(visit | id), d,
                                   method = "Kenward-Roger", vcov = "Kenward-Roger-Linear")"""
 _COX = "function(d) survival::coxph(survival::Surv(time, event) ~ arm + age + site, d)"
+_RATESCI = """function(d) with(d, ratesci::scoreci(
+  x[arm == 0], n[arm == 0], x[arm == 1], n[arm == 1], stratified = TRUE, weighting = "MH", skew = FALSE))"""
+_RBMI = """function(d) {
+  d <- rbmi::expand_locf(d, id = levels(d$id), visit = levels(d$visit), vars = c("arm", "site", "base"),
+                         group = "id", order = c("id", "visit"))
+  gone <- d[as.integer(d$visit) == 1 + ave(ifelse(is.na(d$y), 0, d$k), d$id, FUN = max), c("id", "visit")]
+  vars <- rbmi::set_vars("id", "visit", "y", "arm", c("arm*visit", "base*visit", "site"))
+  draws <- rbmi::draws(d, cbind(gone, strategy = "JR"), vars, rbmi::method_condmean(type = "jackknife"), quiet = TRUE)
+  rbmi::analyse(rbmi::impute(draws, c("0" = "2", "1" = "2", "2" = "2")), function(rows)
+    lapply(coef(lm(y ~ arm + base + site, rows[rows$visit == rows$visit[nrow(rows)], ])), function(x) list(est = x)))
+}"""
 
 
 class Rival(NamedTuple):
@@ -36,7 +49,18 @@ class Rival(NamedTuple):
     frame: pd.DataFrame | None = None
 
 
+def _stratified_interval(counts: pd.DataFrame) -> tuple[float, float]:
+    fit = tat.fit_responders(counts, outcome="x", total="n", group="arm", strata=["site"])
+    return tat.test_RET(fit, margin=0.1, higher_is_better=True).conf_int()
+
+
 def _rivals() -> Iterator[Rival]:
+    counts = pd.DataFrame({"arm": ARMS * 10, "site": np.repeat(list("abcdefghij"), 3), "n": 30})
+    counts["x"] = np.random.RandomState(1).binomial(30, [0.6, 0.6, 0.3] * 10)
+    yield Rival("score interval, 10 strata", partial(_stratified_interval, counts), "ratesci", _RATESCI, counts)
+    frame = visit_trial(sizes=(80, 80, 80), visits=3)
+    imputed = partial(tat.fit_imputed, frame, **MMRM_COLUMNS, strategy="JR")
+    yield Rival("imputation from placebo, 240 patients at 3 visits", imputed, "rbmi", _RBMI, frame)
     for sizes, visits in (((80, 80, 80), 3), ((400, 400, 200), 8)):
         frame = visit_trial(sizes=sizes, visits=visits)
         name = f"unstructured Kenward–Roger fit, {sum(sizes):,} patients at {visits} visits"

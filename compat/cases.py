@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
 from threearmedtrials import RSeed, ThreeArmWarning
-from threearmedtrials.rbridge.compare import FUNCTIONS
+from threearmedtrials.rbridge.calls import FUNCTIONS
 
 HERE = Path(__file__).parent
 ANSWERS = HERE / "answers"

@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from threearmedtrials import HTest, PowerHTest
-from threearmedtrials.rbridge.compare import SEEDED_P_VALUE, TOLERANCES, quantities
+from threearmedtrials.rbridge.calls import quantities
+from threearmedtrials.rbridge.compare import SEEDED_P_VALUE, TOLERANCES
 
 from .cases import Case, Record
 from .differences import KNOWN, Dispute

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from threearmedtrials.rbridge.compare import bind, r_quantities
+from threearmedtrials.rbridge.calls import bind
+from threearmedtrials.rbridge.compare import r_quantities
 from threearmedtrials.rbridge.session import call_r, r_function, versions
 from threearmedtrials.rbridge.translate import translate
 

@@ -1,4 +1,4 @@
-"""Repeated measures, Cox regression and imputations, answered by R's nlme, mmrm, survival and mice."""
+"""Simulated trials, and second opinions that the package's own check does not ask for: nlme, mice and graphicalMCP."""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,21 +9,23 @@ import pandas as pd
 
 import threearmedtrials as tat
 from threearmedtrials._errors import Cautions
-from threearmedtrials.inference.mmrm.structures import KINDS
 from threearmedtrials.numerics.arrays import ARMS
 from threearmedtrials.rbridge.session import from_r, r_function, to_r
 
 from .cases import Record
 
-#: The largest deviation, relative for values above 1. nlme and mmrm end their numerical optimisers early.
-TOLERANCES = {"nlme": 1e-4, "mmrm": 1e-4, "survival": 1e-7, "mice": 1e-9}
+#: The largest deviation, relative for values above 1. nlme ends its numerical optimiser early.
+TOLERANCES = {"nlme": 1e-4, "mice": 1e-9, "graphicalMCP": 1e-9}
+SUBJECTS = {"nlme": "repeated measures", "mice": "pooled imputations", "graphicalMCP": "a graph of claims"}
 MMRM_COLUMNS: Record = {"outcome": "y", "group": "arm", "subject": "id", "visit": "week"}
 MMRM_COLUMNS |= {"covariates": ["site"], "by_visit": ["base"]}
 COX_COLUMNS: Record = {"outcome": "time", "group": "arm", "event": "event"}
 
 _PREPARE = """
 function(data) {
-  d <- data.frame(data); d$arm <- relevel(factor(d$arm), "2"); d$site <- factor(d$site)
+  d <- data.frame(data)
+  if (is.null(d$arm)) return(d)
+  d$arm <- relevel(factor(d$arm), "2"); d$site <- factor(d$site)
   if (!is.null(d$week)) { d$id <- factor(d$id); d$visit <- factor(d$week); d$k <- as.integer(d$visit) }
   d
 }
@@ -39,24 +41,10 @@ function(d, options) {
     control = nlme::glsControl(msMaxIter = 500, msTol = 1e-14, apVar = FALSE))
   list(deviance = -2 * c(logLik(fit)), estimate = coef(fit)[2:3], se = sqrt(diag(vcov(fit)))[2:3])
 }""",
-    "mmrm": """
+    "graphicalMCP": """
 function(d, options) {
-  d$last <- relevel(d$visit, nlevels(d$visit))
-  fit <- mmrm::mmrm(y ~ arm * last + base * last + site, d,
-    covariance = mmrm::cov_struct(options$covariance, "visit", "id"),
-    method = "Kenward-Roger", vcov = "Kenward-Roger-Linear", optimizer = "nlminb")
-  table <- summary(fit)$coefficients[2:3, ]
-  list(deviance = deviance(fit), estimate = table[, 1], se = table[, 2], df = table[, 3])
-}""",
-    "survival": """
-function(d, options) {
-  Surv <- survival::Surv; strata <- survival::strata
-  formula <- if (is.null(options$strata)) Surv(time, event) ~ arm + age + site
-             else Surv(time, event) ~ arm + age + strata(site)
-  fit <- survival::coxph(formula, d, ties = options$ties, control = survival::coxph.control(eps = 1e-11))
-  list(estimate = -coef(fit)[1:2], se = sqrt(diag(vcov(fit)))[1:2], log_likelihood = fit$loglik[2],
-       proportional = survival::cox.zph(fit)$table["arm", "p"],
-       medians = summary(survival::survfit(Surv(time, event) ~ arm, d))$table[c(2, 3, 1), "median"])
+  graph <- graphicalMCP::graph_create(d$weight, unname(as.matrix(d[startsWith(names(d), "to")])))
+  list(adjusted_p = graphicalMCP::graph_test_shortcut(graph, d$p)$outputs$adjusted_p)
 }""",
     "mice": """
 function(d, options) {
@@ -70,8 +58,7 @@ function(d, options) {
 }
 _OPTIONS: dict[str, list[Record]] = {
     "nlme": [{"covariance": name, "df": "satterthwaite"} for name in ("us", "ar1h", "csh", "ar1", "cs")],
-    "mmrm": [{"covariance": name} for name in KINDS],
-    "survival": [{"ties": ties} | strata for ties in ("efron", "breslow") for strata in ({}, {"strata": "site"})],
+    "graphicalMCP": [{}],
     "mice": [{}],
 }
 
@@ -116,23 +103,26 @@ def _imputed_trial(seed: int) -> pd.DataFrame:
     return pd.concat(last.assign(y=y.round(2), imputation=k) for k, y in enumerate(drawn))
 
 
+def _graph(seed: int) -> pd.DataFrame:
+    """A row for each of six claims. Some weights and transitions are zero."""
+    rng = np.random.RandomState(seed)
+    shares = rng.randint(0, 3, (7, 6)) * (1 - np.eye(7, 6)) + np.eye(7, 6, -1) + np.eye(7, 6, 1)
+    *transitions, weights = shares / shares.sum(axis=1, keepdims=True)
+    return pd.DataFrame(transitions).add_prefix("to").assign(weight=weights, p=rng.uniform(0, 0.2, 6) ** 2)
+
+
 def _data(package: str, seed: int) -> pd.DataFrame:
-    return (
-        _imputed_trial(seed)
-        if package == "mice"
-        else survival_trial(seed)
-        if package == "survival"
-        else visit_trial(seed)
-    )
+    return visit_trial(seed) if package == "nlme" else _imputed_trial(seed) if package == "mice" else _graph(seed)
 
 
-def _fingerprint(frame: pd.DataFrame) -> str:
+def fingerprint(frame: pd.DataFrame) -> str:
+    """Tell whether a recorded answer is for this trial."""
     return hashlib.sha256(frame.to_csv(float_format="%.2f", lineterminator="\n").encode()).hexdigest()[:12]
 
 
 def frame_in_r(frame: pd.DataFrame) -> Any:
     """Hand a simulated trial to R, with placebo as the baseline."""
-    coded = frame.assign(arm=frame["arm"].map(ARMS.index), site=frame["site"].map(ord))
+    coded = frame.assign(arm=frame["arm"].map(ARMS.index), site=frame["site"].map(ord)) if "arm" in frame else frame
     return r_function(_PREPARE, "stats")(to_r({str(name): column for name, column in coded.items()}))
 
 
@@ -149,34 +139,30 @@ def ask_all(seed: int, packages: Iterable[str] = tuple(TOLERANCES)) -> Iterator[
         frame = _data(package, seed)
         for options in _OPTIONS[package]:
             found = from_r(r_function(_IN_R[package], "stats")(frame_in_r(frame), to_r(options)))
-            made = {"package": package, "version": version, "seed": seed, "data": _fingerprint(frame)}
+            made = {"package": package, "version": version, "seed": seed, "data": fingerprint(frame)}
             yield made | {"options": options, "r": {name: list(values) for name, values in found.items()}}
 
 
-def _ours(package: str, frame: pd.DataFrame, options: Record) -> tuple[tat.ArmEstimates, Record]:
-    if package == "survival":
-        cox = tat.fit_cox(frame, **COX_COLUMNS, covariates=["age"] + ["site"] * ("strata" not in options), **options)
-        return cox, {
-            "log_likelihood": cox.log_likelihood,
-            "proportional": cox.proportional_p_value,
-            "medians": cox.medians,
-        }
+def _ours(package: str, frame: pd.DataFrame, options: Record) -> Record:
+    if package == "graphicalMCP":
+        graph: Record = {"weights": frame["weight"].tolist(), "transitions": frame.filter(like="to").to_numpy()}
+        claims = {str(title): p for title, p in frame["p"].items()}
+        return {"adjusted_p": tat.conclude(claims, **graph).to_frame()["adjusted_p"]}
     if package == "mice":
         ancova: Record = {"distribution": "normal", "var_equal": True, "covariates": ["base", "site"]}
         tests = (tat.test_RET(x, Delta=1, outcome="y", group="arm", **ancova) for _, x in frame.groupby("imputation"))
-        return tat.pool_imputations(tests), {}
+        return dict(tat.pool_imputations(tests).comparisons().iloc[:2])
     mixed = tat.fit_mmrm(frame, **MMRM_COLUMNS, **options)
-    return mixed, {"deviance": mixed.deviance}
+    return dict(mixed.comparisons().iloc[:2], deviance=mixed.deviance)
 
 
 def deviation(answer: Record) -> float:
     """Return the largest difference in any figure that R gave; the estimates are those against placebo."""
     frame = _data(answer["package"], answer["seed"])
-    if _fingerprint(frame) != answer["data"]:
+    if fingerprint(frame) != answer["data"]:
         raise ValueError("The simulated trial is not the one that R answered. Run python -m compat.record.")
     with Cautions(silent=True):
-        estimates, figures = _ours(answer["package"], frame, answer["options"])
-    figures |= {str(name): column for name, column in estimates.comparisons().iloc[:2].items()}
+        figures = _ours(answer["package"], frame, answer["options"])
     gaps = [np.abs(np.asarray(figures[name]) - x) / np.maximum(np.abs(x), 1) for name, x in answer["r"].items()]
     return float(np.concatenate(gaps).max())
 

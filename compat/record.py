@@ -3,7 +3,7 @@
 from threearmedtrials.rbridge.session import versions
 from threearmedtrials.rbridge.start import RUnavailableError
 
-from . import adjusted, models
+from . import checks, models
 from .cases import ANSWERS, stored_cases, write_lines
 from .draw import draw_cases
 from .live import ask_r
@@ -18,9 +18,7 @@ def main() -> None:
         write_lines(ANSWERS / "drawn_calls.jsonl", (case._asdict() for case in draw_cases(SEED, rounds=2)))
     path = ANSWERS / f"r-{made_with['ThreeArmedTrials']}.jsonl"
     write_lines(path, [made_with, *map(ask_r, stored_cases())])
-    write_lines(
-        ANSWERS / "adjusted.jsonl", (trial | {"r": adjusted.ask_r(trial)} for trial in adjusted.draw_trials(SEED))
-    )
+    write_lines(ANSWERS / "checks.jsonl", checks.ask_all(SEED))
     write_lines(ANSWERS / "models.jsonl", models.ask_all(SEED))
     print(f"Recorded {len(stored_cases())} answers in {path}")
 

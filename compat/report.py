@@ -19,7 +19,7 @@ from threearmedtrials.rbridge.compare import SEEDED_P_VALUE, TOLERANCES
 from threearmedtrials.rbridge.session import versions
 from threearmedtrials.rbridge.start import RUnavailableError
 
-from . import adjusted, models
+from . import checks, models
 from .cases import ANSWERS, VERSIONS, Record, read_lines, stored_answers, stored_cases
 from .differences import KNOWN
 from .draw import draw_cases
@@ -47,13 +47,22 @@ class Fitted(NamedTuple):
     """One model, compared with one R package."""
 
     run: str
-    label: str
+    analysis: str
+    counterpart: str
     deviation: float
     tolerance: float
 
 
-def _fitted(run: str, answers: Iterable[Record]) -> list[Fitted]:
-    return [Fitted(run, models.label(x), models.deviation(x), models.TOLERANCES[x["package"]]) for x in answers]
+def _fitted(run: str, checked: Iterable[Record], second_opinions: Iterable[Record]) -> list[Fitted]:
+    fits = [
+        Fitted(run, x["name"], ", ".join(map(" ".join, x["made_with"].items())), *checks.deviation(x)) for x in checked
+    ]
+    for x in second_opinions:
+        name = ", ".join([models.SUBJECTS[x["package"]], *x["options"].values()])
+        fits.append(
+            Fitted(run, name, f"{x['package']} {x['version']}", models.deviation(x), models.TOLERANCES[x["package"]])
+        )
+    return fits
 
 
 def _table(rows: Sequence[Sequence[Any]], *columns: str) -> str:
@@ -107,9 +116,7 @@ def _section(run: Run) -> str:
     return "\n".join(parts)
 
 
-def _page(
-    runs: Sequence[Run], regressions: Sequence[tuple[str, float]], fits: Sequence[Fitted], failed: int, remark: str
-) -> str:
+def _page(runs: Sequence[Run], fits: Sequence[Fitted], failed: int, remark: str) -> str:
     libraries = [(name, metadata.version(name)) for name in ("numpy", "scipy", "pandas")]
     tolerances = {**TOLERANCES, "seeded permutation p_value": SEEDED_P_VALUE}
     body = [
@@ -128,12 +135,10 @@ def _page(
         "<h2>Tolerances</h2><p>Absolute, and relative for values above 1.</p>",
         _table([(name, f"{t.size:g}", t.reason) for name, t in tolerances.items()], "Quantity", "Tolerance", "Reason"),
         *map(_section, runs),
-        "<h2>Adjusted analyses against recorded lm, glm and MASS::glm.nb</h2>",
-        _table([(kind, f"{gap:.2g}") for kind, gap in regressions], "Regression", "Largest deviation in means and T"),
-        "<h2>Repeated measures, Cox regression and imputations against nlme, mmrm, survival and mice</h2>",
+        "<h2>The other analyses and their R counterparts</h2>",
         _table(
-            [(fit.run, fit.label, f"{fit.deviation:.2g}", f"{fit.tolerance:g}") for fit in fits],
-            *("Run", "Package and options", "Largest deviation", "Tolerance"),
+            [(*fit[:3], f"{fit.deviation:.2g}", f"{fit.tolerance:g}") for fit in fits],
+            *("Run", "Analysis", "R package", "Largest deviation", "Tolerance"),
         ),
     ]
     head = f'<meta charset="utf-8"><title>threearmedtrials validation report</title><style>{_STYLE}</style>'
@@ -157,11 +162,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parser.parse_args(argv)
 
     runs, remark = [], "R was not run; its recorded answers were used."
-    fits = _fitted("Recorded", read_lines(ANSWERS / "models.jsonl"))
+    fits = _fitted("Recorded", read_lines(ANSWERS / "checks.jsonl"), read_lines(ANSWERS / "models.jsonl"))
     if not options.recorded_only:
         try:
             runs, remark = [_live_run(options.r_seed)], "R was run live."
-            fits += _fitted("Live", models.ask_all(options.r_seed))
+            fits += _fitted("Live", checks.ask_all(options.r_seed), models.ask_all(options.r_seed))
         except RUnavailableError as error:
             if options.require_r:
                 raise SystemExit(str(error)) from None
@@ -169,11 +174,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for version in VERSIONS:
         made_with, answers = stored_answers(version)
         runs.append(Run(f"Recorded {version}", made_with, [judge(c, answers[c.id], version) for c in stored_cases()]))
-    regressions = [(t["kind"], adjusted.deviation(t, t["r"])) for t in read_lines(ANSWERS / "adjusted.jsonl")]
     failed = sum(_tally(run.judgements)[3] for run in runs)
-    failed += sum(not gap < TOLERANCES["statistic"].size for _, gap in regressions)
     failed += sum(not fit.deviation < fit.tolerance for fit in fits)
-    options.file.write_text(_page(runs, regressions, fits, failed, remark), encoding="utf-8")
+    options.file.write_text(_page(runs, fits, failed, remark), encoding="utf-8")
     for run in runs:
         print("{}: {} cases, {} agree, {} known differences, {} fail".format(run.title, *_tally(run.judgements)))
     print(f"Wrote {options.file}")

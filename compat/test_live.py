@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import threearmedtrials as tat
-from compat import adjusted, models
+from compat import checks, models
 from compat.cases import stored_cases
 from compat.draw import draw_cases
 from compat.judge import FAILS, judge
@@ -41,9 +41,12 @@ def test_fresh_calls(r_versions, seed):
     assert failures(draw_cases(seed, rounds=3), r_versions) == [], f"repeat with --r-seed {seed}"
 
 
-def test_fresh_adjusted_analyses(seed):
-    for trial in adjusted.draw_trials(seed):
-        assert adjusted.deviation(trial, adjusted.ask_r(trial)) < 1e-6, f"repeat with --r-seed {seed}"
+@pytest.mark.parametrize("name", checks.ANALYSES)
+def test_fresh_analyses(name, seed):
+    if (answer := checks.ask_r(name, seed)) is None:
+        pytest.skip("its R package is not installed")
+    deviation, tolerance = checks.deviation(answer)
+    assert deviation <= tolerance, f"repeat with --r-seed {seed}"
 
 
 @pytest.mark.parametrize("package", models.TOLERANCES)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from compat import adjusted, models, oracle
+from compat import checks, models, oracle
 from compat.cases import ANSWERS, HERE, VERSIONS, Case, read_lines, stored_answers, stored_cases
 from compat.fits import FittedCase
 from compat.judge import FAILS, judge
@@ -15,7 +15,7 @@ from threearmedtrials.models import normal, poisson
 from threearmedtrials.models.binary import model as binary
 from threearmedtrials.models.negbin import model as negbin
 from threearmedtrials.planning import sample_size
-from threearmedtrials.rbridge.compare import quantities
+from threearmedtrials.rbridge.calls import quantities
 
 pytestmark = pytest.mark.usefixtures("formula_only")
 
@@ -62,9 +62,13 @@ def test_every_difference_from_r_is_proved(fn, model, monkeypatch):
         assert list(failures(version, fn, model)) == []
 
 
-@pytest.mark.parametrize("trial", read_lines(ANSWERS / "adjusted.jsonl"), ids=lambda trial: trial["kind"])
-def test_adjusted_analysis_matches_r_regressions(trial):
-    assert adjusted.deviation(trial, trial["r"]) < 1e-6
+RECORDED_CHECKS = {answer["name"]: answer for answer in read_lines(ANSWERS / "checks.jsonl")}
+
+
+@pytest.mark.parametrize("name", checks.ANALYSES)
+def test_each_analysis_matches_its_r_counterpart(name):
+    deviation, tolerance = checks.deviation(RECORDED_CHECKS[name])
+    assert deviation <= tolerance
 
 
 def inflated(original):
@@ -118,6 +122,8 @@ def test_report_is_self_contained(tmp_path, monkeypatch):
         "optimiser stops early",
         "nlme",
         "mice",
+        "rbmi",
+        "ratesci",
         "log-likelihood is higher",
     ):
         assert expected in page
@@ -125,5 +131,5 @@ def test_report_is_self_contained(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("answer", read_lines(ANSWERS / "models.jsonl"), ids=models.label)
-def test_models_match_nlme_mmrm_survival_and_mice(answer):
+def test_models_match_nlme_mice_and_graphicalmcp(answer):
     assert models.deviation(answer) < models.TOLERANCES[answer["package"]]

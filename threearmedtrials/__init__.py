@@ -22,6 +22,7 @@ from .planning.sequential.two_stage import optimal_two_stage
 from .planning.simulation import simulate_RET
 from .planning.table import power_table
 from .rbridge.compare import compare_with_r
+from .rbridge.folder import write_r_check
 from .report import write_report
 from .results.claim import Claim
 from .results.conclusion import Conclusion
@@ -84,5 +85,6 @@ __all__ = [
     "simulate_RET",
     "test_RET",
     "test_RET_from_stats",
+    "write_r_check",
     "write_report",
 ]

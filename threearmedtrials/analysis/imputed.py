@@ -90,7 +90,7 @@ def fit_imputed(
     frame, columns = read_frame(data), {"outcome": outcome, "group": group, "subject": subject, "visit": visit}
     with Cautions() as cautions:
         request = Request(columns, arms, other_arms, covariates, by_visit, categorical, at)
-        (trial, target, source, schedule), assumed, patients = read_dropout(
+        (trial, target, source, schedule, _), assumed, patients = read_dropout(
             frame, request, strategy, event_visit, delta
         )
         evidence, fit, completed = impute(

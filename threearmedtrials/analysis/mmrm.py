@@ -104,7 +104,7 @@ def fit_mmrm(
     columns = {"outcome": outcome, "group": group, "subject": subject, "visit": visit}
     with Cautions() as cautions:
         request = Request(columns, arms, other_arms, covariates, by_visit, categorical, at)
-        trial, target, source, _ = read_visits(read_frame(data), request)
+        trial, target, source, *_ = read_visits(read_frame(data), request)
         fit = fit_model(trial, structures, method == "kenward-roger")
     source, labels = with_observed_share(source, fit, target), tuple(trial.labels[k] for k in target)
     title = f"repeated measures {where(visit, labels)} ({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"

@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -20,6 +21,9 @@ from ..numerics.rseed import RSeed
 from ..planning.maximin import maximin_alloc_RET
 from ..planning.power import opt_alloc_RET, power_RET
 from ..planning.simulation import simulate_RET
+from ..rbridge.calls import Call
+from ..rbridge.counterparts import refusal
+from ..rbridge.folder import check_folder, write_call
 from ..report import check_path, write
 from ..results.base import Reporting, plain
 from ..results.estimates import ArmEstimates
@@ -69,26 +73,27 @@ def _test(options: Options) -> Output:
         if "rng" in options:
             raise ValueError("Give --rng or --r-seed, not both.")
         options["rng"] = RSeed(options.pop("r_seed"))
-    return conclusion.present(test_RET(frame, **options))
+    call = Call.run(test_RET, frame, **options)
+    return conclusion.present(call.result)._replace(call=call)
 
 
 def _fit(function: Callable[..., ArmEstimates], options: Options) -> Output:
     frame, conclusion = read_data(options), _Conclusion.take(options)
-    hypothesis = take(options, "Delta", "margin", "higher_is_better")
     tipping = options.pop("tipping_point", False)
-    fit = function(frame, **options)
+    call = Call.run(function, frame, **options)
+    fit = call.result
 
     def record() -> dict[str, Any]:
         return {"fit": fit.to_dict(), "comparisons": plain(fit.comparisons().to_dict("index"))}
 
     output = Output(str(fit), record, getattr(fit, "plot", None), {"Fit": fit}, conclusion.reporting)
-    if hypothesis or conclusion.summary or tipping:
-        output = output.followed_by(conclusion.present(result := test_RET(fit, **hypothesis)))
+    if call.test or conclusion.summary or tipping:
+        output = output.followed_by(conclusion.present(result := call.test or test_RET(fit)))
     if tipping:
         found = result.tipping_point(*conclusion.reporting[:2])
         more = Output(str(found), lambda: {"tipping_point": found.to_dict()}, None, {"Tipping point": found})
         output = output.followed_by(more)._replace(draw=found.plot)
-    return output
+    return output._replace(call=call)
 
 
 def _imputed(options: Options) -> Output:
@@ -104,7 +109,8 @@ def _power(options: Options) -> Output:
     shown = take(options, "summary", "dropout")
     if len(options.get("allocation", ())) == 1 and isinstance(options["allocation"][0], str):
         options["allocation"] = options["allocation"][0]
-    return present_design(power_RET(**options), **shown)
+    call = Call.run(power_RET, **options)
+    return present_design(call.result, **shown)._replace(call=call)
 
 
 def _alloc(options: Options) -> Output:
@@ -115,9 +121,10 @@ def _alloc(options: Options) -> Output:
         raise ValueError(
             "Give --experiment, --reference and --placebo with a model, or only --ratio-ref, --ratio-pla and --delta."
         )
-    shares = opt_alloc_RET(**options)
+    call = Call.run(opt_alloc_RET, **options)
+    shares = call.result
     lines = (f"{arm:>10} = {share}" for arm, share in zip(ARMS, format_numbers(shares.tolist()), strict=True))
-    return Output("\n".join(lines), shares.to_dict)
+    return Output("\n".join(lines), shares.to_dict, call=call)
 
 
 def _simulate(options: Options) -> Output:
@@ -166,6 +173,7 @@ def run(options: Options, line: str) -> str:
         choice("The extension of --plot", Path(plot).suffix, _PICTURES)
     if report is not None:
         check_path(report)
+    folder = check_folder(options.pop("r_check")) if "r_check" in options else None
     concludes = report is not None or options.keys() & {"summary", "tipping_point"}
     if (
         name not in ("power", "simulate", "sequential")
@@ -176,6 +184,12 @@ def run(options: Options, line: str) -> str:
     _join_levels(options, None if name == "power" else 0.025)
     _join_margin(options)
     output = _COMMANDS[name](options)
+    if folder is not None:
+        if output.call is None:
+            raise refusal("a maximin design")
+        write_call(folder, output.call)
+        if "data" in output.call.given or output.call.test:
+            print(f"The folder {folder} holds patients' data. Run Rscript on its check.R.", file=sys.stderr)
     if plot is not None:
         if output.draw is None:
             needs = (

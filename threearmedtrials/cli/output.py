@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from .._errors import listing
+from ..rbridge.calls import Call
 from ..results.base import Reporting, Result
 from ..results.power import PowerHTest
 from ..results.sequential import SequentialDesign
@@ -17,6 +18,8 @@ class Output(NamedTuple):
     draw: Callable[..., Any] | None = None
     chapters: Mapping[str, Result] | None = None
     reporting: Reporting = Reporting()
+    #: The call that R can repeat.
+    call: Call | None = None
 
     def followed_by(self, other: "Output") -> "Output":
         """Join two outputs. The first plot is kept."""

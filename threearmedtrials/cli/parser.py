@@ -242,6 +242,8 @@ def build_parser() -> argparse.ArgumentParser:
         add_flags(command)
         command.add_argument("--json", action="store_true", help="print the result as JSON")
         command.add_argument("--report", metavar="FILE", help="write a report (html or docx)")
+        if name not in ("simulate", "sequential"):
+            command.add_argument("--r-check", metavar="FOLDER", help="write an R script that repeats the analysis")
         if figure:
             command.add_argument("--plot", metavar="FILE", help=f"save {figure} (png, svg or pdf)")
     return parser

@@ -1,1 +1,1 @@
-"""Calls into the R package ThreeArmedTrials through rpy2 (extra `r`), which loads on first use."""
+"""Checks in R: as a script, or through rpy2 (extra `r`), which loads on first use."""

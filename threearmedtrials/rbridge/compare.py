@@ -1,23 +1,15 @@
 """`compare_with_r`, and what counts as agreement."""
 
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._errors import listing, show, warn
-from ..analysis.ret import test_RET
-from ..numerics.arrays import ARMS
-from ..planning.power import opt_alloc_RET, power_RET
-from ..results.base import main_level
-from ..results.htest import HTest
-from ..results.power import PowerHTest
-from .session import call_r, versions
+from .._errors import listing, warn
+from .calls import Call, fields, quantities
+from .session import RError, call_r, package_versions, versions
 from .translate import translate
-
-FUNCTIONS: dict[str, Callable[..., Any]] = {f.__name__: f for f in (test_RET, power_RET, opt_alloc_RET)}
 
 
 class Tolerance(NamedTuple):
@@ -45,26 +37,8 @@ TOLERANCES = {
 SEEDED_P_VALUE = Tolerance(1e-14, "The same permutations must give the same count.")
 
 
-def quantities(result: object) -> dict[str, list[float]]:
-    """Return the numbers of one of our results under the names of `TOLERANCES`."""
-    if isinstance(result, HTest):
-        df = {} if result.parameter is None else {"df": [result.parameter]}
-        found = {"statistic": [result.statistic], "p_value": [result.p_value], **df}
-        return found | {"estimate": list(result.means), "sample_size": [result.sample_size]}
-    if isinstance(result, PowerHTest):
-        sizes: list[float] = [result.nExp, result.nRef, result.nPla]
-        return {
-            "n": [result.n],
-            "group_sizes": sizes,
-            "power": [result.power],
-            "sig_level": [main_level(result.sig_level)],
-        }
-    assert isinstance(result, pd.Series)
-    return {"allocation": result.tolist()}
-
-
 def r_quantities(values: Mapping[str, list[float]], sign: float = 1.0) -> dict[str, list[float]]:
-    """As `quantities`, for R's components."""
+    """Name the R package's components as `quantities` does."""
     renamed = {name.replace(".", "_").replace("parameter", "df"): x for name, x in values.items()}
     if "nExp" in values:
         # R multiplies n by the shares again, which can leave 63.00000000000001.
@@ -82,61 +56,72 @@ def within(ours: float, theirs: float, tolerance: float) -> bool:
     return abs(ours - theirs) <= tolerance * max(1.0, abs(ours))
 
 
-def bind(name: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
-    """Return every argument of a call by name."""
-    bound = inspect.signature(FUNCTIONS[name]).bind(*args, **kwargs)
-    bound.apply_defaults()
-    return bound.arguments
+def _table(rows: list[tuple[str, float, float, bool]], error: str | None, **attrs: object) -> pd.DataFrame:
+    if error is not None:
+        warn(f"R stopped, so its column is NaN: {error}")
+    table = pd.DataFrame(rows, columns=["field", "python", "r", "agrees"])
+    table.insert(3, "difference", table["python"] - table["r"])
+    table.attrs.update(attrs.items(), r_error=error)
+    return table
 
 
-def compare_with_r(function: Callable[..., Any] | str, *args: Any, **kwargs: Any) -> pd.DataFrame:
-    """Run one call here and in the R package ThreeArmedTrials.
-
-    Needs R, the R package and the extra `r`. A permutation p-value must be equal under `rng=RSeed(...)`, and
-    otherwise within four Monte Carlo standard errors. If R stops with an error, its column is NaN and a warning
-    quotes it.
-
-    Parameters
-    ----------
-    function
-        `test_RET`, `power_RET` or `opt_alloc_RET`, or its name.
-    *args
-        Its arguments, with data in any form.
-    **kwargs
-        Its arguments by name.
-
-    Returns
-    -------
-    DataFrame
-        `field`, `python`, `r`, `difference` and `agrees`. `attrs` holds the versions and R's printed text.
-
-    See Also
-    --------
-    RSeed : Replays R's permutations.
-    """
-    name = function if isinstance(function, str) else getattr(function, "__name__", "")
-    if name not in FUNCTIONS:
-        raise ValueError(f"function must be one of {listing(FUNCTIONS)}; found {show(name or function)}.")
-    result = FUNCTIONS[name](*args, **kwargs)
-    call = translate(name, bind(name, *args, **kwargs))
-    answer = call_r(name, call.arguments, call.seed)
-    if answer.error is not None:
-        warn(f"R stopped, so its column is NaN: {answer.error}")
-    ours, theirs = quantities(result), r_quantities(answer.values, call.sign)
+def _with_the_original(call: Call) -> pd.DataFrame:
+    asked = translate(call.name, call.given)
+    answer = call_r(call.name, asked.arguments, asked.seed)
+    ours, theirs = quantities(call.result), r_quantities(answer.values, asked.sign)
     if answer.error is None and ours.keys() - theirs.keys():
         warn(f"R returned no {listing(ours.keys() - theirs.keys())}, so its value is NaN.")
 
     tolerances = {quantity: tolerance.size for quantity, tolerance in TOLERANCES.items()}
-    if "n_perm" in call.arguments:
-        p, count = result.p_value, call.arguments["n_perm"]
+    if "n_perm" in asked.arguments:
+        p, count = call.result.p_value, asked.arguments["n_perm"]
         chance = 4 * math.sqrt(2 * p * (1 - p) / count) + 1 / count
-        tolerances["p_value"] = chance if call.seed is None else SEEDED_P_VALUE.size
-    rows = []
-    for quantity, values in ours.items():
-        fields = [quantity] if len(values) == 1 else [f"{quantity}_{arm}" for arm in ARMS]
-        others = theirs.get(quantity, [math.nan] * len(values))
-        for field, x, y in zip(fields, values, others, strict=True):
-            rows.append((field, float(x), y, x - y, quantity in theirs and within(x, y, tolerances[quantity])))
-    table = pd.DataFrame(rows, columns=["field", "python", "r", "difference", "agrees"])
-    table.attrs.update(versions(), r_printed=answer.printed, r_error=answer.error)
-    return table
+        tolerances["p_value"] = chance if asked.seed is None else SEEDED_P_VALUE.size
+    rows = [
+        (field, x, y, quantity in theirs and within(x, y, tolerances[quantity]))
+        for quantity, values in ours.items()
+        for (field, x), y in zip(fields(quantity, values).items(), theirs.get(quantity, [math.nan] * 3), strict=False)
+    ]
+    return _table(rows, answer.error, **versions(), r_printed=answer.printed)
+
+
+def compare_with_r(function: Callable[..., Any] | str, *args: Any, **kwargs: Any) -> pd.DataFrame:
+    """Run one call here and in R.
+
+    Needs R, the extra `r`, and the R package that repeats the analysis. A permutation p-value must be equal under
+    `rng=RSeed(...)`, and otherwise within four Monte Carlo standard errors. If R stops with an error, its column is NaN
+    and a warning quotes it. What R cannot check is refused.
+
+    Parameters
+    ----------
+    function
+        `test_RET`, `power_RET`, `opt_alloc_RET`, `fit_mmrm`, `fit_cox`, `fit_responders` or `fit_imputed`, or its name.
+    *args
+        Its arguments, with data in any form.
+    **kwargs
+        Its arguments by name. For a fit, `Delta` or `margin`, and `higher_is_better`, add the test.
+
+    Returns
+    -------
+    DataFrame
+        `field`, `python`, `r`, `difference` and `agrees`. `attrs` holds the versions, and any text that
+        ThreeArmedTrials prints.
+
+    See Also
+    --------
+    write_r_check : The same check as a script for R alone.
+    RSeed : Replays R's permutations.
+    """
+    call = Call.run(function, *args, **kwargs)
+    if call.is_original:
+        return _with_the_original(call)
+    check = call.check()
+    try:
+        theirs, error = check.ask_r(), None
+    except RError as stopped:
+        theirs, error = {}, str(stopped)
+    rows = [
+        (field, x, theirs.get(field, math.nan), check.deviation(field, theirs) <= check.tolerance)
+        for field, x in check.ours.items()
+    ]
+    return _table(rows, error, **package_versions(*check.packages))

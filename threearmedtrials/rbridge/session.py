@@ -1,6 +1,6 @@
-"""The embedded R session. All R source here is constant; values cross as objects."""
+"""The embedded R session. No text of a user is ever R source: it crosses as data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
 from importlib import metadata
 from typing import Any, NamedTuple, ParamSpec, TypeVar
@@ -13,11 +13,26 @@ from .start import RUnavailableError, interface
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_PACKAGE_HELP = (
-    "The R package ThreeArmedTrials is not installed in the libraries that R searches (see R_LIBS). Its "
-    "sources are at https://cran.r-project.org/package=ThreeArmedTrials and "
+_ORIGINAL_SOURCES = (
+    "Its sources are at https://cran.r-project.org/package=ThreeArmedTrials and "
     "https://github.com/tobiasmuetze/ThreeArmedTrials."
 )
+_VERSION = """
+function(name) {
+  if (!suppressMessages(suppressWarnings(requireNamespace(name, quietly = TRUE)))) return(character())
+  utils::packageDescription(name)$Version
+}
+"""
+_RUN = """
+function(code, rows) {
+  scope <- list2env(list(data_file = textConnection(rows)), parent = asNamespace("stats"))
+  on.exit(close(scope$data_file))
+  tryCatch({
+    suppressMessages(suppressWarnings(eval(parse(text = code), scope)))
+    list(value = as.list(scope$figures))
+  }, error = function(e) list(error = conditionMessage(e)))
+}
+"""
 
 # Arguments are passed as symbols, so that R prints their names and not their values.
 _CALL = """
@@ -38,6 +53,10 @@ function(name, args, seed) {
   }, error = function(e) list(error = conditionMessage(e)))
 }
 """
+
+
+class RError(RuntimeError):
+    """R stopped."""
 
 
 class RSource(NamedTuple):
@@ -75,19 +94,29 @@ def r_function(source: str, package: str | None = None) -> Any:
     return r.evalr(source, envir=r.baseenv if package is None else r.baseenv["asNamespace"](package))
 
 
+def how_to_get(package: str) -> str:
+    """Say where an R package comes from."""
+    return _ORIGINAL_SOURCES if package == "ThreeArmedTrials" else f'In R, run install.packages("{package}").'
+
+
 @cache
 @with_r_lock
+def package_versions(*packages: str) -> dict[str, str]:
+    """Return the versions of R, rpy2 and these packages, which must be installed."""
+    found = {"R": str(r_function("function() as.character(getRversion())")()[0])}
+    for name in packages:
+        if not len(version := r_function(_VERSION)(to_r(name))):
+            raise RUnavailableError(
+                f"The R package {name} is not installed in the libraries that R searches (see R_LIBS). "
+                + how_to_get(name)
+            )
+        found[name] = str(version[0])
+    return found | {"rpy2": metadata.version("rpy2")}
+
+
 def versions() -> dict[str, str]:
-    """Return the versions of R, rpy2 and the R package, which must be installed."""
-    found = r_function(
-        """function() {
-             if (!requireNamespace("ThreeArmedTrials", quietly = TRUE)) return(character())
-             c(as.character(getRversion()), utils::packageDescription("ThreeArmedTrials")$Version)
-           }"""
-    )()
-    if not len(found):
-        raise RUnavailableError(_PACKAGE_HELP)
-    return {"R": str(found[0]), "ThreeArmedTrials": str(found[1]), "rpy2": metadata.version("rpy2")}
+    """As `package_versions`, for ThreeArmedTrials."""
+    return package_versions("ThreeArmedTrials")
 
 
 def to_r(value: Any) -> Any:
@@ -134,6 +163,16 @@ def call_r(name: str, arguments: Mapping[str, Any], seed: int | None = None) -> 
         return RAnswer({}, "", str(parts["error"][0]))
     values = {key: [float(x) for x in item] for key, item in from_r(parts["value"]).items()}
     return RAnswer(values, "\n".join(parts["printed"]), None)
+
+
+@with_r_lock
+def run_r(code: str, rows: str, packages: Sequence[str]) -> dict[str, float]:
+    """Run this package's R code on the text of a CSV file, and return its `figures`."""
+    package_versions(*packages)
+    parts = from_r(r_function(_RUN)(to_r(code), to_r(rows)))
+    if "error" in parts:
+        raise RError(str(parts["error"][0]))
+    return {name: float(value[0]) for name, value in from_r(parts["value"]).items()}
 
 
 @with_r_lock

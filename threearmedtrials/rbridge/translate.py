@@ -8,18 +8,17 @@ import numpy as np
 from .._errors import Cautions
 from ..inputs.arguments.options import read_setting
 from ..inputs.arguments.parameters import read_allocation, read_parameters, split_arms
-from ..inputs.data.trial import R_NAMES, Layout, read_trial_data
+from ..inputs.data.trial import R_NAMES, Layout, Trial, read_trial_data
 from ..models.binary.custom_link import CustomLink
 from ..models.binary.model import Binary
 from ..models.binary.user_function import UserFunction
 from ..models.counts import Counts
 from ..numerics.arrays import ARMS
 from ..numerics.rseed import RSeed
-from ..results.estimates import ArmEstimates
 from .session import RSource
 
 _OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "n_perm")
-_BEYOND_R = ("covariates", "exposure", "ensure_power", "assay_sensitivity", "margin", "method", "other_arms")
+_BEYOND_R = ("ensure_power", "assay_sensitivity", "margin", "method")
 _NAMED_LINKS = {
     ("identity", 1): ("x", "x"),
     ("identity", -1): ("-x", "-x"),
@@ -37,6 +36,7 @@ class RCall(NamedTuple):
     seed: int | None
     #: −1 if the outcomes were negated, which is how R handles a higher-is-better measurement.
     sign: float
+    trial: Trial | None = None
 
 
 def translate(name: str, given: Mapping[str, Any]) -> RCall:
@@ -44,14 +44,15 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
     for option in _BEYOND_R:
         if given.get(option) is not None and given[option] is not False:
             raise ValueError(f"The R package has nothing like {option}, so this call cannot be compared.")
-    if isinstance(given.get("xExp"), ArmEstimates):
-        raise ValueError("The R package has nothing like ArmEstimates, so this call cannot be compared.")
+    if np.ndim(given.get("sig_level", 0)):
+        raise ValueError("The R package has nothing like a pair of levels, so this call cannot be compared.")
     if isinstance(given.get("allocation"), str):
         raise ValueError("The R package has nothing like allocation='optimal', so this call cannot be compared.")
     with Cautions(silent=True):  # our own call has given them
         options: dict[str, Any] = {option: given.get(option) for option in _OPTIONS}
         setting = read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
         model, direction = setting.model, setting.sign
+        trial = None
         if name == "test_RET":
             layout = Layout(*(given.get(field) for field in Layout._fields))
             trial = read_trial_data([given.get(arm) for arm in R_NAMES], layout, model)
@@ -86,7 +87,7 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
     if name == "power_RET":
         arguments["allocation"] = read_allocation(given["allocation"])
         arguments |= {key: float(given[key]) for key in ("sig_level", "power", "n") if given[key] is not None}
-    return RCall(arguments, given["rng"].seed if isinstance(given.get("rng"), RSeed) else None, sign)
+    return RCall(arguments, given["rng"].seed if isinstance(given.get("rng"), RSeed) else None, sign, trial)
 
 
 def _link(model: Binary, direction: float, h: Any) -> dict[str, Any]:

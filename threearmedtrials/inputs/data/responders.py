@@ -31,6 +31,8 @@ class Counts(NamedTuple):
     observed: Array
     missing: Array
     strata: list[str]
+    #: What was counted: each row's responders, patients, arm, and stratum or -1.
+    rows: Array
 
 
 def _outcomes(frame: pd.DataFrame, roles: Mapping[str, Hashable], imputes: bool) -> tuple[Array, Array]:
@@ -112,7 +114,8 @@ def read_counts(
         cells = np.bincount(3 * stratum + arm + 3, values, 3 * len(stratum_names) + 3)
         return cells[3:].reshape(-1, 3).astype(float)
 
-    counts = Counts(table(np.nan_to_num(responded)), table(patients * seen), table(patients * ~seen), stratum_names)
+    cells = table(np.nan_to_num(responded)), table(patients * seen), table(patients * ~seen)
+    counts = Counts(*cells, stratum_names, np.array([responded, patients, arm, stratum]))
     sizes, missing = (tuple(x.sum(axis=0).astype(int).tolist()) for x in (counts.observed, counts.missing))
     for name, label, size, absent in zip(ARMS, labels, sizes, missing, strict=True):
         if size + absent * imputes < 2:

@@ -163,6 +163,7 @@ class Model(NamedTuple):
     target: list[int]
     source: Source
     schedule: Schedule
+    ids: Sequence[Any]
 
 
 def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shared: int, at: object) -> Model:
@@ -207,7 +208,7 @@ def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shar
         further=further_arms(labels[3:], sizes[3:]),
     )
     warn_of_many_missing(source)
-    return Model(trial, target, source, schedule)
+    return Model(trial, target, source, schedule, list(compress(records.ids, analysed)))
 
 
 def read_visits(frame: pd.DataFrame, request: Request) -> Model:

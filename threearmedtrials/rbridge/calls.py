@@ -1,0 +1,141 @@
+"""A user's call is run here, and becomes the `Check` that asks R the same."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._errors import Cautions, listing, show
+from ..analysis.cox import fit_cox
+from ..analysis.imputed import fit_imputed
+from ..analysis.mmrm import fit_mmrm
+from ..analysis.responders import fit_responders
+from ..analysis.ret import test_RET
+from ..numerics.arrays import ARMS
+from ..planning.power import opt_alloc_RET, power_RET
+from ..results.base import main_level
+from ..results.estimates import ArmEstimates
+from ..results.fits import CoxFit, MMRMFit
+from ..results.htest import HTest
+from ..results.power import PowerHTest
+from . import counterparts
+from .check import Check
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    f.__name__: f for f in (test_RET, power_RET, opt_alloc_RET, fit_mmrm, fit_cox, fit_responders, fit_imputed)
+}
+_FITS: dict[str, Callable[[Any, Any], Check]] = {
+    "fit_mmrm": counterparts.mmrm,
+    "fit_cox": counterparts.cox,
+    "fit_responders": counterparts.responders,
+    "fit_imputed": counterparts.imputed,
+}
+_HYPOTHESIS = ("Delta", "margin", "higher_is_better")
+_NEED_A_REGRESSION = ("margin", "covariates", "exposure", "other_arms")
+
+
+def bind(name: str, *args: Any, **kwargs: Any) -> dict[str, Any]:
+    """Return every argument of a call by name."""
+    bound = inspect.signature(FUNCTIONS[name]).bind(*args, **kwargs)
+    bound.apply_defaults()
+    return bound.arguments
+
+
+def quantities(result: object) -> dict[str, list[float]]:
+    """Return the numbers of a result of the original three functions."""
+    if isinstance(result, HTest):
+        df = {} if result.parameter is None else {"df": [result.parameter]}
+        found = {"statistic": [result.statistic], "p_value": [result.p_value], **df}
+        return found | {"estimate": list(result.means), "sample_size": [result.sample_size]}
+    if isinstance(result, PowerHTest):
+        sizes: list[float] = [result.nExp, result.nRef, result.nPla]
+        level = main_level(result.sig_level)
+        return {"n": [result.n], "group_sizes": sizes, "power": [result.power], "sig_level": [level]}
+    assert isinstance(result, pd.Series)
+    return {"allocation": result.tolist()}
+
+
+def fields(quantity: str, values: Any) -> dict[str, float]:
+    """Name one value, or one for each arm."""
+    names = [quantity] if len(values) == 1 else [f"{quantity}_{arm}" for arm in ARMS]
+    return dict(zip(names, map(float, values), strict=True))
+
+
+def _of_pairs(table: pd.DataFrame, **columns: str) -> dict[str, float]:
+    return {
+        f"{name}_{str(pair).replace(' - ', '_')}": row[column]
+        for pair, row in table.iterrows()
+        for name, column in columns.items()
+    }
+
+
+def _with_fit(check: Check, fit: ArmEstimates | HTest) -> Check:
+    """Add the arms and their comparisons. A score test or a corrected one rests on no standard error."""
+    table, has_se = fit.comparisons(), "counts" not in check.pieces
+    ours = fields("estimate", fit.means)
+    columns = {"difference": "estimate", "low": "low", "high": "high", "p_two_sided": "p_two_sided"}
+    ours |= _of_pairs(table, **columns, **({"se": "se"} if has_se else {}))
+    if isinstance(fit, MMRMFit):
+        ours["deviance"] = fit.deviance
+    if isinstance(fit, CoxFit):
+        ours |= {"log_likelihood": fit.log_likelihood, "p_proportional": fit.proportional_p_value}
+        ours |= fields("median", fit.medians)
+    unit = float(f"{table['se'].max():.1g}") or 1.0
+    pieces = ["wald", *check.pieces, "pairs"]
+    return check._replace(pieces=pieces, plan={**check.plan, "se": has_se}, unit=unit, ours=ours)
+
+
+def _with_test(check: Check, test: HTest) -> Check:
+    ours = _of_pairs(test.comparisons(), p_value="p_value") | {"statistic": test.statistic, "p_value": test.p_value}
+    if test.parameter is not None:
+        ours["df"] = test.parameter
+    plan: dict[str, object] = {"higher_is_better": test.higher_is_better, "Delta": test.Delta}
+    if (measure := test.hypothesis.measure).denominator is not None:
+        ours[f"{measure.name}_low"], ours[f"{measure.name}_high"] = test.conf_int()
+        plan["nonnegative"] = measure.nonnegative
+    if test.margin is not None:
+        plan |= vars(test.margin) | {"logarithms": test.estimation.scale.ratio is not None}
+    return check._replace(
+        pieces=[*check.pieces, "hypothesis"], plan={**check.plan, **plan}, ours={**check.ours, **ours}
+    )
+
+
+class Call(NamedTuple):
+    """A call that has succeeded here."""
+
+    name: str
+    given: Mapping[str, Any]
+    result: Any
+    test: HTest | None
+
+    @classmethod
+    def run(cls, function: Callable[..., Any] | str, /, *args: Any, **kwargs: Any) -> "Call":
+        """Call a function. For a fit, the keywords of a hypothesis add its test."""
+        name = function if isinstance(function, str) else getattr(function, "__name__", "")
+        if name not in FUNCTIONS:
+            raise ValueError(
+                f"function must be one of {listing(FUNCTIONS)}, which R can check; found {show(name or function)}."
+            )
+        hypothesis = {key: kwargs.pop(key) for key in _HYPOTHESIS if key in kwargs and name in _FITS}
+        result = FUNCTIONS[name](*args, **kwargs)
+        given = bind(name, *args, **kwargs) | hypothesis
+        if isinstance(given.get("xExp"), ArmEstimates):
+            raise counterparts.refusal("ArmEstimates without their rows (pass the fit's function, with its arguments)")
+        if any(value is not None for value in hypothesis.values()):
+            return cls(name, given, result, test_RET(result, **hypothesis))
+        return cls(name, given, result, result if name == "test_RET" else None)
+
+    @property
+    def is_original(self) -> bool:
+        """Whether it is for the R package ThreeArmedTrials."""
+        if self.name == "test_RET":
+            return all(self.given[name] is None for name in _NEED_A_REGRESSION)
+        return self.name not in _FITS
+
+    def check(self) -> Check:
+        """Return the check of a call that is not `is_original`."""
+        with Cautions(silent=True), np.errstate(all="ignore"):  # the call itself has given them
+            check = _with_fit(_FITS.get(self.name, counterparts.regression)(self.given, self.result), self.result)
+            return check if self.test is None else _with_test(check, self.test)

@@ -1,0 +1,172 @@
+"""Each analysis beyond the original three functions, and the R packages that repeat it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._options import function, option
+from ..inference.imputation.strategies import STRATEGIES
+from ..inference.mmrm.design import Visits
+from ..inference.regression.covariates import Covariate
+from ..inference.responders.evidence import MANTEL_HAENSZEL, SCORE, YATES, ResponderEvidence
+from ..inputs.arguments.options import read_setting
+from ..inputs.data.dropout import read_dropout
+from ..inputs.data.responders import read_counts
+from ..inputs.data.trial import R_NAMES, Layout, Trial, read_long, read_trial_data
+from ..inputs.data.visits import Model, Request, read_visits
+from ..inputs.frames import read_frame
+from ..inputs.labels import as_text
+from ..results.fits import MMRMFit
+from ..results.htest import HTest
+from ..results.imputed import ImputedFit
+from ..results.responders import ResponderFit
+from .check import Check, Column
+
+#: All arguments of a call that has succeeded, by name.
+Given = Mapping[str, Any]
+#: mmrm, and rbmi which fits with it, end their optimisers early.
+_MMRM_TOLERANCE, _RBMI_TOLERANCE = 1e-4, 5e-4
+_RESPONDERS = {
+    SCORE: (["score"], ["ratesci"]),
+    MANTEL_HAENSZEL: (["score", "sato"], ["ratesci", "metafor"]),
+    YATES: (["yates"], []),
+}
+
+
+def refusal(what: str) -> ValueError:
+    """Say what no R package repeats."""
+    return ValueError(f"R has no counterpart of {what}, so this call cannot be compared.")
+
+
+def _covariates(prefix: str, covariates: Sequence[Covariate], rows: Any = slice(None)) -> dict[str, Column]:
+    """A covariate with one value changes nothing, and R's formulas refuse it."""
+    varying = (x for x in covariates if x.values.min() < x.values.max())
+    return {f"{prefix}{k}": Column(x.name, x.values[rows], x.levels) for k, x in enumerate(varying, start=1)}
+
+
+def patient_columns(trial: Trial, given: Given) -> dict[str, Column]:
+    """Return the outcomes and arms of a trial with one row for each patient."""
+    arms, labels = [*trial.arms, *trial.further], [*trial.source.labels, *dict(trial.source.further)]
+    y, *event = np.atleast_2d(np.concatenate(arms, axis=-1))
+    arm = np.repeat(range(len(arms)), [x.shape[-1] for x in arms])
+    columns = {"y": Column(given["outcome"] or "outcome", y), "arm": Column(given["group"] or "arm", arm, labels)}
+    return columns | ({"event": Column("event", event[0])} if event else {})
+
+
+def _of_patients(trial: Trial, given: Given) -> tuple[dict[str, Column], dict[str, object]]:
+    columns, adjustment = patient_columns(trial, given), trial.adjustment
+    if adjustment is None:
+        return columns, {}
+    if adjustment.exposure is not None:
+        columns["exposure"] = Column(given["exposure"], adjustment.exposure)
+    if adjustment.strata is not None:
+        columns["stratum"] = Column("stratum", adjustment.strata + 1)
+    covariates = _covariates("x", adjustment.covariates)
+    return columns | covariates, {"covariates": list(covariates)}
+
+
+def _layout(given: Given) -> Layout:
+    return Layout(*map(given.get, Layout._fields))
+
+
+def regression(given: Given, result: HTest) -> Check:
+    """`test_RET` with a margin, covariates, exposure or further arms."""
+    options = {name: given[name] for name in ("var_estimation", "var_equal", "h", "h_inv", "n_perm")}
+    setting = read_setting(given["distribution"], given["higher_is_better"], **options)
+    model = setting.model
+    if setting.permutations:
+        raise refusal(f"a permutation test with {option('margin')} or {option('other_arms')}")
+    if callable(given["h"]):
+        raise refusal(f"a function {option('h')} in this analysis, but only of the named scales")
+    if model.restricted and (model.name == "negbin" or result.margin is None):
+        raise refusal(f"{option('var_estimation', 'RML')} in this analysis")
+    trial = read_trial_data([given[arm] for arm in R_NAMES], _layout(given), model)
+    if trial.further and not result.estimation.source.further:
+        trial = trial.without_further_arms()
+    columns, plan = _of_patients(trial, given)
+    if model.outcome == "survival":
+        return Check(columns, ["exponential"], ["survival"], plan)
+    if model.outcome == "real":
+        return Check(
+            columns, ["sandwich", "linear"], ["stats"], plan | {"pooled": model.pooled, "student": model.student}
+        )
+    pieces = ["sandwich", "standardised"] if trial.adjustment else ["unadjusted", *["restricted"] * model.restricted]
+    plan |= {"distribution": model.name, "h": (given["h"] or "identity").lower(), "student": True}
+    return Check(columns, ["glm", *pieces], ["MASS" if model.name == "negbin" else "stats"], plan)
+
+
+def cox(given: Given, _: object) -> Check:
+    """`fit_cox`."""
+    columns, plan = _of_patients(read_long(read_frame(given["data"]), _layout(given), "survival"), given)
+    return Check(columns, ["cox"], ["survival"], plan | {"ties": given["ties"].lower()})
+
+
+def _request(given: Given) -> Request:
+    roles = {role: given[role] for role in ("outcome", "group", "subject", "visit")}
+    return Request(roles, *(given[name] for name in Request._fields[1:]))
+
+
+def _of_visits(model: Model, given: Given, structure: str, *, every_visit: bool) -> tuple[dict[str, Column], Given]:
+    """Return the observed rows, or a row for every patient and visit."""
+    trial = model.trial
+    if structure not in ("us", "cs", "csh") and (np.diff(trial.places) > 1).any():
+        raise refusal("lags over a planned visit at which nobody has an outcome")
+    patient, visit, rows = trial.patient, trial.visit, np.arange(len(trial.y))
+    if every_visit:
+        patient, visit = np.indices(trial.outcomes().shape).reshape(2, -1)
+        rows = np.unique(trial.patient, return_index=True)[1][patient]
+    columns = {
+        "y": Column(given["outcome"], trial.outcomes()[patient, visit]),
+        "arm": Column(given["group"], trial.arm[patient], [*model.source.labels, *dict(model.source.further)]),
+        "id": Column(given["subject"], patient, model.ids),
+        "visit": Column(given["visit"], visit, trial.labels),
+    }
+    shared, by_visit = _covariates("x", trial.shared, rows), _covariates("z", trial.by_visit, rows)
+    plan = {"covariates": list(shared), "by_visit": list(by_visit), "at": [k + 1 for k in model.target]}
+    return columns | shared | by_visit, plan | {"covariance": structure}
+
+
+def _changes_within_patients(trial: Visits) -> bool:
+    first = np.unique(trial.patient, return_index=True)[1][trial.patient]
+    return any((x.values != x.values[first]).any() for x in (*trial.shared, *trial.by_visit))
+
+
+def mmrm(given: Given, fit: MMRMFit) -> Check:
+    """`fit_mmrm`, with the structure that converged."""
+    model = read_visits(read_frame(given["data"]), _request(given))
+    if getattr(given.get("margin"), "ratio", None) and _changes_within_patients(model.trial):
+        raise refusal("a ratio of means whose covariates change within patients")
+    columns, plan = _of_visits(model, given, fit.structure, every_visit=False)
+    return Check(columns, ["mmrm"], ["mmrm"], {**plan, "df": given["df"].title()}, _MMRM_TOLERANCE)
+
+
+def imputed(given: Given, fit: ImputedFit) -> Check:
+    """`fit_imputed`, with the structure that converged."""
+    assumptions = (given[name] for name in ("strategy", "event_visit", "delta"))
+    model, assumed, _ = read_dropout(read_frame(given["data"]), _request(given), *assumptions)
+    columns, plan = _of_visits(model, given, fit.structure, every_visit=True)
+    patient = np.asarray(columns["id"].values)
+    columns["strategy"] = Column("strategy", assumed.strategy[patient], STRATEGIES)
+    columns["event"] = Column("first visit after the event", assumed.event[patient] + 1)
+    plan = {**plan, "strategies": STRATEGIES, "delta": assumed.delta.tolist()}
+    return Check(columns, ["imputed"], ["rbmi", "mmrm"], plan, _RBMI_TOLERANCE)
+
+
+def responders(given: Given, fit: ResponderFit) -> Check:
+    """`fit_responders`."""
+    evidence, impute = fit.estimation.evidence, given["impute"]
+    assert isinstance(evidence, ResponderEvidence)
+    if given.get("Delta") is not None and evidence.method != YATES:
+        raise refusal(f"the retention test of {function('fit_responders')}, which is this package's extension")
+    roles = {role: given[role] for role in ("outcome", "group", "total") if given[role] is not None}
+    counts, source = read_counts(read_frame(given["data"]), roles, given["arms"], given["strata"], impute is not None)
+    responded, patients, arm, stratum = counts.rows[:, counts.rows[3] >= 0]
+    columns = {"y": Column(given["outcome"], responded), "arm": Column(given["group"], arm, source.labels)}
+    if "total" in roles:
+        columns["n"] = Column(as_text(given["total"]), patients)
+    if len(counts.strata) > 1:
+        columns["stratum"] = Column("stratum", stratum, counts.strata)
+    pieces, packages = _RESPONDERS[evidence.method]
+    plan = {"impute": None if impute is None else int(impute)}
+    return Check(columns, ["counts", *pieces, *["fisher"] * evidence.fisher], packages or ["stats"], plan)
