@@ -66,7 +66,4 @@ def formula_only(monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Leave a report's figures out. Drawing them takes most of its time, and has its own tests."""
-    monkeypatch.setattr(
-        "threearmedtrials.report._drawn",
-        lambda part: part._replace(content="") if hasattr(part.content, "draw") else part,
-    )
+    monkeypatch.setattr("threearmedtrials.report.render", lambda figure, *_: (repr(figure).encode(), set()))

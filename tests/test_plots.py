@@ -50,7 +50,7 @@ def test_the_forest_shows_ratios_on_a_log_axis_with_their_figures():
     ax, table = RESULT.plot(), RESULT.comparisons()
     np.testing.assert_allclose([line.get_xdata() for line in ax.lines[:6:2]], table[["ratio_low", "ratio_high"]])
     assert ax.get_xscale() == "log" and ax.get_xlabel() == "Odds ratio (lower favours the first arm)"
-    assert "{:.2f} ({:.2f} to {:.2f})".format(*table.iloc[2][["ratio", "ratio_low", "ratio_high"]]) in texts(ax)
+    assert "{:.3f} ({:.3f} to {:.3f})".format(*table.iloc[2][["ratio", "ratio_low", "ratio_high"]]) in texts(ax)
 
 
 @pytest.mark.parametrize(

@@ -1,26 +1,25 @@
 """`write_report`."""
 
-import io
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from ._errors import Cautions, show, warn
+from ._errors import Cautions, listing, show, warn
 from ._version import __version__
 from .inputs.arguments.hypotheses import AssaySensitivity
 from .inputs.arguments.parameters import Dropout
 from .inputs.arguments.scalars import SigLevel, choice
+from .outline import chapters_of, numbered
 from .results.base import Reporting, Result
-from .views.axes import offscreen
 from .views.document import Chapter, Figure, Part, Picture
 from .views.html import page
+from .views.pictures import render, warn_of_missing_letters
 from .views.saving import replace_file
-from .views.summary import capitalised
 from .views.word import word_file
 
 _WRITERS = {".html": page, ".htm": page, ".docx": word_file}
@@ -35,6 +34,7 @@ def write_report(
     sig_level: SigLevel = 0.025,
     assay_sensitivity: AssaySensitivity = None,
     dropout: Dropout | None = None,
+    population: str | Mapping[str, str] | None = None,
 ) -> Path:
     """Write results and designs as one self-contained HTML file, or as a Word file.
 
@@ -43,7 +43,7 @@ def write_report(
     Parameters
     ----------
     results
-        A test, fit, design, decision or simulation; or a dict of them by title.
+        Any result, or a dict of them by title. A `Conclusion` comes first, and a fit joins the chapter of its test.
     path
         Ends in ".html" or ".docx". An existing file is replaced only by a complete one.
     title
@@ -55,6 +55,8 @@ def write_report(
         For the tests, as in `HTest.steps`.
     dropout
         For the designs, as in `PowerHTest.enrolment`.
+    population
+        The name of the analysed patients, such as "Efficacy set", or a dict of names by title.
 
     Returns
     -------
@@ -65,7 +67,7 @@ def write_report(
     --------
     HTest.table, HTest.comparisons : The report's tables as frames.
     """
-    return write(results, path, Reporting.of(sig_level, assay_sensitivity, dropout), str(title))
+    return write(results, path, Reporting.of(sig_level, assay_sensitivity, dropout), str(title), population=population)
 
 
 def check_path(path: str | os.PathLike[str]) -> Path:
@@ -80,17 +82,21 @@ def check_path(path: str | os.PathLike[str]) -> Path:
 
 
 def write(
-    results: object, path: str | os.PathLike[str], reporting: Reporting, title: str = _TITLE, command: str = ""
+    results: object,
+    path: str | os.PathLike[str],
+    reporting: Reporting,
+    title: str = _TITLE,
+    command: str = "",
+    population: str | Mapping[str, str] | None = None,
 ) -> Path:
     """Write a report, which names the `command` line that made it."""
     target = check_path(path)
-    chapters = [_chapter(name, result, reporting) for name, result in _named(results)]
-    with Cautions():
-        chapters = [Chapter(name, list(map(_drawn, parts))) for name, parts in chapters]
+    titled = dict(_named(results))
+    chapters = _drawn(chapters_of(titled, reporting, _populations(population, titled)))
     libraries = f"NumPy {np.__version__}, SciPy {scipy.__version__}, pandas {pd.__version__}"
     software = [("threearmedtrials", __version__), ("Python", f"{platform.python_version()}; {libraries}")]
     chapters.append(Chapter("Software", [Part("", software + [("Command", command)] * bool(command))]))
-    replace_file(target, _WRITERS[target.suffix.lower()](title, chapters), "The report")
+    replace_file(target, _WRITERS[target.suffix.lower()](title, numbered(chapters)), "The report")
     return target
 
 
@@ -105,24 +111,29 @@ def _named(results: object) -> Iterator[tuple[str, Result]]:
         yield str(name), result
 
 
-def _chapter(title: str, result: Result, reporting: Reporting) -> Chapter:
-    parts = [Part("", f"{capitalised(result.method.removesuffix('.'))}."), *result.report_parts(reporting)]
-    if options := [
-        f"{name}={show(value)}" for name, value in result.report_options(reporting).items() if value is not None
-    ]:
-        parts.append(Part("Options", ", ".join(options)))
-    return Chapter(title, parts)
+def _populations(population: object, titles: Collection[str]) -> dict[str, str]:
+    if not isinstance(population, Mapping):
+        return {} if population is None else dict.fromkeys(titles, str(population))
+    if unknown := [title for title in map(str, population) if title not in titles]:
+        raise ValueError(f"population names {listing(unknown)}, but the results' titles are {listing(titles)}.")
+    return {str(title): str(name) for title, name in population.items()}
 
 
-def _drawn(part: Part) -> Part:
-    if not isinstance(part.content, Figure):
-        return part
-    try:
-        figure = offscreen(part.content.size, "Drawing them")
-    except ImportError as error:
-        warn(f"The report has no figures. {error}")
-        return Part(part.heading, "This figure is left out, since matplotlib was not installed.")
-    with Cautions(silent=True):  # the text has said it
-        part.content.draw(ax=figure.subplots())
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=200)
-    return Part(part.heading, Picture(buffer.getvalue()))
+def _drawn(chapters: list[Chapter]) -> list[Chapter]:
+    missing: set[str] = set()
+
+    def draw(part: Part) -> Part:
+        if not isinstance(part.content, Figure):
+            return part
+        try:
+            png, letters = render(part.content, "png", "Drawing them")
+        except ImportError as error:
+            warn(f"The report has no figures. {error}")
+            return Part(part.heading, "This figure is left out, since matplotlib was not installed.")
+        missing.update(letters)
+        return Part(part.heading, Picture(png, part.content.description or part.heading))
+
+    with Cautions():
+        chapters = [Chapter(title, list(map(draw, parts))) for title, parts in chapters]
+        warn_of_missing_letters(missing)
+    return chapters

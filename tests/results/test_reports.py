@@ -1,12 +1,17 @@
 """Tables, the protocol's paragraph and report files."""
 
+import hashlib
 import os
+import pickle
+import re
 import sys
 from html.parser import HTMLParser
 
 import docx
+import matplotlib
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -15,6 +20,8 @@ from scipy import stats
 import threearmedtrials as tat
 from compat.models import COX_COLUMNS, MMRM_COLUMNS, survival_trial, visit_trial
 from tests.support import ARMS, LONG, OPTIONS, allow_moments, every_kind, long_frame, quiet, samples
+from threearmedtrials.cli import main
+from threearmedtrials.views.tables import number, significant
 
 FRAME = long_frame(samples("welch")).assign(base=np.sin(range(180)))
 ANCOVA = {"Delta": 0.5, "covariates": ["base"], **OPTIONS["pooled"], **LONG}
@@ -162,7 +169,7 @@ def test_every_result_can_be_reported(tmp_path, name):
 
 
 @both_kinds
-@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.filterwarnings("ignore:No installed font")
 def test_labels_stay_text(tmp_path, name):
     labels = ("<b>new</b>", "$x^{ & $", "=1+1\x01")
     frame = FRAME.replace(dict(zip(ARMS, labels, strict=True)))
@@ -208,3 +215,111 @@ def test_missing_extras(tmp_path, monkeypatch):
         assert "figure is left out" in read(tat.write_report(DESIGN, tmp_path / "report.html"))[0]
     with quiet(), pytest.raises(ImportError, match=r"python-docx.*\[report\]"):
         tat.write_report(DESIGN, tmp_path / "report.docx")
+
+
+@pytest.fixture
+def adam(tmp_path):
+    """A labelled file of 60 patients at two visits, of whom 6 are not in the efficacy set."""
+    rows = pd.DataFrame({"USUBJID": np.arange(60).repeat(2), "ARM": np.repeat(ARMS * 20, 2), "AVISITN": [1, 2] * 60})
+    rows = rows.assign(
+        CHG=np.sin(rows.index**2) + 3 * (rows["ARM"] == "placebo"), EFFFL=np.where(rows.index < 12, "N", "Y")
+    )
+    pyreadstat.write_xport(rows, tmp_path / "adqs.xpt", column_labels={"CHG": "Change from Baseline"})
+    return tmp_path / "adqs.xpt"
+
+
+ADAM = {"outcome": "CHG", "group": "ARM", "margin": 1, "distribution": "normal", "var_equal": False}
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize(
+    ("change", "is_the_file"),
+    [
+        (lambda rows: rows, True),
+        (lambda rows: rows.sample(frac=1, random_state=1).reset_index().astype({"ARM": "category"}), True),
+        (lambda rows: rows.assign(EFFFL="not used"), True),
+        (lambda rows: rows.assign(CHG=rows["CHG"].mask(rows.index == 15, 0.0)), False),
+        (lambda rows: rows.assign(CHG=rows["CHG"].to_numpy()[np.roll(range(54), 3)]), False),
+        (lambda rows: pd.concat([rows, rows.iloc[:3]]), False),
+    ],
+)
+def test_a_report_names_the_file_only_if_the_values_are_its_own(tmp_path, adam, change, is_the_file):
+    with quiet():
+        result = tat.test_RET(change(tat.read_trial(adam).query("AVISITN == 2 and EFFFL == 'Y'")), **ADAM)
+    text, rows, _ = read(tat.write_report(pickle.loads(pickle.dumps(result)), tmp_path / "a.html", population="ITT"))
+    assert (hashlib.sha256(adam.read_bytes()).hexdigest() in text) == is_the_file == ("or changed" not in text)
+    assert ("Change from Baseline (CHG)" in text) == is_the_file
+    assert ["Population", "ITT"] in rows and ["In the file", "120"] in [row[:2] for row in rows]
+
+
+def test_a_change_in_place_is_noticed_and_the_frame_can_still_be_stored(tmp_path, adam):
+    rows = tat.read_trial(adam)
+    rows.to_parquet(tmp_path / "rows.parquet")
+    assert pickle.loads(pickle.dumps(rows)).attrs == rows.attrs
+    rows.loc[1, "CHG"] = 0.5
+    assert tat.test_RET(rows.query("AVISITN == 2"), **ADAM).estimation.source.origin.changed == ("CHG",)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_each_filter_of_a_command_is_accounted_for_and_tables_stand_once(tmp_path, adam):
+    line = f"mmrm {adam} --where EFFFL=Y --outcome CHG --group ARM --subject USUBJID --visit AVISITN --margin 1"
+    assert main([*line.split(), "--report", str(tmp_path / "a.html")]) == 0
+    text, rows, _ = read(tmp_path / "a.html")
+    assert ["Where EFFFL=Y", "108", "54", "6"] in rows and ["Analysed", "–", "54", "–"] in rows
+    assert [row[0] for row in rows].count("Comparison") == 1 and "Deviance" in text
+    places = [text.index(words) for words in ("Conclusion", "SHA-256", "Comparisons", "Methods", "Biometrics 53")]
+    assert places == sorted(places)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_claims_come_first_and_no_chapter_overrules_them(tmp_path):
+    tests = {name: tat.test_RET(FRAME, **ANCOVA | {"Delta": delta}) for name, delta in (("A", 0.1), ("B", 0.2))}
+    claims = tat.conclude({"Placebo is beaten": 0.5, "Retention": tests["A"].claim()})
+    text, rows, _ = read(tat.write_report(tests | {"All": claims}, tmp_path / "a.html"))
+    assert rows[0][0] == "Claim" and text.count("This analysis on its own") == 2 and "see Table 3" in text
+    with pytest.raises(ValueError, match="population names 'C'"):
+        tat.write_report(tests, tmp_path / "a.html", population={"C": "ITT"})
+
+
+@pytest.mark.parametrize("hypothesis", [{"Delta": 0.5}, {"Delta": None, "margin": 1}])
+def test_the_tested_quantity_has_one_rounding(hypothesis):
+    result = tat.test_RET(FRAME, **ANCOVA | hypothesis)
+    estimate, limits = re.search(r">([^>]*), 95% confidence interval ([^<]*)\.<", result._repr_html_()).groups()
+    drawn = [label.get_text().replace("−", "-") for label in result.plot().child_axes[0].texts]
+    assert any(text.startswith(f"{estimate} ({limits})") for text in drawn)
+    assert f">{limits}<" in tat.conclude({"Placebo": 0.0, "Main": result.claim()})._repr_html_()
+
+
+def test_halves_round_away_from_zero():
+    assert [number(x, 2) for x in (0.125, -0.125, 2.675, 0.285, 1.005, 0.12499)] == [
+        "0.13",
+        "-0.13",
+        "2.68",
+        "0.29",
+        "1.01",
+        "0.12",
+    ]
+    assert (number(2.5, 0), significant(0.15625), significant(1250, 2)) == ("3", "0.1563", "1.3e+03")
+
+
+def test_a_word_file_is_ready_for_a_study_file(tmp_path):
+    document = docx.Document(tat.write_report(tat.test_RET(FRAME, **ANCOVA), tmp_path / "a.docx"))
+    captions = [x.text.split(".")[0] for x in document.paragraphs if x.style.name == "Caption"]
+    assert captions == ["Table 1", "Table 2", "Table 3", "Table 4", "Figure 1", "Table 5"]
+    assert all("tblHeader" in table.rows[0]._tr.xml for table in document.tables)
+    assert "PAGE" in document.sections[0].footer._element.xml
+    assert "Retention" in document.inline_shapes[0]._inline.docPr.get("descr")
+    for column in (column for table in document.tables for column in table.columns):
+        longest = max((word for cell in column.cells for word in cell.text.split()), key=len)
+        assert column.width.pt > 11 + 0.6 * len(longest) * column.cells[0].paragraphs[0].runs[0].font.size.pt
+
+
+def test_figures_ignore_the_users_style_and_name_a_missing_letter_once(tmp_path):
+    plain = tat.write_report(DESIGN, tmp_path / "a.html").read_bytes()
+    with matplotlib.rc_context({"font.size": 30, "figure.facecolor": "black", "savefig.bbox": "tight"}):
+        assert tat.write_report(DESIGN, tmp_path / "a.html").read_bytes() == plain
+    arms = ("new \u0378", "reference", "placebo")  # a code without a letter, which no font has
+    result = tat.test_RET(FRAME.replace({"experiment": arms[0]}), arms=arms, **ANCOVA)
+    with pytest.warns(tat.ThreeArmWarning, match="No installed font") as caught:
+        tat.write_report({"A": result, "B": result}, tmp_path / "a.html")
+    assert len(caught) == 1

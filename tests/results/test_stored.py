@@ -97,4 +97,5 @@ def test_stored_doubts_stay_and_everything_reports(tmp_path):
         results["spending"].decide(results["in doubt"]).looks[stored_looks.columns], stored_looks
     )
     chapters = results | stored["0.1.0"]
-    assert tat.write_report(chapters, tmp_path / "r.html").read_text("utf-8").count("<h2>") == len(chapters) + 1
+    page = tat.write_report(chapters, tmp_path / "r.html").read_text("utf-8")
+    assert [title for title in chapters if f">{title}</h" not in page] == []

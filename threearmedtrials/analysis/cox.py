@@ -1,7 +1,6 @@
 """`fit_cox`."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Literal
 
 from .._errors import Cautions
@@ -88,7 +87,7 @@ def fit_cox(
     curves = tuple(kaplan_meier(*arm) for arm in times[:3])
     described = {"events": tuple(int(arm[1].sum()) for arm in trial.arms), "median": tuple(x.median for x in curves)}
     title = f"Cox regression ({method.title()} ties)" + (f", {adjustment.description}" if adjustment else "")
-    source = replace(trial.source, described=described)
+    source = trial.source.describing(described).read_from(data, outcome, group, event, censored, covariates, strata)
     return CoxFit(
         title,
         Estimation(title, HAZARD_SCALE, source, model.evidence, tuple(cautions.messages)),

@@ -123,7 +123,7 @@ def pool_imputations(results: Iterable[HTest | ArmEstimates]) -> PooledEstimates
     first = parts[0]
     geometric = first.scale.ratio is not None and first.scale.outcome in ("count", "survival")
     evidence = PooledEvidence(tuple(part.evidence for part in parts), geometric)
-    title = f"{first.model}, pooled over {len(parts)} imputations"
+    title = f"{'Wald-type tests ' * first.model.startswith('(')}{first.model}, pooled over {len(parts)} imputations"
     doubts = (*cautions.messages, *_carried_over(parts))  # which were warned of at their own calls
     pooled = replace(
         first, model=title, source=_pooled_source(parts, evidence), evidence=evidence, cautions=doubts, options=()

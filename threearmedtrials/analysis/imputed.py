@@ -104,6 +104,10 @@ def fit_imputed(
     missing, labels = np.isnan(trial.outcomes()), tuple(trial.labels[k] for k in target)
     imputed = np.bincount(trial.arm, missing[:, target].any(axis=1)).astype(int)[:3]
     source = replace(with_observed_share(source, fit, target), imputed=tuple(imputed.tolist()))
+    in_a_column = strategy if isinstance(strategy, Hashable) and strategy in frame else None
+    source = source.read_from(
+        data, outcome, group, visit, covariates, by_visit, event_visit, in_a_column, subject=subject
+    )
     all_labels = (*source.labels, *(label for label, _ in source.further))
     title = (
         f"conditional mean imputation {where(visit, labels)}: "

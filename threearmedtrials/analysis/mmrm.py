@@ -107,6 +107,7 @@ def fit_mmrm(
         trial, target, source, *_ = read_visits(read_frame(data), request)
         fit = fit_model(trial, structures, method == "kenward-roger")
     source, labels = with_observed_share(source, fit, target), tuple(trial.labels[k] for k in target)
+    source = source.read_from(data, outcome, group, visit, covariates, by_visit, subject=subject)
     title = f"repeated measures {where(visit, labels)} ({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"
     return MMRMFit(
         title,

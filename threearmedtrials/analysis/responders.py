@@ -119,6 +119,7 @@ def fit_responders(
     ]
     title = ", ".join(filter(None, [f"responders ({_TITLES[chosen]})", *remarks]))
     source = source.describing({"events": tuple(responders.sum(axis=0).astype(int).tolist())})
+    source = source.read_from(data, outcome, group, total, strata)
     before = {"observed_responders": counts.responders, "observed": counts.observed, "missing": counts.missing}
     evidence = IncompleteResponders(responders, patients, chosen, fisher, None, **before)
     return ResponderFit(

@@ -1,6 +1,5 @@
 """What each command asks of the library."""
 
-import io
 import json
 import sys
 from collections.abc import Callable
@@ -29,7 +28,8 @@ from ..results.base import Reporting, plain
 from ..results.estimates import ArmEstimates
 from ..results.htest import HTest
 from ..views import forest
-from ..views.axes import offscreen
+from ..views.document import Figure
+from ..views.pictures import render, warn_of_missing_letters
 from ..views.rformat import format_numbers
 from ..views.saving import replace_file
 from .data import Options, read_data, take
@@ -53,7 +53,7 @@ class _Conclusion(NamedTuple):
     def present(self, result: HTest) -> Output:
         sig_level, gates = self.reporting.sig_level, self.reporting.assay_sensitivity
         level, draw = self.reporting.confidence, partial(result.draw, self.reporting)
-        output = Output(str(result), result.to_dict, draw, {"Test": result}, self.reporting)
+        output = Output(str(result), result.to_dict, draw, {"Analysis": result}, self.reporting)
         if not self.summary:
             return output
         text = result.summary(sig_level, gates)
@@ -86,7 +86,7 @@ def _fit(function: Callable[..., ArmEstimates], options: Options) -> Output:
     def record() -> dict[str, Any]:
         return {"fit": fit.to_dict(), "comparisons": plain(fit.comparisons().to_dict("index"))}
 
-    output = Output(str(fit), record, getattr(fit, "plot", None), {"Fit": fit}, conclusion.reporting)
+    output = Output(str(fit), record, getattr(fit, "plot", None), {"The model": fit}, conclusion.reporting)
     if call.test or conclusion.summary or tipping:
         output = output.followed_by(conclusion.present(result := call.test or test_RET(fit)))
     if tipping:
@@ -198,9 +198,9 @@ def run(options: Options, line: str) -> str:
                 else "a test, which needs --delta or a margin"
             )
             raise ValueError(f"--plot draws {needs}.")
-        output.draw(ax=(figure := offscreen(forest.SIZE, "--plot")).subplots())
-        figure.savefig(picture := io.BytesIO(), format=Path(plot).suffix[1:].lower(), dpi=150)
-        replace_file(Path(plot), picture.getvalue(), "The plot")
+        picture, missing = render(Figure(output.draw, forest.SIZE), Path(plot).suffix[1:].lower(), "--plot")
+        warn_of_missing_letters(missing)
+        replace_file(Path(plot), picture, "The plot")
     if report is not None:
         if output.chapters is None:
             raise ValueError(

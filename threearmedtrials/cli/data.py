@@ -8,6 +8,8 @@ from .. import datasets
 from ..files.reader import read_numbered
 from ..inputs.arguments.scalars import choice
 from ..inputs.data.columns import Column
+from ..inputs.data.declared import FILE, SHA256
+from ..inputs.data.origin import Count, note_file
 from ..inputs.data.selection import rows_where
 from ..inputs.labels import find_column
 from .spelling import flag
@@ -39,16 +41,20 @@ def read_data(options: Options) -> pd.DataFrame:
     else:
         name = choice("--dataset", options.pop("dataset"), [x.removeprefix("load_") for x in datasets.__all__])
         frame = getattr(datasets, f"load_{name}")(options.pop("source", None))
+        frame.attrs |= {FILE: f"the dataset {name}", SHA256: ""}
+    counts = [Count.of("In the file", frame, options.get("subject"))]
     for condition in options.pop("where", []):
         column, equals, value = condition.partition("=")
         if not equals:
             raise ValueError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE; found {condition!r}.")
         others = column.endswith("!") and column not in frame  # a column's own name may end in "!"
         frame = rows_where(frame, column[:-1] if others else column, value, "--where", others=others)
+        counts.append(Count.of(f"Where {condition}", frame, options.get("subject")))
     for name in options.pop("numeric", []):
         column = find_column(frame, name, "--numeric")
         frame = frame.assign(**{str(column): Column.of(f"Column {column!r}", frame[column]).numbers()})
     if options.get("categorical"):  # it may name columns that this run does not use
         for name in options.pop("categorical"):
             frame = frame.astype({find_column(frame, name, "--categorical"): "category"})
+    note_file(frame, frame.attrs[FILE], frame.attrs[SHA256], counts)
     return frame

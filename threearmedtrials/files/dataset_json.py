@@ -110,7 +110,7 @@ def read_dataset_json(source: Source, options: Options) -> pd.DataFrame:
     metadata, records = _parse(decode(source.read(), None).lstrip("\ufeff \t\r\n"))
     _check_shape(metadata, records)
     variables = [
-        Variable(column["name"], _typed(column, values))
+        Variable(column["name"], _typed(column, values), title=column.get("label"))
         for column, values in zip(metadata["columns"], zip(*records, strict=True), strict=False)
     ]
     return frame_from_variables(variables, options)

@@ -1,5 +1,6 @@
 """`read_trial`: checks the options, picks the reader for a file, and names the file in errors."""
 
+import hashlib
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -10,6 +11,7 @@ import pandas as pd
 
 from .._options import option
 from ..inputs.arguments.scalars import choice, flag, one_or_several, whole_number
+from ..inputs.data.origin import note_file
 from .common import Options, check_encoding
 from .formats import find_format
 from .missing import MissingCodes
@@ -93,7 +95,8 @@ def read_trial(
     Returns
     -------
     DataFrame
-        One row for each row of the table. `attrs["skipped"]` lists the filled lines that were left out.
+        One row for each row of the table. `attrs["skipped"]` lists the filled lines that were left out, and
+        `attrs` also has the `"file"`, its `"sha256"` and any `"column_labels"`, for reports.
 
     See Also
     --------
@@ -132,9 +135,9 @@ def read_numbered(file: object, format: object = None, **keywords: Any) -> pd.Da
     options = Options(**{name: _CHECKS[name](value) if name in _CHECKS else value for name, value in given.items()})
     if both := options.skip_rows & options.keep_rows:
         raise ValueError(f"{option('skip_rows')} and {option('keep_rows')} both name line {min(both)}.")
-    source = locate(file)
+    stored = source = locate(file)
     try:
-        source = unpack(source)
+        source = unpack(stored)
         read, accepted, *_ = find_format(source, format)
         if foreign := given.keys() - {*accepted, "missing"}:
             offered = ", ".join(map(option, [*accepted, "missing"]))
@@ -144,4 +147,6 @@ def read_numbered(file: object, format: object = None, **keywords: Any) -> pd.Da
             raise ValueError("The file is empty: it has no rows of data.")
     except ValueError as error:
         raise ValueError(f"{source.name}: {error}") from error
+    with stored.open() as stream:
+        note_file(frame, stored.name, hashlib.file_digest(stream, "sha256").hexdigest())  # type: ignore[call-overload]
     return frame

@@ -165,4 +165,7 @@ def _row_count(frame: RObject) -> int:
 def variables_of(frame: RObject) -> list[Variable]:
     """Convert each column of a data frame."""
     rows = _row_count(frame)
-    return [Variable(name, _column(vector, rows), _value_labels(vector)) for name, vector in frame.members()]
+    return [
+        Variable(name, _column(vector, rows), _value_labels(vector), *vector.listed("label")[:1])
+        for name, vector in frame.members()
+    ]

@@ -148,6 +148,7 @@ def read_statistical(extension: str, source: Source, options: Options) -> pd.Dat
             name,
             _typed(frame[name], meta.readstat_variable_types[name], meta.original_variable_types[name], program),
             meta.variable_value_labels.get(name),
+            meta.column_names_to_labels.get(name),
         )
         for name in frame.columns
     ]

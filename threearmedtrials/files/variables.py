@@ -12,7 +12,7 @@ import pandas as pd
 from .._errors import show, warn
 from .._options import option
 from ..inputs.data.columns import YES_NO
-from ..inputs.data.declared import SKIPPED, VALUE_LABELS
+from ..inputs.data.declared import COLUMN_LABELS, SKIPPED, VALUE_LABELS
 from ..inputs.labels import as_text, loose
 from .common import Options
 from .missing import Codes
@@ -25,6 +25,8 @@ class Variable(NamedTuple):
     name: str
     values: pd.Series[Any]
     labels: Mapping[Any, str] | None = None
+    #: The column's own label.
+    title: object = None
 
 
 def _without_codes(values: pd.Series[Any], codes: Codes) -> pd.Series[Any]:
@@ -67,7 +69,7 @@ def frame_from_variables(variables: Sequence[Variable], options: Options) -> pd.
     names = column_names([as_text(variable.name) for variable in variables], range(len(variables)))
     columns, meanings = [], {}
     missing_codes = options.missing.for_columns(names, Codes())
-    for name, (_, values, labels), missing in zip(names, variables, missing_codes, strict=True):
+    for name, (_, values, labels, _), missing in zip(names, variables, missing_codes, strict=True):
         values = _without_codes(values, missing)
         codes = set(values.dropna().unique().tolist()) if labels and options.value_labels else set()
         if labels and codes and codes <= labels.keys() and not _is_indicator(codes, labels):
@@ -79,5 +81,7 @@ def frame_from_variables(variables: Sequence[Variable], options: Options) -> pd.
             _warn_of_outlying_codes(name, codes, labels)
         columns.append(from_numbers(values.to_numpy()) if values.dtype == float else values)
     rows = len(columns[0]) if columns else 0
-    attrs = {SKIPPED: [], VALUE_LABELS: meanings} if meanings else {SKIPPED: []}
+    titles = {name: x.title.strip() for name, x in zip(names, variables, strict=True) if isinstance(x.title, str)}
+    notes = {VALUE_LABELS: meanings, COLUMN_LABELS: {name: title for name, title in titles.items() if title}}
+    attrs: dict[str, Any] = {SKIPPED: [], **{key: note for key, note in notes.items() if note}}
     return assemble(names, columns, pd.RangeIndex(1, rows + 1), attrs)

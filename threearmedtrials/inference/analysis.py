@@ -74,6 +74,8 @@ class Findings(NamedTuple):
     cautions: list[str]
     #: The steps that the score test does not confirm.
     denied: list[str]
+    #: The standard errors of `PAIRS`.
+    errors: list[float]
 
     @property
     def gate_level(self) -> float:
@@ -249,6 +251,10 @@ class Analysis:
     def _pair_outcomes(self) -> dict[str, Outcome]:
         return {name: self.test(Step(name, self.hypothesis.sign * pair)) for name, pair in PAIRS.items()}
 
+    def pair_errors(self) -> list[float]:
+        """Return the standard error of each of `PAIRS`."""
+        return [self._about(Measure(name, pair)).error(pair) for name, pair in PAIRS.items()]
+
     def comparisons(self, tail: float) -> dict[str, Comparison]:
         """Compare the arms in pairs."""
         rows = {}
@@ -282,7 +288,18 @@ class Analysis:
         denials = self.denials(sig_level)
         found = list(dict.fromkeys(filter(None, [*denials.values(), *cautions])))
         steps = outcomes[:gates], outcomes[gates:]
-        return Findings(hypothesis, self.scale, sig_level, *steps, estimate, interval, pairs, found, list(denials))
+        return Findings(
+            hypothesis,
+            self.scale,
+            sig_level,
+            *steps,
+            estimate,
+            interval,
+            pairs,
+            found,
+            list(denials),
+            self.pair_errors(),
+        )
 
 
 def _look_backwards(pairs: dict[str, Outcome], level: float) -> bool:

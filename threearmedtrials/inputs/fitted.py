@@ -194,6 +194,10 @@ def read_fit(result: Any, group: object, arms: object, at: object) -> tuple[str,
     source = Source(
         labels, name, tuple(sizes), incomplete=len(model.data.frame) - len(arm), endpoint=outcome, further=further
     )
+    in_formula = [
+        name for name in design.rows if re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", str(model.formula))
+    ]
+    source = source.read_from(model.data.frame, in_formula, column)
     where = "".join(f" at {as_text(key)} = {as_text(value)}" for key, value in fixed.items())
     errors = getattr(result, "cov_type", "nonrobust").replace("nonrobust", "model-based")
     return f"statsmodels' {kind}{where} ({model.formula}; {errors} covariance)", scale, source, evidence

@@ -17,8 +17,9 @@ from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels
 from ..numerics.arrays import ARMS
 from ..views import html
 from ..views.document import Part
+from ..views.methods import method_parts
 from ..views.rformat import power_text
-from ..views.summary import capitalised
+from ..views.tables import capitalised
 
 
 def by_arm(values: Iterable[Any], name: str) -> "pd.Series[Any]":
@@ -51,6 +52,7 @@ class Reporting(NamedTuple):
     sig_level: SigLevel = 0.025
     assay_sensitivity: AssaySensitivity = None
     dropout: Dropout | None = None
+    population: str = ""
 
     @classmethod
     def of(cls, sig_level: object, assay_sensitivity: AssaySensitivity, dropout: Dropout | None = None) -> Self:
@@ -84,6 +86,14 @@ class Result(ABC):
         """Return what a notebook and a report show."""
         note = self._footnote()
         return [Part("", self._rows()), *([Part("", f"Note: {note}")] if note else [])]
+
+    def details(self, reporting: Reporting) -> list[Part]:
+        """Return the tables and figures of a fit that a test of it lacks."""
+        return []
+
+    def report_methods(self, reporting: Reporting) -> list[Part]:
+        """Return the paragraph that ends a report's chapter."""
+        return method_parts(f"{capitalised(self.method.removesuffix('.'))}.")
 
     def report_options(self, reporting: Reporting) -> dict[str, object]:
         """Return the arguments that a report names, beyond those in its parts."""

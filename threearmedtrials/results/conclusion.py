@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..inference.graph import Graph
-from ..views import claims
+from ..views import claims, html
 from ..views.document import Figure, Part, caution_parts
+from ..views.methods import method_parts
 from ..views.summary import Summary, lay_out
 from .base import Reporting, Result
 
@@ -78,14 +79,21 @@ class Conclusion(Result):
         return hash(tuple(x.title for x in self.verdicts))
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        figure = Figure(self.plot, claims.size(len(self.verdicts), self.graph is not None))
+        verdicts = "; ".join(f"{x.title}: {x.word}" for x in self.verdicts)
+        figure = Figure(self.plot, claims.size(len(self.verdicts), self.graph is not None), f"{verdicts}.")
         return [
             Part("Claims", claims.claims_as_text(self.verdicts)),
-            Part("", self._rows()),
+            *(Part("", f"{name.split()[0]} {text}") for name, text in self._rows()),
             *caution_parts(self.cautions),
-            Part("Procedure", self._procedure()),
             Part("The claims and what was shown", figure),
         ]
+
+    def report_methods(self, reporting: Reporting) -> list[Part]:
+        paper = "The weights are passed on as in Bretz, Maurer, Brannath and Posch (2009)."
+        return method_parts(self._procedure(), paper * (self.graph is not None))
+
+    def _repr_html_(self) -> str:
+        return html.card(self._procedure(), self.report_parts(Reporting()))
 
     def _record(self) -> dict[str, Any]:
         graph = {} if self.graph is None else {name: x.tolist() for name, x in self.graph._asdict().items()}

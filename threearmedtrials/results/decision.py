@@ -65,7 +65,7 @@ class Decision(Result):
         return str(self.summary())
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        return [Part("", self._rows()), Part("Looks", looks_as_text(self.looks)), *caution_parts(self.cautions)]
+        return [Part("Decision", self._rows()), *caution_parts(self.cautions), Part("Looks", looks_as_text(self.looks))]
 
     def _record(self) -> dict[str, Any]:
         return {

@@ -22,7 +22,10 @@ from ..inputs.labels import Arms
 from ..models.base import Ratio
 from ..numerics.arrays import ARMS
 from ..views.document import Part, caution_parts
-from ..views.summary import capitalised, lay_out, patient_rows
+from ..views.methods import method_parts, of_evidence
+from ..views.patients import patient_parts
+from ..views.summary import lay_out, patient_rows
+from ..views.tables import capitalised
 from .base import Reporting, Result, by_arm
 from .estimation import Estimated, Estimation
 from .tables import arm_table, comparison_table, table_parts
@@ -166,16 +169,11 @@ class ArmEstimates(Estimated, Result):
         return "\n\n".join([head, *(str(part.content) for part in self._tables(0.95))])
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        return [
-            Part("", self._rows()),
-            *self._tables(reporting.confidence),
-            *caution_parts(self.cautions),
-            *self.details(reporting),
-        ]
+        patients = patient_parts(self.estimation.source, reporting.population)
+        return [*caution_parts(self.cautions), *patients, *self._tables(reporting.confidence), *self.details(reporting)]
 
-    def details(self, reporting: Reporting) -> list[Part]:
-        """Return the tables and figures that only this kind of fit has."""
-        return []
+    def report_methods(self, reporting: Reporting) -> list[Part]:
+        return method_parts(f"{capitalised(self.method)}.", of_evidence(self.estimation.evidence))
 
     def _record(self) -> dict[str, Any]:
         return {

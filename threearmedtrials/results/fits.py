@@ -18,7 +18,7 @@ from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS
 from ..views import trial_plots
 from ..views.document import Figure, Part
-from ..views.rformat import format_p_value
+from ..views.tables import p_equals
 from .base import Reporting, by_arm
 from .estimates import ArmEstimates
 
@@ -78,14 +78,20 @@ class MMRMFit(ArmEstimates):
 
     def plot(self, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
         """Draw each arm's adjusted mean and interval over the visits, with the patients seen."""
-        return trial_plots.over_time(self.by_visit(level), self.estimation.source.endpoint, self._visit_name, level, ax)
+        source = self.estimation.source
+        names = map(source.titled, (source.endpoint, self._visit_name))
+        return trial_plots.over_time(self.by_visit(level), next(names), next(names), level, ax)
 
     def _rows(self) -> list[tuple[str, str]]:
         return [*super()._rows(), ("Deviance", f"{self.deviance:.3f} (REML)")]
 
     def details(self, reporting: Reporting) -> list[Part]:
-        figure = Figure(partial(self.plot, reporting.confidence), trial_plots.SIZE)
-        return [Part("The arms over time", figure)]
+        figure = Figure(
+            partial(self.plot, reporting.confidence),
+            trial_plots.SIZE,
+            "Each arm's adjusted mean and interval at each visit.",
+        )
+        return [Part("", "{}: {}.".format(*self._rows()[-1])), Part("The arms over time", figure)]
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"deviance": self.deviance, "structure": self.structure, "at": list(self.at)}
@@ -132,16 +138,17 @@ class CoxFit(ArmEstimates):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the Kaplan–Meier curves, with the numbers at risk."""
-        return trial_plots.kaplan_meier(
-            dict(zip(self.arms, self._curves, strict=True)), self.estimation.source.endpoint, ax
-        )
+        source = self.estimation.source
+        curves = dict(zip(self.arms, self._curves, strict=True))
+        return trial_plots.kaplan_meier(curves, source.titled(source.endpoint), ax)
 
     def _rows(self) -> list[tuple[str, str]]:
-        check = f"p-value {format_p_value(self.proportional_p_value)} for the arms (Schoenfeld residuals)."
+        check = f"{p_equals(self.proportional_p_value)} for the arms (Schoenfeld residuals)."
         return [*super()._rows(), ("Proportional hazards", check)]
 
     def details(self, reporting: Reporting) -> list[Part]:
-        return [Part("Kaplan–Meier curves", Figure(self.plot, trial_plots.SIZE))]
+        figure = Figure(self.plot, trial_plots.SIZE, "Each arm's share without an event over time, with those at risk.")
+        return [Part("", "{}: {}".format(*self._rows()[-1])), Part("Kaplan–Meier curves", figure)]
 
     def _record(self) -> dict[str, Any]:
         figures = {"hazard_ratio": self.means, **self.estimation.source.described}

@@ -17,8 +17,10 @@ from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels, 
 from ..numerics.arrays import ARMS
 from ..views import forest
 from ..views.document import Figure, Part, caution_parts
+from ..views.methods import method_parts, of_evidence, of_steps
+from ..views.patients import patient_parts
 from ..views.rformat import format_number, format_p_value, htest_text
-from ..views.summary import Facts, Summary, all_cautions, description_rows, finding_rows, write_summary
+from ..views.summary import Facts, Summary, all_cautions, conclusion, hypothesis_in_words, step_rows, write_summary
 from .base import Reporting, RList, hypothesis_record
 from .claim import Claim, Which
 from .estimation import Estimated, Estimation
@@ -243,14 +245,20 @@ class HTest(Estimated, RList):
     def report_parts(self, reporting: Reporting) -> list[Part]:
         analysis, tail = self._at(reporting.sig_level, reporting.assay_sensitivity)
         facts, findings, level = self._facts(), analysis.findings(tail), reporting.confidence
-        draw = partial(self.draw, reporting)
+        source, steps = self.estimation.source, step_rows(findings)
+        description = "A forest plot of the three comparisons, under the tested quantity. {}: {}".format(*steps[-1])
         return [
-            Part("", description_rows(facts, findings)),
-            *table_parts(analysis, self.estimation.source, level),
-            Part("Steps and conclusion", finding_rows(facts, findings)),
+            Part("Conclusion", conclusion(facts, findings)),
             *caution_parts(all_cautions(facts, findings)),
-            Part("Estimates and margin", Figure(draw, forest.SIZE)),
+            *patient_parts(source, reporting.population),
+            *table_parts(analysis, source, level),
+            Part("Tests, in their order", [("Hypothesis", hypothesis_in_words(facts, findings)), *steps]),
+            Part("Estimates and margin", Figure(partial(self.draw, reporting), forest.SIZE, description)),
         ]
+
+    def report_methods(self, reporting: Reporting) -> list[Part]:
+        steps = of_steps(read_gates(self.hypothesis, reporting.assay_sensitivity), reporting.confidence)
+        return method_parts(f"{self.method.removesuffix('.')}.", of_evidence(self.estimation.evidence), steps)
 
     def report_options(self, reporting: Reporting) -> dict[str, object]:
         hypothesis = {"Delta": self.Delta} if self.margin is None else {"margin": self.margin}

@@ -72,7 +72,12 @@ class MaximinDesign(Result):
         ]
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        return [*super().report_parts(reporting), Part("Efficiency", Figure(self.plot))]
+        shares = " : ".join(f"{share:.3f}" for share in self.shares)
+        as_in_the_figure = {"allocation": shares, "efficiency": f"at least {self.efficiency:.4f}"}
+        return [
+            Part("The design", list((dict(self._rows()) | as_in_the_figure).items())),
+            Part("Efficiency", Figure(self.plot)),
+        ]
 
     def _record(self) -> dict[str, Any]:
         return {

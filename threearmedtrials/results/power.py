@@ -18,7 +18,8 @@ from ..numerics.arrays import ARMS, Array
 from ..views import plots, protocol
 from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_value
-from ..views.summary import Summary, capitalised
+from ..views.summary import Summary
+from ..views.tables import capitalised
 from .base import Reporting, RList, by_arm, hypothesis_record, level_record, main_level
 
 if TYPE_CHECKING:
@@ -118,7 +119,7 @@ class PowerHTest(RList):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw power against the total sample size, with this design marked."""
-        label = f"n = {self.n} ({self.nExp} : {self.nRef} : {self.nPla}), power {self.power:.3f}"
+        label = f"n = {self.n} ({self.nExp} : {self.nRef} : {self.nPla}), power {protocol.percent_down(self.power)}"
         title = f"{capitalised(self._design.hypothesis.words.bound)}, one-sided level {main_level(self.sig_level):.3g}"
         if self.assay_sensitivity:
             title += ", with assay sensitivity"
@@ -153,9 +154,10 @@ class PowerHTest(RList):
     def report_parts(self, reporting: Reporting) -> list[Part]:
         paragraph = Part("Sample size", self._paragraph(reporting.dropout))
         return [
-            *super().report_parts(reporting),
             paragraph,
             *caution_parts(self.cautions),
+            Part("The design", list((dict(self._rows()) | {"power": protocol.percent_down(self.power)}).items())),
+            *[Part("", f"Note: {self.note}")] * bool(self.note),
             Part("Power curve", Figure(self.plot)),
         ]
 

@@ -228,11 +228,13 @@ class SequentialDesign(Result):
         return f"{lay_out(self.method, self._rows(), self.cautions)}\n\n{looks_as_text(self.looks)}"
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
+        patients = f"at most {self.n}; {self.expected_n:.0f} expected, of whom {self.expected_placebo:.0f} on placebo"
+        as_in_the_paragraph = {"Power": protocol.percent_down(self.power), "Patients": patients}
         return [
-            Part("", self._rows()),
-            Part("Looks", looks_as_text(self.looks)),
             Part("Sample size", self._paragraph(reporting.dropout)),
             *caution_parts(self.cautions),
+            Part("The design", list((dict(self._rows()) | as_in_the_paragraph).items())),
+            Part("Looks", looks_as_text(self.looks)),
             Part("Bounds", Figure(self.plot)),
         ]
 

@@ -49,7 +49,11 @@ def table_parts(analysis: Analysis, source: Source, level: float) -> list[Part]:
     """Lay out both tables. A limit that is infinite shows as such, so it needs no warning."""
     with Cautions(silent=True):
         arms, comparisons = arm_table(analysis, source, level), comparison_table(analysis, level)
+    outcome = f": {source.titled(source.endpoint)}" * bool(source.endpoint)
     return [
-        Part("Arms", arms_as_text(arms, analysis.scale, level, adjusted=bool(source.covariates))),
-        Part("Comparisons", comparisons_as_text(comparisons, source.labels, analysis.scale, level)),
+        Part(
+            f"Arms{outcome}",
+            arms_as_text(arms, analysis.scale, level, comparisons["se"], adjusted=bool(source.covariates)),
+        ),
+        Part(f"Comparisons{outcome}", comparisons_as_text(comparisons, source.labels, analysis.scale, level)),
     ]

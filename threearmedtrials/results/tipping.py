@@ -13,6 +13,7 @@ from ..inference.tipping import Point, Shiftable, tip
 from ..inputs.arguments.scalars import SigLevel
 from ..views import tipping
 from ..views.document import Figure, Part, caution_parts
+from ..views.methods import method_parts
 from ..views.summary import Summary, lay_out, level_in_words
 from .base import Reporting, Result, as_stated, level_record
 from .estimation import Estimation
@@ -57,12 +58,12 @@ class TippingPoint(Result):
         shift, failed, plane = tip(analysis, evidence, level)
         counts, missing = estimation.scale.outcome == "binary", (source.imputed or source.missing)[0]
         found = tipping.sentence(
-            words.claim, shift, failed, source.endpoint, missing, counts, analysis.hypothesis.sign < 0
+            words.claim, shift, failed, source.titled(source.endpoint), missing, counts, analysis.hypothesis.sign < 0
         )
         aim = f"The experiment {words.goal}, at the one-sided {level_in_words(analysis.hypothesis, level)}."
         text = ("Tipping point", found), ("Hypothesis", aim), ("Analysis", f"{source.name}: {estimation.model}.")
         cautions = (*estimation.cautions, *analysis.denials(level).values())
-        unit, stated = "patients" if counts else source.endpoint, as_stated(analysis.hypothesis, level)
+        unit, stated = "patients" if counts else source.titled(source.endpoint), as_stated(analysis.hypothesis, level)
         return cls(shift, failed or None, stated, cautions, words.claim, unit, text, tuple(plane))
 
     def to_frame(self) -> pd.DataFrame:
@@ -92,8 +93,15 @@ class TippingPoint(Result):
         return list(self._text)
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        figure = Part("Shifts of the missing outcomes", Figure(self.plot, tipping.SIZE))
-        return [Part("", self._rows()), *caution_parts(self.cautions), figure]
+        found, *basis = self._text
+        figure = Part("Shifts of the missing outcomes", Figure(self.plot, tipping.SIZE, found[1]))
+        return [Part("Result", found[1]), *caution_parts(self.cautions), Part("What is shifted", basis), figure]
+
+    def report_methods(self, reporting: Reporting) -> list[Part]:
+        return method_parts(
+            "The missing outcomes of the experiment and of the reference are shifted, and every test is repeated. The "
+            "tipping point is the least worsening of the experiment's alone at which a test fails."
+        )
 
     def _record(self) -> dict[str, Any]:
         found = {"shift": self.shift, "unit": self._unit, "failed_step": self.failed_step, "sentence": self._text[0][1]}

@@ -8,7 +8,6 @@ from .._errors import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, BLACK = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000"
@@ -30,8 +29,3 @@ def prepare(ax: Axes | None, title: str, x: str, y: str, size: tuple[float, floa
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.set_title(literal(title), fontsize="medium")
     return ax
-
-
-def offscreen(size: tuple[float, float], purpose: str) -> Figure:
-    """Return a bare figure, which needs no display."""
-    return import_extra("matplotlib.figure", "plot", purpose).Figure(size, layout="constrained")

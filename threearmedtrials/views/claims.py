@@ -11,8 +11,8 @@ import numpy as np
 
 from ..inference.graph import Graph
 from .axes import GREEN, GREY, VERMILION, literal, prepare
-from .summary import ONLY_IF, Rows, capitalised
-from .tables import Table, decimals_for, interval, number, p_value
+from .summary import ONLY_IF, Rows
+from .tables import Table, capitalised, p_value, with_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,13 +28,15 @@ class Finding(NamedTuple):
     estimate: float = math.nan
     low: float = math.nan
     high: float = math.nan
-    #: NaN for a quotient.
-    se: float = math.nan
+    #: None for a quotient.
+    decimals: int | None = None
     data: str = ""
 
-    def __str__(self) -> str:
-        decimals = decimals_for([self.se])
-        return f"{number(self.estimate, decimals)} ({interval(self.low, self.high, decimals)})"
+    def cells(self, with_level: bool) -> list[str]:
+        """Return the measure, its estimate and its interval."""
+        estimate, limits = with_limits(self.estimate, self.low, self.high, self.decimals)
+        level = f" ({100 * (1 - 2 * self.level):g}%)" * with_level
+        return [capitalised(self.measure), estimate, limits + level] if self.measure else ["–"] * 3
 
 
 class Verdict(NamedTuple):
@@ -87,13 +89,15 @@ def claim_rows(verdicts: Sequence[Verdict], is_graph: bool) -> Rows:
 
 def claims_as_text(verdicts: Sequence[Verdict]) -> Table:
     """Lay out a row for each claim. Those of a list share their verdict."""
-    rows = []
+    rows, levels = [], {x.level for verdict in verdicts for x in verdict.findings}
     for verdict in verdicts:
         for k, x in enumerate(verdict.findings):
             title = f"{verdict.title} ({k + 1})" if len(verdict.findings) > 1 else verdict.title
-            estimate = [capitalised(x.measure), str(x), f"{100 * (1 - 2 * x.level):g}%"] if x.measure else ["–"] * 3
-            rows.append([title, *estimate, p_value(x.p_value), p_value(verdict.adjusted_p), verdict.word])
-    return Table(["Claim", "Measure", "Estimate (CI)", "CI level", "p (one-sided)", "Adjusted p", "Result"], rows)
+            rows.append(
+                [title, *x.cells(len(levels) > 1), p_value(x.p_value), p_value(verdict.adjusted_p), verdict.word]
+            )
+    limits = "CI" if len(levels) > 1 else f"{100 * (1 - 2 * min(levels)):g}% CI"
+    return Table(["Claim", "Measure", "Estimate", limits, "p (one-sided)", "Adjusted p", "Result"], rows)
 
 
 def size(count: int, is_graph: bool) -> tuple[float, float]:

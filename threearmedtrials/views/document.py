@@ -1,6 +1,6 @@
 """What a result shows in a notebook or a report, whatever the file type."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from .summary import Rows
@@ -14,12 +14,15 @@ class Figure(NamedTuple):
     draw: Callable[..., object]
     #: In inches.
     size: tuple[float, float] = (7.6, 5.0)
+    #: What it shows, for a reader who cannot see it.
+    description: str = ""
 
 
 class Picture(NamedTuple):
     """A figure as PNG."""
 
     png: bytes
+    description: str
 
 
 class Part(NamedTuple):
@@ -27,13 +30,15 @@ class Part(NamedTuple):
 
     heading: str
     content: str | Rows | Table | Figure | Picture
+    #: In a report, such as "Table 2".
+    number: str = ""
 
 
 class Chapter(NamedTuple):
     """One result in a report."""
 
     title: str
-    parts: Sequence[Part]
+    parts: list[Part]
 
 
 def caution_parts(cautions: Iterable[str]) -> list[Part]:

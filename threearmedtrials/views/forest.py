@@ -15,8 +15,8 @@ from ..inputs.data.source import Source
 from ..inputs.data.trial import R_NAMES
 from ..numerics.arrays import ARMS
 from .axes import BLACK, BLUE, GREEN, GREY, VERMILION, literal, prepare
-from .summary import capitalised
-from .tables import PAIRS, decimals_for, interval, number, p_value
+from .summary import decimals_of
+from .tables import PAIRS, capitalised, decimals_for, p_equals, with_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,20 +61,15 @@ def _write_beside(ax: Axes, row: float, text: str, **style: Any) -> None:
     ax.annotate(re.sub(r"-(?=\d|inf)", "−", text), *place, va="center", fontsize="small", **style)
 
 
-def _figures(estimate: float, low: float, high: float, decimals: int) -> str:
-    limits = "unbounded" if np.isinf([low, high]).all() else interval(low, high, decimals)
-    return f"{number(estimate, decimals)} ({limits})"
-
-
-def _p(p: float) -> str:
-    return f"p = {p_value(p)}".replace("= <", "< ")
+def _figures(estimate: float, low: float, high: float, decimals: int | None) -> str:
+    return "{} ({})".format(*with_limits(estimate, low, high, decimals))
 
 
 def _wrapped(text: str) -> str:
     return literal(textwrap.fill(text, 36, max_lines=2, placeholder=" …"))
 
 
-def _draw_tested(ax: Axes, findings: Findings, decimals: int) -> None:
+def _draw_tested(ax: Axes, findings: Findings) -> None:
     hypothesis, (low, high, _) = findings.hypothesis, findings.interval
     measure = hypothesis.measure
     margins = [measure.reported(bound) for bound in hypothesis.bounds]
@@ -94,12 +89,12 @@ def _draw_tested(ax: Axes, findings: Findings, decimals: int) -> None:
     ax.set_yticks([0], [f"{capitalised(measure.name)}\n{subject}"], fontweight="bold")
     ax.set_xlabel(f"{capitalised(measure.name)} (shaded: {hypothesis.words.claim.lower()})", fontsize="small")
     p = float(np.max([outcome.p_value for outcome in findings.main]))
-    figures = _figures(findings.estimate, low, high, decimals if measure.denominator is None else 2)
+    figures = _figures(findings.estimate, low, high, decimals_of(findings))
     gates_pass = all(gate.p_value < findings.gate_level for gate in findings.gates)
     proviso = "" if gates_pass else "\ndescriptive only: no\nassay sensitivity"
     if gates_pass and findings.denied:
         proviso = "\nnot confirmed by\nthe score test"
-    _write_beside(ax, 0, f"{figures}\n{_p(p)} (one-sided){proviso}")
+    _write_beside(ax, 0, f"{figures}\n{p_equals(p)} (one-sided){proviso}")
 
 
 def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Axes | None) -> Axes:
@@ -111,21 +106,21 @@ def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Ax
     else:
         name, columns, no_difference = f"Difference in {findings.scale.name}", ["estimate", "low", "high"], 0.0
     label = f"{name} ({'higher' if higher_is_better else 'lower'} favours the first arm)"
-    title = textwrap.fill(source.endpoint or "Comparison of the three arms", 60)
+    title = textwrap.fill(source.titled(source.endpoint) or "Comparison of the three arms", 60)
     ax = prepare(ax, title, label, "", SIZE)
     ax.xaxis.label.set_fontsize("small")
     ax.title.set_fontweight("bold")
 
-    values, decimals = comparisons[columns].to_numpy(), decimals_for(comparisons["se"], 2)
+    values, decimals = comparisons[columns].to_numpy(), decimals_for(comparisons["se"])
     _set_range(ax, [*values.ravel(), no_difference], ratio is not None)
     ax.set_ylim(2.6, -3.1)
     for row, (figures, p) in enumerate(zip(values, comparisons["p_two_sided"], strict=True)):
         _draw_interval(ax, row, *figures)
-        _write_beside(ax, row, f"{_figures(figures[0], figures[1], figures[2], decimals)}\n{_p(p)} (two-sided)")
+        _write_beside(ax, row, f"{_figures(figures[0], figures[1], figures[2], decimals)}\n{p_equals(p)} (two-sided)")
     ax.plot([no_difference] * 2, [-0.5, 2.6], color=BLACK, linestyle=":", linewidth=1)
     labels = ARMS if source.labels == R_NAMES else source.labels  # bare arrays have no names
     arms = [f"{label} (n = {size})" for label, size in zip(labels, source.sizes, strict=False)] or labels
     ax.set_yticks(range(3), [f"{_wrapped(arms[first])}\n{_wrapped(f'vs {arms[second]}')}" for first, second in PAIRS])
     _write_beside(ax, -2.95, f"Estimate ({100 * (1 - 2 * findings.sig_level):g}% CI)", color=GREY)
-    _draw_tested(ax.inset_axes((0, 0.74, 1, 0.17)), findings, decimals)
+    _draw_tested(ax.inset_axes((0, 0.74, 1, 0.17)), findings)
     return ax

@@ -14,7 +14,8 @@ table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nu
 th, td { padding: .25em .6em; vertical-align: top; border-bottom: 1px solid #ddd; overflow-wrap: break-word }
 thead th { border-bottom: 1px solid #1a1a1a } tbody th { width: 13em }
 thead th + th, thead + tbody td + td { white-space: nowrap }
-img { max-width: 100% } table, img { break-inside: avoid } h2, h3 { break-after: avoid }
+figure { margin: 1.2em 0; overflow-x: auto } figcaption { font-weight: 600; margin: .3em 0 }
+img { max-width: 100%; max-height: 36em } figure { break-inside: avoid } h2, h3 { break-after: avoid }
 """
 
 
@@ -39,12 +40,21 @@ def _grid(table: Table) -> str:
 
 
 def _content(part: Part) -> str:
-    heading, content = part
+    content = part.content
     if isinstance(content, Picture):
-        return f'<img alt="{escape(heading)}" src="data:image/png;base64,{base64.b64encode(content.png).decode()}">'
+        source = f"data:image/png;base64,{base64.b64encode(content.png).decode()}"
+        return f'<img alt="{escape(content.description)}" src="{source}">'
     if isinstance(content, Table):
         return _grid(content)
-    return _facts(content) if isinstance(content, list) else f"<p>{escape(str(content))}</p>"
+    return _facts(content) if isinstance(content, list) else f"<p>{escape(str(content))}</p>" * bool(content)
+
+
+def _in_a_report(part: Part) -> str:
+    if not part.number:
+        return f"<h3>{escape(part.heading)}</h3>" * bool(part.heading) + _content(part)
+    caption = f"<figcaption>{part.number}. {escape(part.heading)}</figcaption>"
+    pieces = (_content(part), caption) if isinstance(part.content, Picture) else (caption, _content(part))
+    return f"<figure>{''.join(pieces)}</figure>"
 
 
 def card(title: str, parts: Iterable[Part]) -> str:
@@ -65,5 +75,5 @@ def page(title: str, chapters: Iterable[Chapter]) -> bytes:
     ]
     for chapter in chapters:
         lines.append(f"<h2>{escape(chapter.title)}</h2>")
-        lines += [f"<h3>{escape(part.heading)}</h3>" * bool(part.heading) + _content(part) for part in chapter.parts]
+        lines += map(_in_a_report, chapter.parts)
     return "\n".join([*lines, "</body></html>\n"]).encode(errors="backslashreplace")

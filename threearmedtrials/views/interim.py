@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 from ..inference.hypothesis import Hypothesis
 from ..inference.sequential.monitoring import Look
 from ..inference.sequential.rule import State
-from .summary import ONLY_IF, capitalised
+from .summary import ONLY_IF
+from .tables import capitalised, significant
 
 
 class Target(NamedTuple):
@@ -65,5 +66,6 @@ def repeated_interval(
     hypothesis: Hypothesis, estimate: float, low: float, high: float, level: float
 ) -> tuple[str, str]:
     """Report the quantity that the hypothesis bounds."""
-    text = f"{estimate:.4g}, {100 * (1 - 2 * level):g}% repeated confidence interval {low:.4g} to {high:.4g}."
+    limits = f"{significant(low)} to {significant(high)}"
+    text = f"{significant(estimate)}, {100 * (1 - 2 * level):g}% repeated confidence interval {limits}."
     return capitalised(hypothesis.measure.name), text

@@ -38,12 +38,12 @@ class ExactFigures(NamedTuple):
     def __str__(self) -> str:
         states = {"with all arms at placebo's rate": self.at_placebo, "on the margin": self.on_the_margin}
         levels = " and ".join(f"{chance:.1%} {state}" for state, chance in states.items() if not np.isnan(chance))
-        figures = [] if np.isnan(self.power) else [f"the exact power is {_percent_down(self.power)}"]
+        figures = [] if np.isnan(self.power) else [f"the exact power is {percent_down(self.power)}"]
         figures += [f"the exact level, the chance of a false claim, is {levels}"] * bool(levels)
         return f"By enumeration {', and '.join(figures)}." if figures else ""
 
 
-def _percent_down(power: float) -> str:
+def percent_down(power: float) -> str:
     """Round down, so that a power just short of its target does not read as the target."""
     return f"{np.floor(1000 * power + 1e-9) / 10:.1f}%"
 
@@ -123,7 +123,7 @@ def paragraph(
 ) -> str:
     """Write the paragraph. `interim` describes any interim looks, and gives the expected size."""
     joint = " that all tests succeed" * (len(basis.hypothesis.steps) > 1)
-    size = f"{sum(sizes)} patients, {_three(sizes)} in those arms, give a power of {_percent_down(power)}{joint}."
+    size = f"{sum(sizes)} patients, {_three(sizes)} in those arms, give a power of {percent_down(power)}{joint}."
     sentences = [_aim(basis), _assumptions(basis.model, basis.params), _test(basis)]
     if interim:
         sentences += [interim[0], f"At most {size}", f"Under the assumptions {interim[1]:.0f} patients are expected."]

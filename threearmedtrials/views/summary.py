@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from ..inference.hypothesis import Hypothesis, Scale
 from ..inputs.data.source import Source
 from ..numerics.arrays import ARMS
 from .rformat import format_number, format_p_value
+from .tables import capitalised, decimals_for, number, p_equals, significant, with_limits
 
 Rows = list[tuple[str, str]]
 #: Ends a claim that is in doubt.
@@ -39,11 +40,6 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(self)}</pre>"
-
-
-def capitalised(text: str) -> str:
-    """Start a text with a capital, and leave the rest."""
-    return text[:1].upper() + text[1:]
 
 
 def _patients(source: Source) -> str:
@@ -82,7 +78,8 @@ def level_in_words(hypothesis: Hypothesis, level: float, form: str = "g") -> str
     return f"level {hypothesis.gate_level:{form}} against placebo, and {level:{form}} against the reference"
 
 
-def _hypothesis(facts: Facts, findings: Findings) -> str:
+def hypothesis_in_words(facts: Facts, findings: Findings) -> str:
+    """State what is tested, in which direction and at which level."""
     words = findings.hypothesis.words
     return (
         f"The experiment {words.goal} ({words.bound}), measured as {words.terms}. "
@@ -95,21 +92,28 @@ def _figures(outcome: Outcome) -> str:
     return f"T = {format_number(outcome.statistic, 5)}, p-value {format_p_value(outcome.p_value)}"
 
 
-def _steps(findings: Findings) -> Rows:
+def _rounded_figures(outcome: Outcome) -> str:
+    return f"T = {number(outcome.statistic, 3)}, one-sided {p_equals(outcome.p_value)}"
+
+
+def _steps(findings: Findings, figures: Callable[[Outcome], str]) -> Rows:
     """Report the steps in their fixed order. The first failure ends the claims."""
     rows, failed = [], None
-    for number, outcome in enumerate((*findings.gates, *findings.main), 1):
-        is_gate = number <= len(findings.gates)
+    for place, outcome in enumerate((*findings.gates, *findings.main), 1):
+        is_gate = place <= len(findings.gates)
         passed = outcome.p_value < (findings.gate_level if is_gate else findings.sig_level)
         verdict = f"{'' if passed else 'not '}{'shown' if is_gate else 'significant'}"
         if passed and outcome.name in findings.denied:
             verdict = "significant, but not by the score test"
-        text = f"{_figures(outcome)}; {f'descriptive only, as step {failed} failed' if failed else verdict}."
+        text = f"{figures(outcome)}; {f'descriptive only, as step {failed} failed' if failed else verdict}."
         if is_gate:
-            rows.append((f"{number}. Assay sensitivity", f"{capitalised(outcome.name)}: {text}"))
+            rows.append((f"{place}. Assay sensitivity", f"{capitalised(outcome.name)}: {text}"))
         else:
-            rows.append((f"{number}. {capitalised(outcome.name)}{' test' * (len(outcome.name) < 12)}", text))
-        failed = failed or (None if passed else number)
+            rows.append((f"{place}. {capitalised(outcome.name)}{' test' * (len(outcome.name) < 12)}", text))
+        failed = failed or (None if passed else place)
+    if "experiment" not in findings.hypothesis.gate_arms:
+        text = f"Experiment against placebo: {figures(findings.pairs['experiment - placebo'])}."
+        rows.append(("Outside the steps", text))
     return rows
 
 
@@ -128,12 +132,6 @@ def _experiment_on_its_own(findings: Findings) -> str:
         f" The experiment itself beats {' and '.join(beaten)}, but that is a claim only if the protocol put "
         "its test against placebo first."
     )
-
-
-def _outside_the_steps(findings: Findings) -> Rows:
-    if "experiment" in findings.hypothesis.gate_arms:
-        return []
-    return [("Outside the steps", f"Experiment against placebo: {_figures(findings.pairs['experiment - placebo'])}.")]
 
 
 def conclusion(facts: Facts, findings: Findings) -> str:
@@ -159,26 +157,20 @@ def all_cautions(facts: Facts, findings: Findings) -> list[str]:
     return list(dict.fromkeys((*facts.cautions, *findings.cautions)))
 
 
-def estimate_with_interval(findings: Findings) -> str:
-    """Report the quantity that the hypothesis bounds."""
-    estimate = "undefined" if math.isnan(findings.estimate) else f"{findings.estimate:.4g}"
-    low, high, _ = findings.interval
-    return f"{estimate}, {100 * (1 - 2 * findings.sig_level):g}% confidence interval {low:.4g} to {high:.4g}."
+def decimals_of(findings: Findings) -> int | None:
+    """Return those of the tested quantity, which are those of the table of comparisons; None for a quotient."""
+    return decimals_for(findings.errors) if findings.hypothesis.measure.denominator is None else None
 
 
-def description_rows(facts: Facts, findings: Findings) -> Rows:
-    """Describe the data, the hypothesis and the patients."""
-    return [("Data", facts.source.name), ("Hypothesis", _hypothesis(facts, findings)), *patient_rows(facts.source)]
+def _estimate_row(findings: Findings, estimate: str, limits: str) -> tuple[str, str]:
+    text = f"{estimate}, {100 * (1 - 2 * findings.sig_level):g}% confidence interval {limits}."
+    return capitalised(findings.hypothesis.measure.name), text
 
 
-def finding_rows(facts: Facts, findings: Findings) -> Rows:
-    """Report the steps, the estimate and the conclusion."""
-    return [
-        *_steps(findings),
-        *_outside_the_steps(findings),
-        (capitalised(findings.hypothesis.measure.name), estimate_with_interval(findings)),
-        ("Conclusion", conclusion(facts, findings)),
-    ]
+def step_rows(findings: Findings) -> Rows:
+    """Report the steps and the estimate, rounded as a report's tables and figures are."""
+    figures = with_limits(findings.estimate, *findings.interval[:2], decimals_of(findings))
+    return [*_steps(findings, _rounded_figures), _estimate_row(findings, *figures)]
 
 
 def lay_out(title: str, rows: Rows, cautions: Sequence[str]) -> Summary:
@@ -194,8 +186,17 @@ def lay_out(title: str, rows: Rows, cautions: Sequence[str]) -> Summary:
 
 def write_summary(facts: Facts, findings: Findings) -> Summary:
     """Report a test."""
-    estimates = ", ".join(f"{arm} {mean:.5g}" for arm, mean in zip(ARMS, facts.means, strict=True))
+    estimates = ", ".join(f"{arm} {significant(mean, 5)}" for arm, mean in zip(ARMS, facts.means, strict=True))
     if findings.scale.estimate not in ("mean", "estimate"):
         estimates += f" ({findings.scale.estimate})"
-    rows = [*description_rows(facts, findings), ("Estimates", estimates), *finding_rows(facts, findings)]
+    estimate = "undefined" if math.isnan(findings.estimate) else significant(findings.estimate)
+    rows = [
+        ("Data", facts.source.name),
+        ("Hypothesis", hypothesis_in_words(facts, findings)),
+        *patient_rows(facts.source),
+        ("Estimates", estimates),
+        *_steps(findings, _figures),
+        _estimate_row(findings, estimate, " to ".join(map(significant, findings.interval[:2]))),
+        ("Conclusion", conclusion(facts, findings)),
+    ]
     return lay_out(facts.method, rows, all_cautions(facts, findings))

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import ROUND_HALF_UP, Decimal
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,6 @@ import pandas as pd
 
 from ..inference.hypothesis import Scale
 from ..numerics.arrays import ARMS
-from .summary import capitalised
 
 PAIRS = ((0, 2), (1, 2), (0, 1))
 _DESCRIBED = {"sd": "SD", "events": "Events", "exposure": "Exposure", "median": "Median"}
@@ -28,10 +29,29 @@ class Table(NamedTuple):
         return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in lines)
 
 
+def capitalised(text: str) -> str:
+    """Start a text with a capital, and leave the rest."""
+    return text[:1].upper() + text[1:]
+
+
 def decimals_for(errors: Iterable[float], digits: int = 3) -> int:
     """Return the decimals that show the smallest standard error to `digits` digits."""
     smallest = min((error for error in errors if error > 0), default=0.0)
     return max(0, digits - 1 - math.floor(math.log10(smallest))) if 0 < smallest < math.inf else digits
+
+
+def _rounded(value: float, decimals: int) -> float:
+    """Round halves away from zero, as SAS does, which also takes a value within binary rounding of a half for one."""
+    if abs(value) * 10.0**decimals >= 1e12:
+        return value
+    return float(Decimal(f"{value:.13g}").quantize(Decimal(f"1e{-decimals}"), ROUND_HALF_UP))
+
+
+def significant(value: float, digits: int = 4) -> str:
+    """Spell a number with so many digits."""
+    if math.isfinite(value) and abs(value) > 1e-290:
+        value = _rounded(value, digits - 1 - math.floor(math.log10(abs(value))))
+    return f"{value:.{digits}g}"
 
 
 def number(value: float, decimals: int | None = None) -> str:
@@ -41,8 +61,15 @@ def number(value: float, decimals: int | None = None) -> str:
     if math.isinf(value):
         return "inf" if value > 0 else "-inf"
     if decimals is None:
-        return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.5g}"
-    return f"{value:z.{decimals}f}" if decimals <= 8 and abs(value) < 1e9 else f"{value:.4g}"
+        return number(value, 0) if 1e5 <= abs(value) < 1e12 else significant(value, 5)
+    return f"{_rounded(value, decimals):z.{decimals}f}" if decimals <= 8 and abs(value) < 1e9 else significant(value)
+
+
+def with_limits(estimate: float, low: float, high: float, decimals: int | None) -> tuple[str, str]:
+    """Spell a tested quantity and its interval: a contrast with its table's decimals, or a quotient without."""
+    spell = significant if decimals is None else partial(number, decimals=decimals)
+    limits = "unbounded" if np.isinf([low, high]).all() else f"{spell(low)} to {spell(high)}"
+    return "undefined" if math.isnan(estimate) else spell(estimate), limits
 
 
 def interval(low: float, high: float, decimals: int) -> str:
@@ -55,14 +82,22 @@ def p_value(p: float) -> str:
     return "<0.0001" if p < 1e-4 else number(p, 3 if p >= 0.1 else 4)
 
 
+def p_equals(p: float) -> str:
+    """As `p_value`, within a sentence."""
+    return f"p = {p_value(p)}".replace("= <", "< ")
+
+
 def pair_names(labels: Sequence[str], *, ratio: bool) -> list[str]:
     """Name the three comparisons by the arms' own labels."""
     return [f"{labels[first]} {'/' if ratio else '−'} {labels[second]}" for first, second in PAIRS]
 
 
-def arms_as_text(table: pd.DataFrame, scale: Scale, level: float, *, adjusted: bool) -> Table:
-    """Lay out `HTest.table`."""
-    decimals = decimals_for(table["se"])
+def arms_as_text(
+    table: pd.DataFrame, scale: Scale, level: float, pair_errors: Iterable[float], *, adjusted: bool
+) -> Table:
+    """Lay out `HTest.table`. Estimates against placebo are comparisons too, and are rounded as those."""
+    against_placebo = table["se"].iloc[2] == 0 and scale.outcome in ("real", "survival")
+    decimals = decimals_for(pair_errors if against_placebo else table["se"])
     described = [name for name in _DESCRIBED if name in table]
     needs_the_word = adjusted and scale.estimate in ("mean", "proportion", "rate")
     estimate = capitalised("adjusted " * needs_the_word + scale.estimate)
@@ -86,7 +121,7 @@ def comparisons_as_text(table: pd.DataFrame, labels: Sequence[str], scale: Scale
     rows = []
     for name, (_, row) in zip(pair_names(labels, ratio=is_ratio), table.iterrows(), strict=True):
         error = row["se"] / abs(scale.ratio.per_log) if scale.ratio else row["se"]
-        df = [number(round(row["df"], 2))] if "df" in table else []
+        df = [number(_rounded(row["df"], 2) if np.isfinite(row["df"]) else row["df"])] if "df" in table else []
         figures = [number(row[estimate], decimals), number(error, decimals), interval(row[low], row[high], decimals)]
         rows.append([name, *figures, *df, p_value(row["p_two_sided"])])
     return Table(header, rows)

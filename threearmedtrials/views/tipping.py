@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .axes import BLACK, GREEN, prepare
+from .tables import significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,15 +31,14 @@ def sentence(
     if counts:
         change = f"{patients}, set at the observed rate, are turned to the worse value for {shift:.0f} patient(s)"
     else:
-        change = (
-            f"{patients} are {shift:.3g} units of {endpoint} {'lower' if higher_is_better else 'higher'} than imputed"
-        )
+        way = "lower" if higher_is_better else "higher"
+        change = f"{patients} are {significant(shift, 3)} units of {endpoint} {way} than imputed"
     return f"{claim} is lost once {change}. The step {failed_step!r} then fails."
 
 
 def plane(points: pd.DataFrame, shift: float, claim: str, unit: str, ax: Axes | None) -> Axes:
     """Colour each pair of shifts by the first step that fails."""
-    labels = (f"Worsening of the {arm}'s missing outcomes ({unit})" for arm in ("experiment", "reference"))
+    labels = (f"Worsening of the {arm}'s missing outcomes\nin {unit}" for arm in ("experiment", "reference"))
     ax = prepare(ax, f"Where {claim.lower()} holds", next(labels), next(labels), SIZE)
     from matplotlib import colors, patches, ticker
 
@@ -55,7 +55,7 @@ def plane(points: pd.DataFrame, shift: float, claim: str, unit: str, ax: Axes | 
     ]
     handles += ax.plot(0, 0, "o", color=BLACK, label="no shift")
     if 0 < shift < np.inf:
-        handles += ax.plot(shift, 0, "X", color=BLACK, markersize=9, label=f"tipping point: {shift:.3g}")
+        handles += ax.plot(shift, 0, "X", color=BLACK, markersize=9, label=f"tipping point: {significant(shift, 3)}")
     for axis in (ax.xaxis, ax.yaxis) if unit == "patients" else ():
         axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.legend(

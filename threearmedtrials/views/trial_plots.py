@@ -55,7 +55,7 @@ def _finish(ax: Axes, handles: Sequence[Any], labels: Iterable[str]) -> Axes:
 
 def over_time(by_visit: pd.DataFrame, endpoint: str, visit_name: str, level: float, ax: Axes | None) -> Axes:
     """Draw each arm's `estimate` between `low` and `high` at each visit."""
-    ax = prepare(ax, f"Adjusted mean of {endpoint} with {100 * level:g}% CI", visit_name, endpoint, SIZE)
+    ax = prepare(ax, f"Adjusted means with {100 * level:g}% CI", visit_name, endpoint, SIZE)
     visits = by_visit["visit"].unique()
     positions, arms = np.arange(len(visits)), dict(iter(by_visit.groupby("arm", sort=False)))
     handles = []
@@ -75,7 +75,7 @@ def over_time(by_visit: pd.DataFrame, endpoint: str, visit_name: str, level: flo
 
 def kaplan_meier(curves: Mapping[str, Curve], endpoint: str, ax: Axes | None) -> Axes:
     """Draw the curves with a tick for each censored time."""
-    ax = prepare(ax, "Kaplan–Meier curves", f"Time ({endpoint})", "Share without an event", SIZE)
+    ax = prepare(ax, "Kaplan–Meier curves", f"Time: {endpoint}", "Share without an event", SIZE)
     handles = []
     for curve, (colour, _, line) in zip(curves.values(), _STYLES, strict=True):
         handles += ax.step([0, *curve.time], [1, *curve.survival], where="post", color=colour, linestyle=line)

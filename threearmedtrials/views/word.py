@@ -6,7 +6,9 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .._errors import import_extra
 from .document import Chapter, Part, Picture
@@ -16,8 +18,12 @@ if TYPE_CHECKING:
     from docx.document import Document
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_INCH, _POINT = 914_400, 12_700
-_WIDTH = int(6.5 * _INCH)
+_POINT = 12_700
+#: In points.
+_MARGIN, _WIDTH, _TALLEST_PICTURE, _CELL_PADDING, _LARGEST_TYPE, _SMALLEST_TYPE = 72, 468, 480, 12, 9, 6
+#: A letter's width in units of the type size, with room for bold type and for a wider font in Calibri's place.
+_LETTER, _WIDE_LETTER = 0.64, 1.05
+_MOST_ROWS_KEPT_TOGETHER = 15
 
 
 def _text(text: str) -> str:
@@ -25,44 +31,111 @@ def _text(text: str) -> str:
     return _NOT_IN_XML.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
-def _add_table(document: Document, rows: Sequence[Sequence[str]], *, numbers: bool) -> None:
-    """A table of `numbers` has a header row and stays on one page. Any other has its names on the left."""
-    from docx.enum.text import WD_ALIGN_PARAGRAPH
-    from docx.shared import Emu
+def _element(parent: Any, tag: str, **attributes: str) -> Any:
+    from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
 
-    columns = list(zip(*rows, strict=True))
-    needs = [min(max(map(len, column)), 24) + 4 for column in columns] if numbers else [1, 3]
-    table = document.add_table(len(rows), len(columns), "Table Grid")
+    parent.append(element := OxmlElement(tag, {qn(f"w:{name}"): value for name, value in attributes.items()}))
+    return element
+
+
+def _add_field(paragraph: Any, instruction: str, shown: str) -> None:
+    """Add a number that Word keeps up to date."""
+    for kind in ("begin", "instruction", "separate", "value", "end"):
+        run = paragraph.add_run(shown if kind == "value" else "")
+        if kind == "instruction":
+            _element(run.element, "w:instrText").text = instruction
+        elif kind != "value":
+            _element(run.element, "w:fldChar", fldCharType=kind)
+
+
+def _add_caption(document: Document, part: Part) -> None:
+    kind, number = part.number.split()
+    paragraph = document.add_paragraph(f"{kind} ", "Caption")
+    _add_field(paragraph, f"SEQ {kind} \\* ARABIC", number)
+    paragraph.add_run(_text(f". {part.heading}"))
+    paragraph.paragraph_format.keep_with_next = kind == "Table"
+
+
+def _extent(text: str) -> float:
+    return sum(_WIDE_LETTER if x in "MWmw%@" or ord(x) > 0x2E80 else _LETTER for x in text)
+
+
+def _layout(columns: Sequence[Sequence[str]]) -> tuple[float, list[float]]:
+    """Return a type size and the columns' widths at which no word is broken. The shortest texts get a line first."""
+    words = np.array([max(_extent(word) for text in column for word in text.split() or [""]) for column in columns])
+    lines = np.array([min(max(map(_extent, column[1:] or column)), 60) for column in columns]).clip(words)
+    room = _WIDTH - _CELL_PADDING * len(columns)
+    size = min(max(int(2 * room / words.sum()) / 2, _SMALLEST_TYPE), _LARGEST_TYPE)
+    least = words * min(size, room / words.sum())
+    widths = least.copy()
+    for column in np.argsort(lines - words):
+        widths[column] += max(min(lines[column] * size - least[column], room - widths.sum()), 0)
+    return size, (widths + (room - widths.sum()) / len(columns) + _CELL_PADDING).tolist()
+
+
+def _add_table(document: Document, content: Table, *, numbers: bool) -> None:
+    from docx.enum.text import WD_ALIGN_PARAGRAPH
+    from docx.shared import Pt
+
+    rows = [content.header, *content.rows]
+    size, widths = _layout(list(zip(*rows, strict=True)))
+    table = document.add_table(len(rows), len(widths), "Table Grid")
     table.autofit = False
-    for position, (column, texts) in enumerate(zip(table.columns, columns, strict=True)):
-        column.width = Emu(_WIDTH * needs[position] // sum(needs))
-        for line, (cell, text) in enumerate(zip(column.cells, texts, strict=True)):
-            cell.width, paragraph = column.width, cell.paragraphs[0]
+    for column, width in zip(table.columns, widths, strict=True):
+        column.width = Pt(width)
+    for line, element in enumerate(document.element.body.xpath("w:tbl[last()]/w:tr")):
+        for setting in ("w:cantSplit", "w:tblHeader")[: 1 if line else 2]:
+            _element(element.get_or_add_trPr(), setting)
+    for line, (row, texts) in enumerate(zip(table.rows, rows, strict=True)):
+        for position, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+            cell.width, paragraph = Pt(widths[position]), cell.paragraphs[0]
             run = paragraph.add_run(_text(text))
-            run.bold, run.font.size = (line if numbers else position) == 0, Emu(9 * _POINT)
+            run.bold, run.font.size = line == 0, Pt(size)
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if numbers and position else None
-            paragraph.paragraph_format.keep_with_next = numbers and line + 1 < len(rows)
+            paragraph.paragraph_format.keep_with_next = line + 1 < min(len(rows), _MOST_ROWS_KEPT_TOGETHER)
+
+
+def _add_picture(document: Document, picture: Picture) -> None:
+    shape = document.add_picture(io.BytesIO(picture.png))
+    scale = min(_WIDTH * _POINT / shape.width, _TALLEST_PICTURE * _POINT / shape.height, 1)
+    shape.width, shape.height = int(scale * shape.width), int(scale * shape.height)
+    document.element.body.xpath("(.//wp:docPr)[last()]")[0].set("descr", _text(picture.description))
+    layout = document.paragraphs[-1].paragraph_format
+    layout.keep_with_next, layout.space_before, layout.space_after = True, 12 * _POINT, 0
 
 
 def _add_part(document: Document, part: Part) -> None:
-    heading, content = part
-    if heading:
-        document.add_heading(_text(heading), 2)
+    content = part.content
     if isinstance(content, Picture):
-        document.add_picture(io.BytesIO(content.png), width=_WIDTH)
-    elif isinstance(content, Table):
-        _add_table(document, [content.header, *content.rows], numbers=True)
-    elif isinstance(content, list):
-        _add_table(document, content, numbers=False)
+        _add_picture(document, content)
+        _add_caption(document, part)
+    elif isinstance(content, Table | list):
+        _add_caption(document, part)
+        is_grid = isinstance(content, Table)
+        _add_table(
+            document, content if isinstance(content, Table) else Table(("Item", "Details"), content), numbers=is_grid
+        )
     else:
-        document.add_paragraph(_text(str(content)))
+        if part.heading:
+            document.add_heading(_text(part.heading), 2)
+        if content:
+            document.add_paragraph(_text(str(content)))
 
 
 def word_file(title: str, chapters: Iterable[Chapter]) -> bytes:
     """Return the report."""
     document = import_extra("docx", "report", "A Word report", package="python-docx").Document()
-    document.sections[0].left_margin = document.sections[0].right_margin = _INCH
-    document.styles["Normal"].font.name = "Calibri"
+    section, styles = document.sections[0], document.styles
+    section.left_margin = section.right_margin = _MARGIN * _POINT
+    styles["Normal"].font.name = "Calibri"
+    for name, before, after in (("Normal", 2, 3), ("Caption", 10, 4)):
+        styles[name].paragraph_format.space_before = before * _POINT
+        styles[name].paragraph_format.space_after = after * _POINT
+    footer = section.footer.paragraphs[0]
+    for words, field in (("Page ", "PAGE"), (" of ", "NUMPAGES")):
+        footer.add_run(words)
+        _add_field(footer, field, "1")
     about = document.core_properties
     about.title, about.author, about.comments = _text(title)[:255], "", ""
     about.created = about.modified = datetime.now(UTC)

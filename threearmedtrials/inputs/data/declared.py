@@ -10,6 +10,8 @@ MERGED = "merged"
 READ_AS_MISSING = "read_as_missing"
 #: For each column whose codes were replaced by labels, the code of each label.
 VALUE_LABELS = "value_labels"
+#: The file's name and SHA-256, and the labels that it gives to columns. See `origin`.
+FILE, SHA256, COLUMN_LABELS = "file", "sha256", "column_labels"
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,10 +1,11 @@
 """Where a trial's numbers came from, and who was left out."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from ..._errors import warn
 from ...numerics.arrays import ARMS
+from .origin import Origin, origin_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,17 @@ class Source:
     imputed: tuple[int, ...] = ()
     #: The further arms that the model holds, with their patients.
     further: tuple[tuple[str, int], ...] = ()
+    origin: Origin | None = field(default=None, compare=False)
+
+    def titled(self, column: str) -> str:
+        """Name a column by its label too, if the file gives it one."""
+        label = dict(self.origin.columns).get(column) if self.origin else None
+        return f"{label} ({column})" if label and label != column else column
+
+    def read_from(self, frame: object, *columns: object, subject: Hashable = None) -> "Source":
+        """Note the frame's file, if it has one. `columns` are the arguments that name those which were used."""
+        origin = origin_of(frame, *columns, subject=subject)
+        return self if origin is None else replace(self, origin=origin)
 
     def describing(self, figures: Mapping[str, tuple[float, ...]]) -> "Source":
         """Return a copy with these plain figures. `replace` would cost a tenth of a whole test."""
