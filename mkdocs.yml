@@ -13,7 +13,10 @@ nav:
   - Analyse a trial:
       - files.md
       - analysis.md
+      - generic-drug.md
+      - two-doses.md
       - repeated-measures.md
+      - missing-outcomes.md
       - survival.md
       - estimates.md
   - Report and automate:

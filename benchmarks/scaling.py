@@ -30,6 +30,18 @@ def _cox(patients: int) -> Job:
     )
 
 
+def _responders(rows: int) -> Job:
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"arm": rng.choice(["exp", "ref", "pla"], rows), "site": rng.integers(50, size=rows)})
+    frame["y"] = rng.integers(2, size=rows)
+    return lambda: tat.fit_responders(frame, outcome="y", group="arm", strata=["site"]).comparisons()
+
+
+def _imputed(patients: int) -> Job:
+    rows = visit_trial(sizes=(patients // 3,) * 3, visits=8)
+    return lambda: tat.test_RET(tat.fit_imputed(rows, **MMRM_COLUMNS), margin=2).tipping_point()
+
+
 def _permutations(values: int, n_perm: int, rng: Any = 1) -> Job:
     one, two, three = np.random.default_rng(1).normal(size=(3, values // 3))
     return partial(tat.test_RET, one, two, three, 0.8, distribution="nonparametric", n_perm=n_perm, rng=rng)
@@ -56,6 +68,8 @@ JOBS: list[tuple[str, int, Callable[[int], Job]]] = [
     ("rows, ANCOVA", 100_000, partial(_long_frame, distribution="normal", var_equal=True, covariates=["base"])),
     ("patients at 8 visits, repeated measures", 3000, _mmrm),
     ("patients, Cox regression", 30_000, _cox),
+    ("rows in 50 strata, responders with intervals", 100_000, _responders),
+    ("patients at 8 visits, imputation and tipping plane", 1000, _imputed),
     ("permutations of 150 values", 50_000, partial(_permutations, 150)),
     ("permutations of 150 values, RSeed", 5000, partial(_permutations, 150, rng=tat.RSeed(1))),
     ("values, 50,000 permutations", 300, partial(_permutations, n_perm=50_000)),

@@ -120,7 +120,7 @@ def margin_studies() -> list[Study]:
     return found
 
 
-def margin_cells(study: Study, trials: int, seed: int) -> str:
+def margin_cells(study: Study, trials: int, seed: int) -> list[float]:
     """Simulate one test with its margin at the true difference or ratio."""
     rng, (experiment, reference, _) = np.random.default_rng(seed), study.true_efficacy()
     truth, margin = experiment - reference, tat.Margin(experiment - reference)
@@ -138,11 +138,11 @@ def margin_cells(study: Study, trials: int, seed: int) -> str:
             result = study.analyse(rng, margin=margin)
             low, high = result.conf_int()
             hits += [result.p_value < 0.025, low <= truth <= high]
-    return " | ".join(f"{100 * share:.1f}" for share in hits / trials)
+    return (100 * hits / trials).tolist()
 
 
-def row(study: Study, trials: int, seed: int) -> str:
-    """Simulate one test at its true retention, and return its line of the table."""
+def retention_cells(study: Study, trials: int, seed: int) -> list[float]:
+    """Simulate one test at its true retention. Returns its type I error, and each interval's coverage."""
     rng, differences = np.random.default_rng(seed), PAIRS @ study.true_efficacy()
     retention = differences[0] / differences[1]
     hits = np.zeros(5)
@@ -153,17 +153,18 @@ def row(study: Study, trials: int, seed: int) -> str:
             (low, high), table = result.conf_int(), result.comparisons()
             covered = (table["low"] <= differences) & (differences <= table["high"])
             hits += [result.p_value < 0.025, low <= retention <= high, *covered]
-    return f"| {study.name} | " + " | ".join(f"{100 * share:.1f}" for share in hits / trials) + " |"
+    return (100 * hits / trials).tolist()
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
-    print("| Test | Type I error | Retention | E − P | R − P | E − R |\n|---|---|---|---|---|---|")
-    print("\n".join(Parallel(n_jobs=-1)(delayed(row)(study, count, seed) for seed, study in enumerate(studies()))))
-    print("\n| Test | Difference: type I error | Coverage | Ratio: type I error | Coverage |\n|---|---|---|---|---|")
-    jobs = (delayed(margin_cells)(study, count, seed) for seed, study in enumerate(margin_studies(), 100))
-    table: dict[str, dict[str, str]] = {}
-    for study, cells in zip(margin_studies(), Parallel(n_jobs=-1)(jobs), strict=True):
-        table.setdefault(study.name, {"difference": "– | –", "ratio": "– | –"})[study.margin] = cells
-    for name, by_margin in table.items():
-        print(f"| {name} | {' | '.join(by_margin.values())} |")
+    jobs = [delayed(retention_cells)(study, count, seed) for seed, study in enumerate(studies())]
+    jobs += [delayed(margin_cells)(study, count, seed) for seed, study in enumerate(margin_studies(), 100)]
+    found: dict[str, dict[str, list[float]]] = {}
+    for study, cells in zip(studies() + margin_studies(), Parallel(n_jobs=-1)(jobs), strict=True):
+        found.setdefault(study.name, {})[study.margin or "retention"] = cells
+    print("| Test | Retention | Difference | Ratio | Coverage |\n|---|---|---|---|---|")
+    for name, kinds in found.items():
+        errors = (f"{kinds[kind][0]:.1f}" if kind in kinds else "–" for kind in ("retention", "difference", "ratio"))
+        covered = [share for cells in kinds.values() for share in cells[1:]]
+        print(f"| {name} | {' | '.join(errors)} | {min(covered):.1f}–{max(covered):.1f} |")
