@@ -1,6 +1,7 @@
 """Tables, the protocol's paragraph and report files."""
 
 import hashlib
+import io
 import os
 import pickle
 import re
@@ -15,6 +16,8 @@ import pyreadstat
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import threearmedtrials as tat
@@ -323,3 +326,16 @@ def test_figures_ignore_the_users_style_and_name_a_missing_letter_once(tmp_path)
     with pytest.warns(tat.ThreeArmWarning, match="No installed font") as caught:
         tat.write_report({"A": result, "B": result}, tmp_path / "a.html")
     assert len(caught) == 1
+
+
+def test_a_wide_frame_is_its_file_in_the_arms_columns_and_separate_arms_have_none():
+    wide = tat.read_trial(io.StringIO("exp,ref,pla\n1,2,5\n2,4,7\n3,3,9\n")).assign(note="added")
+    options = {"Delta": 0.5, **OPTIONS["welch"]}
+    assert tat.test_RET(wide, **options).estimation.source.origin.sha256
+    assert tat.test_RET(wide["exp"], wide["ref"], wide["pla"] + 1, **options).estimation.source.origin is None
+
+
+@given(st.integers(-(10**9), 10**9), st.integers(0, 6))
+def test_rounding_is_that_of_whole_numbers(digits, decimals):
+    expected = np.sign(digits) * ((abs(digits) + 5) // 10)
+    assert round(float(number(digits / 10 ** (decimals + 1), decimals)) * 10**decimals) == expected

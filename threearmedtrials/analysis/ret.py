@@ -159,9 +159,10 @@ def test_RET(
             trial = trial.without_further_arms()
         evidence, remark = _evidence(setting, trial, stated.hypothesis, rng)
         described = _unadjusted(model, trial) if trial.adjustment else plain_figures(model.outcome, evidence.stats)
-        source = trial.source.describing(described).read_from(
-            xExp, outcome, group, event, censored, covariates, exposure
-        )
+        source = trial.source.describing(described)
+        if xRef is None:
+            long = outcome, group, event, censored, covariates, exposure
+            source = source.read_from(xExp, *((source.labels, other_arms) if outcome is None else long))
         given = options | {"n_perm": n_perm, "rng": rng}
         return _test_under_model(setting, stated, evidence, source, cautions, given, remark)
 

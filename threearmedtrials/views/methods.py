@@ -20,7 +20,6 @@ _REFERENCES = {
     "Hasler, Vonk and Hothorn (2008)": f"{_MEDICINE} 27, 490–503",
     "Kenward and Roger (1997)": "Biometrics 53, 983–997",
     "Kieser and Friede (2007)": f"{_MEDICINE} 26, 253–273",
-    "Koch and Röhmel (2004)": "Journal of Biopharmaceutical Statistics 14, 315–325",
     "Laird and Ware (1982)": "Biometrics 38, 963–974",
     "Mielke and Munk (2009)": "arXiv:0912.4169",
     "Mielke, Munk and Schacht (2008)": f"{_MEDICINE} 27, 5093–5110",
@@ -74,10 +73,8 @@ def of_evidence(evidence: Evidence) -> str:
 
 def of_steps(hypothesis: Hypothesis, confidence: float) -> str:
     """Say how the tests are ordered, and where the intervals come from."""
-    paper = (
-        "Pigeot, Schäfer, Röhmel and Hauschke (2003)" if hypothesis.main[0].of_all_arms else "Koch and Röhmel (2004)"
-    )
-    order = f"The tests run in a fixed order, and the first failure ends the claims, as in {paper}. "
+    paper = ", as in Pigeot, Schäfer, Röhmel and Hauschke (2003)" * hypothesis.main[0].of_all_arms
+    order = f"The tests run in a fixed order, and the first failure ends the claims{paper}. "
     return order * bool(hypothesis.gates) + (
         f"The {100 * confidence:g}% intervals hold the values that the test does not reject, and are not adjusted for "
         "multiplicity."

@@ -101,11 +101,11 @@ def _are_rows_of(file: pd.DataFrame, frame: pd.DataFrame, columns: Iterable[Hash
 
 
 def origin_of(frame: object, *named: object, subject: Hashable = None) -> Origin | None:
-    """Say how far a frame is its file, in the columns that these arguments name; in all, if they name none."""
+    """Say how far a frame is its file, in the columns that these arguments name."""
     if not isinstance(frame, pd.DataFrame) or not isinstance(note := frame.attrs.get(SHA256), _Digest):
         return None
     given = [name for names in (*named, subject) if names is not None for name in one_or_several(names)]
-    used = list(dict.fromkeys(find_column(frame, name, "") for name in given)) or list(frame.columns)
+    used = list(dict.fromkeys(find_column(frame, name, "") for name in given))
     patient, changed = _patient_column(frame, subject), []
     patient = patient if patient in note.rows else None
     if not _are_rows_of(note.rows, frame, [patient, *used]):
