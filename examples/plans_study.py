@@ -57,7 +57,7 @@ def imputed(strategy: str, rng: np.random.Generator) -> bool:
 
 
 def from_statsmodels(ordinal: bool, rng: np.random.Generator) -> bool:
-    """60 patients an arm, with odds on the margin: of five grades, or of a binary outcome at the second of two visits."""
+    """60 patients an arm, with odds on the margin: of five grades, or of a binary outcome at a second visit."""
     rows = pd.DataFrame({"id": range(180), "arm": ARMS.repeat(60), "latent": rng.logistic(size=180)})
     rows["latent"] += np.repeat([np.log(2), 0, 1.5], 60)
     if ordinal:
