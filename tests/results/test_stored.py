@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import threearmedtrials as tat
+from compat.checks import small_visit_trial
+from compat.models import MMRM_COLUMNS
 from tests.support import ARMS, OPTIONS, allow_moments, parameters, words
 
 STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
@@ -76,7 +78,7 @@ def test_seeded_simulations_stay_as_they_are(kind):
 
 def test_every_result_prints_on_a_windows_pipe():
     design = tat.sequential_design(15, 15, 20, margin=2, looks=2, n=300, spending=-2, distribution="poisson")
-    for result in (design, *pickle.loads(STORED[-1].read_bytes()).values()):
+    for result in (design, *(x for path in STORED[-2:] for x in pickle.loads(path.read_bytes()).values())):
         if not isinstance(result, tat.HTest | tat.PowerHTest):
             assert str(result).encode("cp1252") and str(getattr(result, "summary", str)() or "-").encode("cp1252")
 
@@ -99,3 +101,7 @@ def test_stored_doubts_stay_and_everything_reports(tmp_path):
     chapters = results | stored["0.1.0"]
     page = tat.write_report(chapters, tmp_path / "r.html").read_text("utf-8")
     assert [title for title in chapters if f">{title}</h" not in page] == []
+
+
+def test_an_imputed_fit_is_stored_without_objects_of_pandas():
+    assert b"pandas" not in pickle.dumps(tat.fit_imputed(small_visit_trial(1), **MMRM_COLUMNS))

@@ -121,5 +121,5 @@ def fit_imputed(
         fit.structure,
         tuple(trial.labels),
         labels,
-        Completed(patients, trial.arm, all_labels, schedule.values, completed, missing, *names),
+        Completed(patients.to_dict("list"), trial.arm, all_labels, list(schedule.values), completed, missing, *names),
     )

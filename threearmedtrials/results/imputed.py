@@ -1,6 +1,6 @@
 """The fit of an analysis with imputed outcomes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ from .estimates import ArmEstimates
 class Completed(NamedTuple):
     """The patients, and their outcomes (patients, visits) with the mark of the imputed ones."""
 
-    patients: pd.DataFrame
+    #: Plain lists by column, since a pickled DataFrame need not open under another pandas.
+    patients: Mapping[Hashable, list[Any]]
     arm: Index
     labels: Sequence[str]
     visits: Sequence[Any]
@@ -52,7 +53,8 @@ class ImputedFit(ArmEstimates):
         Conditional means vary less than outcomes do, so an analysis of these rows as data has errors that are too
         small.
         """
-        patients, _, _, visits, outcomes, missing, visit_name, outcome_name = self._completed
+        columns, _, _, visits, outcomes, missing, visit_name, outcome_name = self._completed
+        patients = pd.DataFrame(dict(columns))
         rows = patients.loc[patients.index.repeat(len(visits))].reset_index(drop=True)
         rows[visit_name], rows[outcome_name] = list(visits) * len(patients), outcomes.ravel()
         rows["imputed_" if "imputed" in rows else "imputed"] = missing.ravel()
