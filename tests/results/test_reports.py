@@ -18,6 +18,8 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from scipy import stats
 
 import threearmedtrials as tat
@@ -312,9 +314,19 @@ def test_a_word_file_is_ready_for_a_study_file(tmp_path):
     assert all("tblHeader" in table.rows[0]._tr.xml for table in document.tables)
     assert "PAGE" in document.sections[0].footer._element.xml
     assert "Retention" in document.inline_shapes[0]._inline.docPr.get("descr")
-    for column in (column for table in document.tables for column in table.columns):
-        longest = max((word for cell in column.cells for word in cell.text.split()), key=len)
-        assert column.width.pt > 11 + 0.6 * len(longest) * column.cells[0].paragraphs[0].runs[0].font.size.pt
+
+
+def test_no_word_is_wider_than_its_cell_even_in_a_wide_font(tmp_path, adam):
+    arms = {"experiment": "Xanomeline Low Dose", "reference": "WOMAC Hydroxychloroquine", "placebo": "Placebo"}
+    cox = tat.fit_cox(survival_trial().replace(arms), **COX_COLUMNS, arms=tuple(arms.values()))
+    test = tat.test_RET(tat.read_trial(adam).query("AVISITN == 2"), **ADAM)
+    claims = tat.conclude({"Non-inferiority": test.claim("experiment against placebo")})
+    document = docx.Document(tat.write_report({"Cox": cox, "Test": test, "Claims": claims}, tmp_path / "a.docx"))
+    for cell in (cell for table in document.tables for row in table.rows for cell in row.cells):
+        run = cell.paragraphs[0].runs[0]
+        font = FontProperties(family="DejaVu Sans", weight="bold" if run.bold else "normal", size=run.font.size.pt)
+        for word in cell.text.split():
+            assert text_to_path.get_text_width_height_descent(word, font, False)[0] < cell.width.pt - 10.8, word
 
 
 def test_figures_ignore_the_users_style_and_name_a_missing_letter_once(tmp_path):

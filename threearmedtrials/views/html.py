@@ -13,7 +13,7 @@ h1 { font-size: 1.7em } h2 { margin-top: 2em; border-bottom: 2px solid #0072b2 }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { padding: .25em .6em; vertical-align: top; border-bottom: 1px solid #ddd; overflow-wrap: break-word }
 thead th { border-bottom: 1px solid #1a1a1a } tbody th { width: 13em }
-thead th + th, thead + tbody td + td { white-space: nowrap }
+thead + tbody td + td { white-space: nowrap }
 figure { margin: 1.2em 0; overflow-x: auto } figcaption { font-weight: 600; margin: .3em 0 }
 img { max-width: 100%; max-height: 36em } figure { break-inside: avoid } h2, h3 { break-after: avoid }
 """

@@ -21,8 +21,11 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 _POINT = 12_700
 #: In points.
 _MARGIN, _WIDTH, _TALLEST_PICTURE, _CELL_PADDING, _LARGEST_TYPE, _SMALLEST_TYPE = 72, 468, 480, 12, 9, 6
-#: A letter's width in units of the type size, with room for bold type and for a wider font in Calibri's place.
-_LETTER, _WIDE_LETTER = 0.64, 1.05
+#: Letters' widths in units of the type size. They hold for bold DejaVu Sans, which is far wider than Calibri and can
+#: stand in for it.
+_WIDTHS = {" ijl.,:;'-": 0.42, "frt()": 0.5, "MWmw%@": 1.11, "ABCDGHKNOQRUVX&<=>+−": 0.86}
+_WIDTH_OF = {letter: width for letters, width in _WIDTHS.items() for letter in letters}
+_LETTER, _WIDE_LETTER, _NOT_BOLD = 0.73, 1.0, 0.92
 _MOST_ROWS_KEPT_TOGETHER = 15
 
 
@@ -57,14 +60,20 @@ def _add_caption(document: Document, part: Part) -> None:
     paragraph.paragraph_format.keep_with_next = kind == "Table"
 
 
-def _extent(text: str) -> float:
-    return sum(_WIDE_LETTER if x in "MWmw%@" or ord(x) > 0x2E80 else _LETTER for x in text)
+def _extent(text: str, bold: bool) -> float:
+    width = sum(_WIDTH_OF.get(x, _LETTER if x.isascii() else _WIDE_LETTER) for x in text)
+    return width if bold else width * _NOT_BOLD
+
+
+def _widest_word(column: Sequence[str]) -> float:
+    return max(_extent(word, line == 0) for line, text in enumerate(column) for word in text.split() or [""])
 
 
 def _layout(columns: Sequence[Sequence[str]]) -> tuple[float, list[float]]:
     """Return a type size and the columns' widths at which no word is broken. The shortest texts get a line first."""
-    words = np.array([max(_extent(word) for text in column for word in text.split() or [""]) for column in columns])
-    lines = np.array([min(max(map(_extent, column[1:] or column)), 60) for column in columns]).clip(words)
+    words = np.array([_widest_word(column) for column in columns])
+    lines = np.array([min(max(_extent(text, False) for text in column[1:] or column), 60) for column in columns])
+    lines = lines.clip(words)
     room = _WIDTH - _CELL_PADDING * len(columns)
     size = min(max(int(2 * room / words.sum()) / 2, _SMALLEST_TYPE), _LARGEST_TYPE)
     least = words * min(size, room / words.sum())
