@@ -10,7 +10,8 @@ import pandas as pd
 import threearmedtrials as tat
 from threearmedtrials._errors import Cautions
 from threearmedtrials.numerics.arrays import ARMS
-from threearmedtrials.rbridge.session import from_r, r_function, to_r
+from threearmedtrials.rbridge.session import from_r, package_versions, r_function, to_r
+from threearmedtrials.rbridge.start import RUnavailableError
 
 from .cases import Record
 
@@ -128,8 +129,11 @@ def frame_in_r(frame: pd.DataFrame) -> Any:
 
 def is_installed(package: str) -> bool:
     """Whether R can load a package."""
-    load = "function(name) suppressMessages(suppressWarnings(requireNamespace(name, quietly = TRUE)))"
-    return bool(r_function(load)(to_r(package))[0])
+    try:
+        package_versions(package)
+    except RUnavailableError:
+        return False
+    return True
 
 
 def ask_all(seed: int, packages: Iterable[str] = tuple(TOLERANCES)) -> Iterator[Record]:

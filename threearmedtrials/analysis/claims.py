@@ -16,7 +16,7 @@ from ..numerics.arrays import Array
 from ..results.claim import Claim
 from ..results.conclusion import Conclusion
 from ..views.claims import Finding, Verdict
-from ..views.tables import decimals_for
+from ..views.summary import decimals_of
 
 _PLACEBO = re.compile("placebo|vehicle|sham|assay", re.IGNORECASE)
 
@@ -85,7 +85,7 @@ def _finding(member: _Member) -> Finding:
     measure = analysis.hypothesis.measure
     with Cautions(silent=True):  # a value that is undefined or a limit that is infinite shows as such
         estimate, (low, high, _) = analysis.estimate(measure), analysis.interval(member.level)
-    decimals = decimals_for(analysis.pair_errors()) if measure.denominator is None else None
+    decimals = decimals_of(measure, analysis.pair_errors())
     return Finding(
         member.claim.statement, member.p_value, member.level, measure.name, estimate, low, high, decimals, source.name
     )

@@ -108,11 +108,10 @@ def fit_imputed(
     source = source.read_from(
         data, outcome, group, visit, covariates, by_visit, event_visit, in_a_column, subject=subject
     )
-    all_labels = (*source.labels, *(label for label, _ in source.further))
     title = (
         f"conditional mean imputation {where(visit, labels)}: "
-        f"{_assumption(assumed, trial.arm, all_labels, len(trial.labels))} ({KINDS[fit.structure].title} covariance, "
-        "jackknife)"
+        f"{_assumption(assumed, trial.arm, source.all_labels, len(trial.labels))} ({KINDS[fit.structure].title} "
+        "covariance, jackknife)"
     )
     names = (find_column(frame, name, "") for name in (visit, outcome))
     return ImputedFit(
@@ -121,5 +120,7 @@ def fit_imputed(
         fit.structure,
         tuple(trial.labels),
         labels,
-        Completed(patients.to_dict("list"), trial.arm, all_labels, list(schedule.values), completed, missing, *names),
+        Completed(
+            patients.to_dict("list"), trial.arm, source.all_labels, list(schedule.values), completed, missing, *names
+        ),
     )

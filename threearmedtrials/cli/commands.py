@@ -187,8 +187,7 @@ def run(options: Options, line: str) -> str:
     if folder is not None:
         if output.call is None:
             raise refusal("a maximin design")
-        write_call(folder, output.call)
-        if "data" in output.call.given or output.call.test:
+        if write_call(folder, output.call).of_patients:
             print(f"The folder {folder} holds patients' data. Run Rscript on its check.R.", file=sys.stderr)
     if plot is not None:
         if output.draw is None:

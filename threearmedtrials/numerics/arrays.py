@@ -10,6 +10,8 @@ Mask = NDArray[np.bool_]
 ARMS = ("experiment", "reference", "placebo")
 EPS = float(np.finfo(float).eps)
 
+#: The positions of the arms in each of the three comparisons.
+PAIRED_ARMS = ((0, 2), (1, 2), (0, 1))
 EXPERIMENT_VS_PLACEBO = np.array([1.0, 0.0, -1.0])
 REFERENCE_VS_PLACEBO = np.array([0.0, 1.0, -1.0])
 EXPERIMENT_VS_REFERENCE = np.array([1.0, -1.0, 0.0])

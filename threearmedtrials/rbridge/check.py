@@ -65,6 +65,13 @@ def _source(name: str) -> str:
     return (resources.files(__package__) / "r" / f"{name}.R").read_text(encoding="ascii")
 
 
+def gap(ours: float, theirs: float, unit: float = 1.0) -> float:
+    """Return a difference relative to our number, or at least to `unit`. An infinity or NaN is near only itself."""
+    if not (math.isfinite(ours) and math.isfinite(theirs)):
+        return 0.0 if ours == theirs or (math.isnan(ours) and math.isnan(theirs)) else math.inf
+    return abs(ours - theirs) / max(abs(ours), unit)
+
+
 class Check(NamedTuple):
     """What R needs to repeat an analysis, and our figures."""
 
@@ -78,6 +85,11 @@ class Check(NamedTuple):
     tolerance: float = 1e-6
     unit: float = 1.0
     ours: Mapping[str, float] = {}
+
+    @property
+    def of_patients(self) -> bool:
+        """Whether the rows are a trial's outcomes, and not a plan's assumptions."""
+        return "y" in self.columns
 
     def data(self) -> str:
         """Return data.csv."""
@@ -94,11 +106,11 @@ class Check(NamedTuple):
         lines = (f"  {name} = {_literal(value)}" for name, value in plan.items() if not _is_empty(value))
         return "plan <- list(\n" + ",\n".join(lines) + "\n)\n"
 
-    def script(self, *, of_patients: bool) -> str:
+    def script(self) -> str:
         """Return check.R."""
         sources = {name: how_to_get(name) for name in self.packages}
         plan = self._plan(tolerance=self.tolerance, packages=self.packages, sources=sources)
-        header = _HEADER.format(version=__version__) + _PATIENTS * of_patients
+        header = _HEADER.format(version=__version__) + _PATIENTS * self.of_patients
         return "\n".join([header, plan, *map(_source, ("start", "read", *self.pieces, "verdict"))])
 
     def ask_r(self) -> dict[str, float]:
@@ -110,7 +122,4 @@ class Check(NamedTuple):
         """Return what `tolerance` bounds. A figure that is absent, infinite or NaN on one side only is far off."""
         if field not in theirs:
             return math.inf
-        x, y = self.ours[field], theirs[field]
-        if not (math.isfinite(x) and math.isfinite(y)):
-            return 0.0 if x == y or (math.isnan(x) and math.isnan(y)) else math.inf
-        return abs(x - y) / max(abs(x), self.unit if _IN_OUTCOME_UNITS.match(field) else 1.0)
+        return gap(self.ours[field], theirs[field], self.unit if _IN_OUTCOME_UNITS.match(field) else 1.0)

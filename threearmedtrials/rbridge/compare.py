@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._errors import listing, warn
 from .calls import Call, fields, quantities
+from .check import gap
 from .session import RError, call_r, package_versions, versions
 from .translate import translate
 
@@ -51,9 +52,7 @@ def r_quantities(values: Mapping[str, list[float]], sign: float = 1.0) -> dict[s
 
 def within(ours: float, theirs: float, tolerance: float) -> bool:
     """Whether two numbers agree; an infinity or NaN agrees only with itself."""
-    if not (math.isfinite(ours) and math.isfinite(theirs)):
-        return ours == theirs or (math.isnan(ours) and math.isnan(theirs))
-    return abs(ours - theirs) <= tolerance * max(1.0, abs(ours))
+    return gap(ours, theirs) <= tolerance
 
 
 def _table(rows: list[tuple[str, float, float, bool]], error: str | None, **attrs: object) -> pd.DataFrame:

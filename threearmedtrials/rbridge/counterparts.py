@@ -7,13 +7,11 @@ import numpy as np
 
 from .._options import function, option
 from ..inference.imputation.strategies import STRATEGIES
-from ..inference.mmrm.design import Visits
 from ..inference.regression.covariates import Covariate
 from ..inference.responders.evidence import MANTEL_HAENSZEL, SCORE, YATES, ResponderEvidence
-from ..inputs.arguments.options import read_setting
 from ..inputs.data.dropout import read_dropout
 from ..inputs.data.responders import read_counts
-from ..inputs.data.trial import R_NAMES, Layout, Trial, read_long, read_trial_data
+from ..inputs.data.trial import R_NAMES, Trial, read_long, read_trial_data
 from ..inputs.data.visits import Model, Request, read_visits
 from ..inputs.frames import read_frame
 from ..inputs.labels import as_text
@@ -22,6 +20,7 @@ from ..results.htest import HTest
 from ..results.imputed import ImputedFit
 from ..results.responders import ResponderFit
 from .check import Check, Column
+from .translate import layout_of, setting_of
 
 #: All arguments of a call that has succeeded, by name.
 Given = Mapping[str, Any]
@@ -47,7 +46,7 @@ def _covariates(prefix: str, covariates: Sequence[Covariate], rows: Any = slice(
 
 def patient_columns(trial: Trial, given: Given) -> dict[str, Column]:
     """Return the outcomes and arms of a trial with one row for each patient."""
-    arms, labels = [*trial.arms, *trial.further], [*trial.source.labels, *dict(trial.source.further)]
+    arms, labels = [*trial.arms, *trial.further], trial.source.all_labels
     y, *event = np.atleast_2d(np.concatenate(arms, axis=-1))
     arm = np.repeat(range(len(arms)), [x.shape[-1] for x in arms])
     columns = {"y": Column(given["outcome"] or "outcome", y), "arm": Column(given["group"] or "arm", arm, labels)}
@@ -66,14 +65,9 @@ def _of_patients(trial: Trial, given: Given) -> tuple[dict[str, Column], dict[st
     return columns | covariates, {"covariates": list(covariates)}
 
 
-def _layout(given: Given) -> Layout:
-    return Layout(*map(given.get, Layout._fields))
-
-
 def regression(given: Given, result: HTest) -> Check:
     """`test_RET` with a margin, covariates, exposure or further arms."""
-    options = {name: given[name] for name in ("var_estimation", "var_equal", "h", "h_inv", "n_perm")}
-    setting = read_setting(given["distribution"], given["higher_is_better"], **options)
+    setting = setting_of(given)
     model = setting.model
     if setting.permutations:
         raise refusal(f"a permutation test with {option('margin')} or {option('other_arms')}")
@@ -81,7 +75,7 @@ def regression(given: Given, result: HTest) -> Check:
         raise refusal(f"a function {option('h')} in this analysis, but only of the named scales")
     if model.restricted and (model.name == "negbin" or result.margin is None):
         raise refusal(f"{option('var_estimation', 'RML')} in this analysis")
-    trial = read_trial_data([given[arm] for arm in R_NAMES], _layout(given), model)
+    trial = read_trial_data([given[arm] for arm in R_NAMES], layout_of(given), model)
     if trial.further and not result.estimation.source.further:
         trial = trial.without_further_arms()
     columns, plan = _of_patients(trial, given)
@@ -98,7 +92,7 @@ def regression(given: Given, result: HTest) -> Check:
 
 def cox(given: Given, _: object) -> Check:
     """`fit_cox`."""
-    columns, plan = _of_patients(read_long(read_frame(given["data"]), _layout(given), "survival"), given)
+    columns, plan = _of_patients(read_long(read_frame(given["data"]), layout_of(given), "survival"), given)
     return Check(columns, ["cox"], ["survival"], plan | {"ties": given["ties"].lower()})
 
 
@@ -118,7 +112,7 @@ def _of_visits(model: Model, given: Given, structure: str, *, every_visit: bool)
         rows = np.unique(trial.patient, return_index=True)[1][patient]
     columns = {
         "y": Column(given["outcome"], trial.outcomes()[patient, visit]),
-        "arm": Column(given["group"], trial.arm[patient], [*model.source.labels, *dict(model.source.further)]),
+        "arm": Column(given["group"], trial.arm[patient], model.source.all_labels),
         "id": Column(given["subject"], patient, model.ids),
         "visit": Column(given["visit"], visit, trial.labels),
     }
@@ -127,15 +121,11 @@ def _of_visits(model: Model, given: Given, structure: str, *, every_visit: bool)
     return columns | shared | by_visit, plan | {"covariance": structure}
 
 
-def _changes_within_patients(trial: Visits) -> bool:
-    first = np.unique(trial.patient, return_index=True)[1][trial.patient]
-    return any((x.values != x.values[first]).any() for x in (*trial.shared, *trial.by_visit))
-
-
 def mmrm(given: Given, fit: MMRMFit) -> Check:
     """`fit_mmrm`, with the structure that converged."""
     model = read_visits(read_frame(given["data"]), _request(given))
-    if getattr(given.get("margin"), "ratio", None) and _changes_within_patients(model.trial):
+    changing = (x.changes_within(model.trial.patient) for x in (*model.trial.shared, *model.trial.by_visit))
+    if getattr(given.get("margin"), "ratio", None) and any(changing):
         raise refusal("a ratio of means whose covariates change within patients")
     columns, plan = _of_visits(model, given, fit.structure, every_visit=False)
     return Check(columns, ["mmrm"], ["mmrm"], {**plan, "df": given["df"].title()}, _MMRM_TOLERANCE)

@@ -81,10 +81,10 @@ def check_folder(folder: str | os.PathLike[str]) -> Path:
     return path
 
 
-def write_call(path: Path, call: Call) -> None:
-    """Write all three files, or none."""
+def write_call(path: Path, call: Call) -> Check:
+    """Write all three files, or none, and return what they hold."""
     check = _original(call) if call.is_original else call.check()
-    contents = check.script(of_patients="y" in check.columns), check.data(), check.expected()
+    contents = check.script(), check.data(), check.expected()
     path.mkdir(parents=True, exist_ok=True)
     with ExitStack() as undo:
         for name, text in zip(_FILES, contents, strict=True):
@@ -92,6 +92,7 @@ def write_call(path: Path, call: Call) -> None:
                 undo.callback((path / name).unlink)
                 file.write(text)
         undo.pop_all()
+    return check
 
 
 def write_r_check(

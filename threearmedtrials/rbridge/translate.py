@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import Cautions
-from ..inputs.arguments.options import read_setting
+from ..inputs.arguments.options import Setting, read_setting
 from ..inputs.arguments.parameters import read_allocation, read_parameters, split_arms
 from ..inputs.data.trial import R_NAMES, Layout, Trial, read_trial_data
 from ..models.binary.custom_link import CustomLink
@@ -39,6 +39,17 @@ class RCall(NamedTuple):
     trial: Trial | None = None
 
 
+def setting_of(given: Mapping[str, Any]) -> Setting:
+    """Read a call's model again."""
+    options: dict[str, Any] = {option: given.get(option) for option in _OPTIONS}
+    return read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
+
+
+def layout_of(given: Mapping[str, Any]) -> Layout:
+    """Collect a call's keywords for a frame."""
+    return Layout(*map(given.get, Layout._fields))
+
+
 def translate(name: str, given: Mapping[str, Any]) -> RCall:
     """Translate the arguments of a call that has already succeeded here."""
     for option in _BEYOND_R:
@@ -49,13 +60,11 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
     if isinstance(given.get("allocation"), str):
         raise ValueError("The R package has nothing like allocation='optimal', so this call cannot be compared.")
     with Cautions(silent=True):  # our own call has given them
-        options: dict[str, Any] = {option: given.get(option) for option in _OPTIONS}
-        setting = read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
+        setting = setting_of(given)
         model, direction = setting.model, setting.sign
         trial = None
         if name == "test_RET":
-            layout = Layout(*(given.get(field) for field in Layout._fields))
-            trial = read_trial_data([given.get(arm) for arm in R_NAMES], layout, model)
+            trial = read_trial_data([given.get(arm) for arm in R_NAMES], layout_of(given), model)
             arms = dict(zip(R_NAMES, (arm.T for arm in trial.arms), strict=True))
         else:
             params = read_parameters(split_arms(*(given.get(arm) for arm in ARMS)), model)

@@ -86,9 +86,8 @@ class ArmEstimates(Estimated, Result):
             evidence = read_estimates(estimate, se, covariance, df)
         source = Source(ARMS, f"estimates of {joined(ARMS)}", ())
         scale = scale._replace(estimate="estimate")
-        vars(self).update(
-            vars(self.of(Estimation("given estimates", scale, source, evidence, tuple(cautions.messages))))
-        )
+        estimation = Estimation("given estimates", scale, source, evidence, tuple(cautions.messages))
+        vars(self).update(method=estimation.model, estimation=estimation)  # the fields are frozen
 
     @staticmethod
     def of(estimation: Estimation) -> ArmEstimates:

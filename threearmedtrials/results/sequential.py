@@ -57,8 +57,8 @@ class SequentialSimulation(Simulation):
         return super()._record() | {"expected_n": self.expected_n, "gate_rate": self.gate_rate}
 
 
-class Plan(Protocol):
-    """Answers further questions with the assumptions behind a design."""
+class Planned(Protocol):
+    """What both a design and its decisions rest on."""
 
     @property
     def premises(self) -> Premises:
@@ -71,6 +71,10 @@ class Plan(Protocol):
     @property
     def closes_placebo(self) -> bool:
         """Whether placebo closes once the gate is shown."""
+
+
+class Plan(Planned, Protocol):
+    """Answers further questions with the assumptions behind a design."""
 
     def decide(self, results: object, final: bool, information: object) -> Decision:
         """Replay the looks so far."""

@@ -13,10 +13,10 @@ import pandas as pd
 from ..inference.analysis import Findings
 from ..inputs.data.source import Source
 from ..inputs.data.trial import R_NAMES
-from ..numerics.arrays import ARMS
+from ..numerics.arrays import ARMS, PAIRED_ARMS
 from .axes import BLACK, BLUE, GREEN, GREY, VERMILION, literal, prepare
 from .summary import decimals_of
-from .tables import PAIRS, capitalised, decimals_for, p_equals, with_limits
+from .tables import capitalised, decimals_for, p_equals, with_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +89,7 @@ def _draw_tested(ax: Axes, findings: Findings) -> None:
     ax.set_yticks([0], [f"{capitalised(measure.name)}\n{subject}"], fontweight="bold")
     ax.set_xlabel(f"{capitalised(measure.name)} (shaded: {hypothesis.words.claim.lower()})", fontsize="small")
     p = float(np.max([outcome.p_value for outcome in findings.main]))
-    figures = _figures(findings.estimate, low, high, decimals_of(findings))
+    figures = _figures(findings.estimate, low, high, decimals_of(measure, findings.errors))
     gates_pass = all(gate.p_value < findings.gate_level for gate in findings.gates)
     proviso = "" if gates_pass else "\ndescriptive only: no\nassay sensitivity"
     if gates_pass and findings.denied:
@@ -120,7 +120,9 @@ def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Ax
     ax.plot([no_difference] * 2, [-0.5, 2.6], color=BLACK, linestyle=":", linewidth=1)
     labels = ARMS if source.labels == R_NAMES else source.labels  # bare arrays have no names
     arms = [f"{label} (n = {size})" for label, size in zip(labels, source.sizes, strict=False)] or labels
-    ax.set_yticks(range(3), [f"{_wrapped(arms[first])}\n{_wrapped(f'vs {arms[second]}')}" for first, second in PAIRS])
+    ax.set_yticks(
+        range(3), [f"{_wrapped(arms[first])}\n{_wrapped(f'vs {arms[second]}')}" for first, second in PAIRED_ARMS]
+    )
     _write_beside(ax, -2.95, f"Estimate ({100 * (1 - 2 * findings.sig_level):g}% CI)", color=GREY)
     _draw_tested(ax.inset_axes((0, 0.74, 1, 0.17)), findings)
     return ax

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .._errors import in_doubt
 from ..inference.analysis import Findings, Outcome
-from ..inference.hypothesis import Hypothesis, Scale
+from ..inference.hypothesis import Hypothesis, Measure, Scale
 from ..inputs.data.source import Source
 from ..numerics.arrays import ARMS
 from .rformat import format_number, format_p_value
@@ -157,9 +157,9 @@ def all_cautions(facts: Facts, findings: Findings) -> list[str]:
     return list(dict.fromkeys((*facts.cautions, *findings.cautions)))
 
 
-def decimals_of(findings: Findings) -> int | None:
-    """Return those of the tested quantity, which are those of the table of comparisons; None for a quotient."""
-    return decimals_for(findings.errors) if findings.hypothesis.measure.denominator is None else None
+def decimals_of(measure: Measure, pair_errors: Sequence[float]) -> int | None:
+    """Return those of a tested quantity, which are those of the table of comparisons; None for a quotient."""
+    return decimals_for(pair_errors) if measure.denominator is None else None
 
 
 def _estimate_row(findings: Findings, estimate: str, limits: str) -> tuple[str, str]:
@@ -169,7 +169,9 @@ def _estimate_row(findings: Findings, estimate: str, limits: str) -> tuple[str, 
 
 def step_rows(findings: Findings) -> Rows:
     """Report the steps and the estimate, rounded as a report's tables and figures are."""
-    figures = with_limits(findings.estimate, *findings.interval[:2], decimals_of(findings))
+    figures = with_limits(
+        findings.estimate, *findings.interval[:2], decimals_of(findings.hypothesis.measure, findings.errors)
+    )
     return [*_steps(findings, _rounded_figures), _estimate_row(findings, *figures)]
 
 

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..inference.hypothesis import Scale
-from ..numerics.arrays import ARMS
+from ..numerics.arrays import ARMS, PAIRED_ARMS
 
-PAIRS = ((0, 2), (1, 2), (0, 1))
 _DESCRIBED = {"sd": "SD", "events": "Events", "exposure": "Exposure", "median": "Median"}
 
 
@@ -89,7 +88,7 @@ def p_equals(p: float) -> str:
 
 def pair_names(labels: Sequence[str], *, ratio: bool) -> list[str]:
     """Name the three comparisons by the arms' own labels."""
-    return [f"{labels[first]} {'/' if ratio else '−'} {labels[second]}" for first, second in PAIRS]
+    return [f"{labels[first]} {'/' if ratio else '−'} {labels[second]}" for first, second in PAIRED_ARMS]
 
 
 def arms_as_text(

@@ -24,6 +24,12 @@ class Covariate(NamedTuple):
         present, codes = np.unique(values, return_inverse=True)
         return Covariate(self.name, codes.astype(float), [self.levels[int(code)] for code in present])
 
+    def changes_within(self, patient: Index) -> bool:
+        """Whether two rows of one patient differ."""
+        last = np.empty(patient.max() + 1)
+        last[patient] = self.values
+        return bool((last[patient] != self.values).any())
+
     @property
     def columns(self) -> int:
         """The columns that it takes if every level has its own."""

@@ -19,23 +19,25 @@ from .spelling import is_near_miss
 _MOST_OTHER_LABELS = 1000
 
 
+def _labels_by_code(groups: "pd.Series[Any]") -> dict[str, str]:
+    """Return the value labels that the column's file gave it."""
+    return {as_text(code): label for label, code in groups.attrs.get(VALUE_LABELS, {}).get(groups.name, {}).items()}
+
+
 def _with_codes_as_labels(groups: "pd.Series[Any]", arms: object) -> object:
     """Let `arms` name a labelled column's codes as well as its labels."""
-    labels = groups.attrs.get(VALUE_LABELS, {}).get(groups.name)
-    if arms is None or not labels:
+    by_code = _labels_by_code(groups)
+    if arms is None or not by_code:
         return arms
-    by_code = {as_text(code): label for label, code in labels.items()}
     wanted = [as_text(arm) for arm in requested_arms(arms)]
-    is_by_code = set(wanted) <= by_code.keys() and not set(wanted) <= labels.keys()
+    is_by_code = set(wanted) <= by_code.keys() and not set(wanted) <= set(by_code.values())
     return [by_code[arm] for arm in wanted] if is_by_code else arms
 
 
 def _further_positions(
     groups: "pd.Series[Any]", texts: Sequence[str], taken: Sequence[int], other_arms: object
 ) -> list[int]:
-    known = groups.attrs.get(VALUE_LABELS, {}).get(groups.name, {})
-    by_code = {as_text(code): label for label, code in known.items()}
-    positions = list(taken)
+    by_code, positions = _labels_by_code(groups), list(taken)
     for wanted in () if other_arms is None else one_or_several(other_arms):
         found = [k for k, text in enumerate(texts) if text == as_text(wanted)]
         found = found or [

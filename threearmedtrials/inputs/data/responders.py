@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._errors import listing, show, warn
 from ..._options import option
-from ...numerics.arrays import ARMS, Array, Index
+from ...numerics.arrays import ARMS, PAIRED_ARMS, Array, Index
 from ..labels import as_text
 from ..limits import MAX_N, MAX_STRATA
 from .adjustment import complete_rows
@@ -19,8 +19,6 @@ from .labelled import read_labels
 from .repeats import endpoint_of, warn_of_repeats
 from .source import Source, joined
 from .trial import find_roles
-
-_PAIRS = ((0, 2), (1, 2), (0, 1))
 
 
 class Counts(NamedTuple):
@@ -80,7 +78,7 @@ def _crossed(frame: pd.DataFrame, names: Sequence[Hashable], patients: float) ->
 def check_strata(patients: Array, labels: Sequence[str]) -> None:
     """A stratum that lacks an arm has no weight in the comparisons of that arm."""
     lost = {}
-    for arms in map(list, (*_PAIRS, (0, 1, 2))):
+    for arms in map(list, (*PAIRED_ARMS, (0, 1, 2))):
         name = " against ".join(labels[arm] for arm in arms) if len(arms) == 2 else "the retention"
         usable = (patients[:, arms] > 0).all(axis=1)
         if not usable.any() and len(arms) == 2:

@@ -36,6 +36,11 @@ class Source:
     further: tuple[tuple[str, int], ...] = ()
     origin: Origin | None = field(default=None, compare=False)
 
+    @property
+    def all_labels(self) -> tuple[str, ...]:
+        """Those of the three arms, and then of the further ones."""
+        return (*self.labels, *dict(self.further))
+
     def titled(self, column: str) -> str:
         """Name a column by its label too, if the file gives it one."""
         label = dict(self.origin.columns).get(column) if self.origin else None

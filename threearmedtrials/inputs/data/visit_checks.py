@@ -31,13 +31,11 @@ def warn_of_derived_rows(frame: pd.DataFrame) -> None:
 
 def warn_of_changing_covariates(covariates: Iterable[Covariate], patient: Index) -> None:
     """Notice covariates that the treatment could change."""
-    for name, values, _ in covariates:
-        last = np.empty(patient.max() + 1)
-        last[patient] = values
-        if (last[patient] != values).any():
+    for covariate in covariates:
+        if covariate.changes_within(patient):
             warn(
-                f"The covariate {show(name)} changes within patients. If the treatment can change it, adjusting for "
-                "it biases the comparison of the arms."
+                f"The covariate {show(covariate.name)} changes within patients. If the treatment can change it, "
+                "adjusting for it biases the comparison of the arms."
             )
 
 

@@ -17,28 +17,17 @@ from ...inputs.data.source import Source
 from ...numerics.arrays import ARMS, Array, Index
 from ...results.decision import Action, Decision
 from ...results.htest import HTest
+from ...results.sequential import Planned
 from ...views import interim
 from .information import effective_sizes
 
 
-class Monitor(Rule, Protocol):
+class Monitor(Planned, Rule, Protocol):
     """What deciding needs of a design."""
-
-    @property
-    def premises(self) -> Premises:
-        """The model, hypothesis and assumptions."""
 
     @property
     def sizes(self) -> Index:
         """The planned cumulative sizes."""
-
-    @property
-    def binding(self) -> bool:
-        """Whether the level depends on following the futility bounds."""
-
-    @property
-    def closes_placebo(self) -> bool:
-        """Whether placebo closes once the gate is shown."""
 
     def information(self, sizes: Array) -> Array:
         """Return the fractions (2, looks) that these sizes give the gate and the main test."""
