@@ -81,14 +81,12 @@ def _warn_of_missing_gates(claims: Mapping[str, Sequence[_Member]], graph: Graph
 def _finding(member: _Member) -> Finding:
     if member.claim is None:
         return Finding("", member.p_value, member.level)
-    analysis, source = member.claim.analysis.prepared(), member.claim.estimation.source
+    analysis = member.claim.analysis.prepared()
     measure = analysis.hypothesis.measure
     with Cautions(silent=True):  # a value that is undefined or a limit that is infinite shows as such
         estimate, (low, high, _) = analysis.estimate(measure), analysis.interval(member.level)
     decimals = decimals_of(measure, analysis.pair_errors())
-    return Finding(
-        member.claim.statement, member.p_value, member.level, measure.name, estimate, low, high, decimals, source.name
-    )
+    return Finding(member.claim.statement, member.p_value, member.level, measure.name, estimate, low, high, decimals)
 
 
 def _carried_cautions(claims: Mapping[str, Sequence[_Member]]) -> list[str]:

@@ -30,7 +30,6 @@ class Finding(NamedTuple):
     high: float = math.nan
     #: None for a quotient.
     decimals: int | None = None
-    data: str = ""
 
     def cells(self, with_level: bool) -> list[str]:
         """Return the measure, its estimate and its interval."""
