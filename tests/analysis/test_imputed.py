@@ -1,5 +1,6 @@
 """Conditional mean imputation, and tipping points."""
 
+import io
 import json
 import pickle
 
@@ -167,3 +168,9 @@ def test_responders_tip_by_whole_patients(options, higher):
     assert found.shift == by_hand.index(False) > 0 and f"worse value for {found.shift:.0f} patient" in words(found)
     assert found.to_frame().query("experiment_shift >= 0")["shown"].tolist() == by_hand
     assert test([np.nan] * 2).tipping_point().shift == np.inf
+
+
+def test_a_strategy_column_counts_as_data_however_it_is_spelled():
+    rows = tat.read_trial(io.StringIO(visit_trial().assign(PLAN="MAR").to_csv(index=False)))
+    fit = tat.fit_imputed(rows.assign(PLAN="JR"), **MMRM_COLUMNS, strategy="plan")
+    assert fit.estimation.source.origin.changed == ("PLAN",)

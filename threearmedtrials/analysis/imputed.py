@@ -14,7 +14,7 @@ from ..inference.imputation.strategies import IN_WORDS
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
-from ..inputs.data.dropout import read_dropout
+from ..inputs.data.dropout import read_dropout, strategy_column
 from ..inputs.data.source import joined
 from ..inputs.data.visits import Request
 from ..inputs.frames import Frame, read_frame
@@ -104,7 +104,7 @@ def fit_imputed(
     missing, labels = np.isnan(trial.outcomes()), tuple(trial.labels[k] for k in target)
     imputed = np.bincount(trial.arm, missing[:, target].any(axis=1)).astype(int)[:3]
     source = replace(with_observed_share(source, fit, target), imputed=tuple(imputed.tolist()))
-    in_a_column = strategy if isinstance(strategy, Hashable) and strategy in frame else None
+    in_a_column = strategy_column(frame, strategy)
     source = source.read_from(
         data, outcome, group, visit, covariates, by_visit, event_visit, in_a_column, subject=subject
     )

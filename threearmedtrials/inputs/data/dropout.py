@@ -21,6 +21,8 @@ from .labelled import read_labels
 from .visit_order import visit_key
 from .visits import Model, Records, Request, assemble, covariate_names, read_records
 
+_KNOWN = {name.lower(): k for k, name in enumerate(STRATEGIES)}
+
 
 class Dropout(NamedTuple):
     """The model's trial, what is assumed of it, and a row for each patient with the arm and the covariates."""
@@ -65,8 +67,19 @@ def _coded_column(
     return _one_each(records, values, f"Column {show(name)}")
 
 
+def strategy_column(frame: pd.DataFrame, strategy: object) -> Hashable | None:
+    """Return the column that `strategy` names, or None if it gives the strategies itself."""
+    if isinstance(strategy, Mapping) or (isinstance(strategy, str) and strategy.lower() in _KNOWN):
+        return None
+    if not isinstance(strategy, Hashable) or loose(strategy) not in map(loose, frame.columns):
+        raise ValueError(
+            f"{option('strategy')} must be one of {listing(STRATEGIES)}, a dict of them by arm, or a column; found "
+            f"{show(strategy)}."
+        )
+    return find_column(frame, strategy, "strategy")
+
+
 def _strategies(records: Records, strategy: object) -> Index:
-    known = {name.lower(): k for k, name in enumerate(STRATEGIES)}
     if isinstance(strategy, Mapping):
         by_arm = np.full(len(records.labels), MAR)
         for arm, name in strategy.items():
@@ -74,15 +87,9 @@ def _strategies(records: Records, strategy: object) -> Index:
                 choice("strategy", name, STRATEGIES)
             )
         return by_arm[records.arm]
-    if isinstance(strategy, str) and strategy.lower() in known:
-        return np.full(len(records.arm), known[strategy.lower()])
-    if not isinstance(strategy, Hashable) or loose(strategy) not in map(loose, records.frame.columns):
-        raise ValueError(
-            f"{option('strategy')} must be one of {listing(STRATEGIES)}, a dict of them by arm, or a column; found "
-            f"{show(strategy)}."
-        )
-    column = find_column(records.frame, strategy, "strategy")
-    given = _coded_column(records, column, known, f"A strategy is one of {listing(STRATEGIES)}, or blank for MAR.")
+    if (column := strategy_column(records.frame, strategy)) is None:
+        return np.full(len(records.arm), _KNOWN[str(strategy).lower()])
+    given = _coded_column(records, column, _KNOWN, f"A strategy is one of {listing(STRATEGIES)}, or blank for MAR.")
     return np.nan_to_num(given, nan=MAR).astype(np.intp)
 
 
