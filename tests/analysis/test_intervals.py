@@ -37,6 +37,7 @@ def test_unseeded_permutations_are_reused():
 
 
 @every_kind
+@pytest.mark.filterwarnings("ignore:The interval for .* is too narrow")
 def test_limits_and_comparisons_agree_with_their_p_values(kind):
     for seed in range(3):
         result = tat.test_RET(*samples(kind, seed, (50, 50, 40)), 0.75, **OPTIONS[kind])

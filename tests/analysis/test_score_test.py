@@ -1,8 +1,9 @@
-"""The score test as the second opinion on an ML test."""
+"""The score test as the second opinion on ML and RML tests."""
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -78,3 +79,42 @@ def test_measurements_without_variance_make_no_plain_claim():
 @pytest.mark.parametrize(("events", "backwards"), [((45, 29, 30), False), ((30, 15, 30), True), ((15, 29, 30), True)])
 def test_a_wrong_direction_needs_more_than_chance(events, backwards):
     assert ("wrong direction" in words(from_counts(events, (100,) * 3, Delta=0.8))) == backwards
+
+
+RML = {"var_estimation": "RML", "higher_is_better": False}
+
+
+@pytest.mark.filterwarnings("ignore:The Log link")
+@pytest.mark.parametrize("h", ["log", "logit"])
+def test_the_score_test_on_a_log_scale_is_that_of_a_glm_with_an_offset(h):
+    events, n = np.array([1, 9]), np.array([120, 360])
+    family = sm.families.Binomial(sm.families.links.Log() if h == "log" else sm.families.links.Logit())
+    null = sm.GLM(np.column_stack((events, n - events)), np.ones(2), family, offset=np.log([1.4, 1])).fit(tol=1e-13)
+    result = from_counts((1, 9, 40), (120, 360, 150), margin=tat.Margin(ratio=1.4), h=h, **RML)
+    assert result.analysis.score_version().main_outcome().statistic == pytest.approx(-(null.pearson_chi2**0.5))
+    assert result.p_value < 0.025 and "its p-value is 0.06" in words(result) and "'RML'" not in words(result)
+
+
+@pytest.mark.parametrize("h", ["logit", lambda p: -np.log(p / (1 - p))])
+def test_the_score_test_of_retention(h):
+    direction = {"higher_is_better": True if h == "logit" else None}
+    result = from_counts((43, 31, 26), (86, 84, 88), Delta=0.8, h=h, **RML | direction)
+    assert result.analysis.score_version().main_outcome().statistic == pytest.approx(-2.123, abs=5e-4)
+
+
+def test_an_rml_interval_with_few_events_gives_the_score_interval():
+    result = from_counts((7, 44, 90), (3776, 3843, 3800), margin=tat.Margin(ratio=1.4), h="log", **RML)
+    with pytest.warns(tat.ThreeArmWarning, match=r"risk ratio is too narrow.*0\.074\d* to 0\.3519"):
+        assert result.conf_int() == pytest.approx((0.035, 0.309), abs=5e-4)
+
+
+def test_the_score_interval_of_arms_at_both_ends_is_finite():
+    table = pd.DataFrame({"arm": ARMS, "x": [12, 3, 0], "n": [12, 12, 9]})
+    score, sato = (
+        tat.fit_responders(table, outcome="x", total="n", group="arm", method=method)
+        for method in ("miettinen-nurminen", "mantel-haenszel")
+    )
+    low = score.comparisons()["low"].iloc[0]
+    assert 0.6 < low < 0.8
+    with pytest.warns(tat.ThreeArmWarning, match=f"is {low:.4g} to 1"):
+        sato.comparisons()

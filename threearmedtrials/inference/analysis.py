@@ -1,6 +1,6 @@
 """One source of evidence under one hypothesis: its steps, its interval and the pairwise comparisons."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -22,7 +22,8 @@ WRONG_DIRECTION = (
     "The reference looks worse than placebo. That is the usual sign of a wrong direction: check "
     "higher_is_better and the order of the arms."
 )
-# With fewer events in an arm, an interval is compared with the score interval, which may reach this much further.
+# With fewer events in an arm, an interval of means is compared with the score interval, which may reach this much
+# further. On other scales it takes twice the events, and the score test's p-value at a limit may be this many tails.
 _FEW_EVENTS, _FURTHER = 5, 1.5
 # A ratio of rates can be tested this close to 0, but not at 0.
 _ALMOST_ZERO = 1e-9
@@ -85,10 +86,11 @@ class Findings(NamedTuple):
 
 def denial(evidence: Evidence, name: str, p_value: float, level: float) -> str:
     """Word the score test's objection to a step."""
+    chooses = evidence.score_option
+    advice = f"Use {option(*chooses)}, which is the score test." if chooses else "Go by the score test."
     return (
         f"The score test does not confirm the step {name!r}: its p-value is {p_value:.3g}, against the level "
-        f"{level:.3g}. The test that was run takes the variance at the estimates, and so rejects too often with few "
-        f"events or rates near 0 or 1. Use {option(*evidence.score_option)}, which is the score test."
+        f"{level:.3g}. The test that was run rejects too often with few events or rates near 0 or 1. {advice}"
     )
 
 
@@ -162,8 +164,20 @@ class Analysis:
         if measure.denominator is None:
             size = max(map(abs, map(self.effect, PAIRS.values()))) or float(np.abs(self.evidence.efficacy).max()) or 1.0
         step = 1e-4 * size
-        statistic = abs(float(self.evidence.test(*measure.boundary(value + step)).statistic))
-        return step / statistic if 0 < statistic < np.inf else step
+        for nearby in (value + step, value - step):  # one side may be out of the measure's range
+            if 0 < (statistic := abs(float(self.evidence.test(*measure.boundary(nearby)).statistic))) < np.inf:
+                return step / statistic
+        return step
+
+    def _test_of_values(self, measure: Measure) -> Callable[[Array, Array], Array]:
+        """Return the p-values that the measure is below some values (side 1), or above them (side −1)."""
+        orientation = 1.0 if measure.denominator is None else np.sign(self.effect(measure.denominator))
+
+        def p_value(values: Array, side: Array) -> Array:
+            contrast, offset = measure.boundary(np.maximum(values, _ALMOST_ZERO) if measure.nonnegative else values)
+            return self.evidence.test(contrast * (side * orientation)[:, None], side * offset).p_value
+
+        return p_value
 
     def _limits(self, measure: Measure, anchors: Sequence[float], tail: float) -> tuple[float, float, bool]:
         """Invert the test on the scale of λ, and say whether the set has gaps."""
@@ -172,13 +186,7 @@ class Analysis:
                 return 0.0, np.inf, False
             inverse = measure._replace(numerator=measure.denominator, denominator=measure.numerator)
             return 1 / self._limits(inverse, [1 / anchor for anchor in anchors], tail)[1], np.inf, False
-        orientation = 1.0 if measure.denominator is None else np.sign(self.effect(measure.denominator))
-
-        def p_value(values: Array, side: Array) -> Array:
-            contrast, offset = measure.boundary(np.maximum(values, _ALMOST_ZERO) if measure.nonnegative else values)
-            return self.evidence.test(contrast * (side * orientation)[:, None], side * offset).p_value
-
-        value = self._value(measure)
+        value, p_value = self._value(measure), self._test_of_values(measure)
         unit = self._rough_error(measure, value)
         (low, high), gaps = invert(p_value, value, unit, anchors, tail, far=measure.denominator is not None)
         return max(float(low), 0.0) if measure.nonnegative else float(low), float(high), gaps
@@ -207,38 +215,54 @@ class Analysis:
                 found[step.name] = Caution(denial(self.evidence, step.name, p_value, its_level), undermines=True)
         return found
 
+    def _score_limits(self, measure: Measure, tail: float) -> tuple[float, float]:
+        """Return the limits of the score interval, given that this analysis is the score test."""
+        if self._has_no_limits(measure, tail):
+            return -np.inf, np.inf
+        return self._limits(measure, [self._value(measure)], tail)[:2]
+
+    def _p_values_at(self, measure: Measure, low: float, high: float) -> Array:
+        """Test the finite ones of two limits, each in the direction in which its interval excludes values."""
+        limits, sides = np.array([low, high]), np.array([-1.0, 1.0])
+        finite = np.isfinite(limits)
+        return self._test_of_values(measure)(limits[finite], sides[finite]) if finite.any() else np.zeros(1)
+
     def _too_narrow(self, measure: Measure, low: float, high: float, tail: float) -> str | None:
-        """Object to an ML interval that owes its shortness to an arm with next to no events."""
+        """Object to an interval that is clearly shorter than the score interval, as happens with few events."""
         events, score = np.where(measure.arms, self.evidence.events, np.inf), self.score_version()
-        # On a log scale few events make the variance large, not small.
-        if score is None or self.scale.ratio is not None or events.min() >= _FEW_EVENTS:
+        if score is None or events.min() >= (_FEW_EVENTS if self.scale.linear else 2 * _FEW_EVENTS):
             return None
-        value = self._value(measure)
-        limits = (-np.inf, np.inf) if score._has_no_limits(measure, tail) else score._limits(measure, [value], tail)[:2]
-        if value - limits[0] <= _FURTHER * (value - low) and limits[1] - value <= _FURTHER * (high - value):
-            return None
+        if self.scale.linear:
+            value, limits = self._value(measure), score._score_limits(measure, tail)
+            if value - limits[0] <= _FURTHER * (value - low) and limits[1] - value <= _FURTHER * (high - value):
+                return None
+            reason = f"the {ARMS[int(events.argmin())]} arm has next to no variance at its estimate"
+        else:
+            if not score._p_values_at(measure, low, high).max() > _FURTHER * tail:
+                return None
+            limits, reason = score._score_limits(measure, tail), "events are few"
+        chooses = self.evidence.score_option
+        source = f", from {option(*chooses)}," if chooses else ""
+        low, high = sorted(map(measure.reported, limits))
         return (
-            f"The interval for the {measure.name} is too narrow, since the {ARMS[int(events.argmin())]} arm has next "
-            f"to no variance at its estimate. The score interval, from {option(*self.evidence.score_option)}, is "
-            f"{limits[0]:.4g} to {limits[1]:.4g}."
+            f"The interval for the {measure.name} is too narrow, since {reason}. The score interval{source} is "
+            f"{low:.4g} to {high:.4g}."
         )
 
     def interval(self, tail: float) -> Interval:
         """Return the values of the hypothesis's measure that are rejected in neither direction."""
-        return self._about(self.hypothesis.measure)._interval(tail)
-
-    def _interval(self, tail: float) -> Interval:
         measure = self.hypothesis.measure
+        narrowed = self._about(measure)
         unbounded = f"The confidence set for the {measure.name} is unbounded"
-        if self._has_no_limits(measure, tail):
+        if narrowed._has_no_limits(measure, tail):
             return Interval(-np.inf, np.inf, f"{unbounded}: {measure.unbounded.format(level=tail)}.")
-        low, high, gaps = self._limits(measure, self.hypothesis.bounds, tail)
+        low, high, gaps = narrowed._limits(measure, self.hypothesis.bounds, tail)
         caution = None
-        if self.evidence.test(-self.hypothesis.against_placebo("reference").contrast).p_value < tail:
+        if self._reference_is_worse_than_placebo(tail):
             caution = WRONG_DIRECTION
         elif not np.isfinite(high - low):
             caution = f"{unbounded}: on one side this test rejects no value, however far out."
-        elif narrow := self._too_narrow(measure, low, high, tail):
+        elif narrow := narrowed._too_narrow(measure, low, high, tail):
             caution = Caution(narrow)
         elif gaps and measure.denominator is not None:  # RML on a log scale always fades far out, which is no gap
             caution = (
@@ -247,6 +271,14 @@ class Analysis:
             )
         low, high = sorted(map(measure.reported, (low, high)))
         return Interval(low, high, caution)
+
+    def _reference_is_worse_than_placebo(self, level: float) -> bool:
+        gate = self.hypothesis.against_placebo("reference")
+        return bool(self.evidence.among(gate.arms).test(-gate.contrast).p_value < level)
+
+    def doubt_of_direction(self, level: float) -> str | None:
+        """Return a caution if the treatments look so much worse than placebo that the direction may be wrong."""
+        return WRONG_DIRECTION if _look_backwards(self._pair_outcomes(), level) else None
 
     def _pair_outcomes(self) -> dict[str, Outcome]:
         return {name: self.test(Step(name, self.hypothesis.sign * pair)) for name, pair in PAIRS.items()}
@@ -259,7 +291,8 @@ class Analysis:
         """Compare the arms in pairs."""
         rows = {}
         for name, outcome in self._pair_outcomes().items():
-            measure = Measure(f"difference {name}", PAIRS[name])
+            ratio = self.scale.ratio
+            measure = Measure(f"{ratio.name if ratio else 'difference'} {name}", PAIRS[name], ratio=ratio)
             pair = self._about(measure)
             low, high, _ = pair._limits(measure, [0.0], tail)
             if narrow := pair._too_narrow(measure, low, high, tail):

@@ -47,8 +47,6 @@ class Evidence(ABC):
 
     #: What its test is called.
     kind: ClassVar[str] = "Wald-type test"
-    #: The option and value that choose its `score_version`.
-    score_option: ClassVar[tuple[str, str]] = ("var_estimation", "RML")
     #: Whether a ratio of means has a test even if the reference's is 0.
     takes_zero_means: ClassVar[bool] = False
 
@@ -106,6 +104,15 @@ class Evidence(ABC):
 
     def score_version(self) -> "Evidence | None":
         """Return the same trial with its variance taken under the null, if that is a better test of it."""
+        return None
+
+    @property
+    def score_option(self) -> tuple[str, str] | None:
+        """The option and value that choose the score test, if any do."""
+        return None
+
+    def unadjusted(self) -> "Evidence | None":
+        """Return a trial without covariates that has this model, these sizes and these means, if there is one."""
         return None
 
     @property

@@ -36,5 +36,9 @@ class AdjustedEvidence(ModelEvidence):
             contrast = np.concatenate((contrast, total(contrast)[..., None]), axis=-1)
         return self.given_covariates(contrast)
 
+    @property
+    def score_option(self) -> None:
+        return None  # RML takes no covariates
+
     def score_version(self) -> Evidence | None:
         return RescaledEvidence.of(self, self)

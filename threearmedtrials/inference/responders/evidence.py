@@ -26,7 +26,6 @@ class ResponderEvidence(Evidence):
     """Responders and patients (strata, 3). Its efficacies are weighted once it is narrowed by `among`."""
 
     kind: ClassVar[str] = "Test"
-    score_option: ClassVar[tuple[str, str]] = ("method", SCORE)
     takes_zero_means: ClassVar[bool] = True
 
     responders: Array
@@ -85,6 +84,10 @@ class ResponderEvidence(Evidence):
     @property
     def has_plain_variance(self) -> bool:
         return False
+
+    @property
+    def score_option(self) -> tuple[str, str]:
+        return "method", SCORE
 
     def score_version(self) -> Evidence | None:
         return None if self.method == SCORE else replace(self, method=SCORE)

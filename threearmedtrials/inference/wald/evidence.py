@@ -10,7 +10,7 @@ from ...models.counts import Counts
 from ...models.poisson import Poisson
 from ...numerics.arrays import Array, total
 from ..evidence import EACH_ARM, Evidence, Spread, Verdict, lower_tail
-from .statistic import wald_test
+from .statistic import score_test, wald_test
 
 #: With more events than this in every arm, a count's estimated variance is as good as that under the null.
 _FEW_COUNTED_EVENTS = 100
@@ -38,10 +38,17 @@ class ModelEvidence(Evidence):
 
     @property
     def has_score_version(self) -> bool:
-        """Whether this is an ML test that RML could contradict."""
-        if self.model.restricted or "var_estimation" not in self.model.options:
+        """Whether the score test is another test than this one, and could contradict it."""
+        if (self.model.restricted and self.model.linear) or "var_estimation" not in self.model.options:
             return False
         return self.model.outcome == "binary" or bool(self.events.min() < _FEW_COUNTED_EVENTS)
+
+    @property
+    def score_option(self) -> tuple[str, str] | None:
+        return ("var_estimation", "RML") if self.model.linear else None
+
+    def unadjusted(self) -> "WaldEvidence | None":
+        return WaldEvidence(self.model, self.stats)
 
     def spread_of_means(self) -> Spread:
         spread = self.given_covariates(EACH_ARM)
@@ -67,7 +74,23 @@ class WaldEvidence(ModelEvidence):
         return not self.model.restricted
 
     def score_version(self) -> Evidence | None:
-        return WaldEvidence(replace(self.model, restricted=True), self.stats) if self.has_score_version else None
+        return self.by_score_test() if self.has_score_version else None
+
+    def by_score_test(self) -> "WaldEvidence":
+        """Return the same trial under the score test, which on the scale of the means is RML's."""
+        kind = WaldEvidence if self.model.linear else ScoreEvidence
+        return kind(replace(self.model, restricted=True), self.stats)
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreEvidence(WaldEvidence):
+    """Proportions or counts under the score test, on a scale such as the logarithm."""
+
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+        return score_test(self.model, self.stats, contrast, offset)
+
+    def score_version(self) -> None:
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +105,14 @@ class RescaledEvidence(Evidence):
 
     @classmethod
     def of(cls, original: Evidence, part: Evidence) -> Self | None:
-        """`part` has the model and the sizes."""
-        if not (isinstance(part, ModelEvidence) and part.has_score_version):
+        """Return None if `part`, which gives the model and the sizes, needs no second opinion."""
+        plain = part.unadjusted()
+        if not (isinstance(plain, WaldEvidence) and plain.has_score_version):
             return None
-        model = Poisson(log=part.model.log) if isinstance(part.model, Counts) else part.model
-        return cls(original, WaldEvidence(model, Stats(part.stats.n, original.means)))
+        model = Poisson(log=plain.model.log) if isinstance(plain.model, Counts) else plain.model
+        # A linear model's adjusted means can leave the outcome's range.
+        means = np.clip(original.means, 0, 1 if model.outcome == "binary" else None)
+        return cls(original, WaldEvidence(model, Stats(plain.stats.n, means)))
 
     @property
     def means(self) -> Array:
@@ -102,6 +128,6 @@ class RescaledEvidence(Evidence):
     def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
         statistic, _, df = self.original.test(contrast, offset)
         wald = self.plain.test(contrast, offset).statistic
-        score = wald_test(replace(self.plain.model, restricted=True), self.plain.stats, contrast, offset).statistic
+        score = self.plain.by_score_test().test(contrast, offset).statistic
         with np.errstate(all="ignore"):
             return lower_tail(np.where(np.isfinite(wald) & (wald != 0), statistic * score / wald, score), df)

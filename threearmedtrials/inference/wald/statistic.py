@@ -57,6 +57,24 @@ def _null_variance(model: Model, stats: Stats, contrast: Array, offset: Array | 
     return variance.reshape(*shape, 3)
 
 
+def score_test(model: Model, stats: Stats, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+    """Test one trial by the signed root of Pearson's statistic, at the likelihood's maximum on Σ c·λ = offset.
+
+    On the scale of the means that is RML's test. On any other it is not, and holds its level better.
+    """
+    shape = np.broadcast_shapes(contrast.shape[:-1], np.shape(offset))
+    contrasts = np.broadcast_to(contrast, (*shape, 3)).reshape(-1, 3)
+    offsets = np.broadcast_to(offset, shape).ravel()
+    with np.errstate(all="ignore"):
+        fitted = model.fit_boundary(stats.take(np.zeros(len(offsets), dtype=np.intp)), contrasts, offsets)
+        # v is the variance of λ, so dividing by the slope gives that of the outcome: p(1 − p), or μ(1 + φμ).
+        variance = model.variance(fitted) / model.efficacy_slope(fitted[0]) ** 2
+        residual = stats.mean - fitted[0]
+        terms = np.where(residual == 0, 0.0, stats.n * residual**2 / np.nan_to_num(variance))
+        side = np.sign(total(contrasts * residual)) * (-1 if model.reverses else 1)
+        return lower_tail((side * np.sqrt(total(terms))).reshape(shape), None)
+
+
 def p_values_of_steps(model: Model, stats: Stats, hypothesis: Hypothesis) -> Array:
     """Return the p-values (steps, trials); NaN where the hypothesis has no meaning."""
     p_values = [wald_test(model, stats, step.contrast, step.offset).p_value for step in hypothesis.steps]

@@ -127,7 +127,7 @@ class BinaryDesign(NamedTuple):
             f"its power of {stated_power:.1%}"
         ] * too_weak
         remedy = "Enlarge the arms that expect few events, or few patients without one."
-        if too_liberal and not self.model.restricted:
+        if too_liberal and self.model.linear and not self.model.restricted:
             score = option("method", "miettinen-nurminen") if self.model.correction else option("var_estimation", "RML")
             remedy = f"Plan and test with {score}, the score test."
         return f"This design does not keep {' or '.join(promises)}. {exact} {remedy}"
