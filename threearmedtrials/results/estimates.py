@@ -17,7 +17,7 @@ from ..inputs.arguments.estimates import read_estimates
 from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
 from ..inputs.data.source import Source, joined
-from ..inputs.fitted import read_fit
+from ..inputs.fitted.read import read_fit
 from ..inputs.labels import Arms
 from ..models.base import Ratio
 from ..numerics.arrays import ARMS

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import listing, show, warn
-from ..inference.cox.evidence import HAZARD_SCALE, HazardEvidence
-from ..inference.estimates.normal import NormalEvidence
-from ..inference.hypothesis import Scale
-from ..models.base import Ratio
-from ..numerics.arrays import ARMS, Array, Index
-from .data.columns import YES_NO
-from .data.groups import arm_of_each_row
-from .data.source import Source, further_arms, joined
-from .fitted_checks import check_fit
-from .labels import as_text, find_column, loose
+from ..._errors import listing, show, warn
+from ...inference.cox.evidence import HAZARD_SCALE, HazardEvidence
+from ...inference.estimates.normal import NormalEvidence
+from ...inference.hypothesis import Scale
+from ...models.base import Ratio
+from ...numerics.arrays import ARMS, Array, Index
+from ..data.columns import YES_NO
+from ..data.groups import arm_of_each_row
+from ..data.source import Source, further_arms, joined
+from ..labels import as_text, find_column, loose
+from .variance import check_fit
 
 _MODELS = ("OLS", "WLS", "GLM", "GEE", "MixedLM", "Logit", "Poisson", "NegativeBinomial", "OrderedModel", "PHReg")
 _LINKS = {"Logit": "logit", "Poisson": "log", "NegativeBinomial": "log", "PHReg": "hazard"}

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from .._errors import warn
-from ..inference.hypothesis import Scale
-from ..numerics.arrays import ARMS, Array, Index
-from .data.repeats import warn_of_repeats
+from ..._errors import warn
+from ...inference.hypothesis import Scale
+from ...numerics.arrays import ARMS, Array, Index
+from ..data.repeats import warn_of_repeats
 
 _FEWEST_CLUSTERS = 10
 _MOST_DISPERSION = 1.3

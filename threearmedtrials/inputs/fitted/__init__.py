@@ -1,0 +1,1 @@
+"""Formula fits of statsmodels: their scale, contrast, variance and patients."""
