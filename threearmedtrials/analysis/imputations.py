@@ -121,7 +121,7 @@ def pool_imputations(results: Iterable[HTest | ArmEstimates]) -> PooledEstimates
     with Cautions() as cautions:
         _check_alike(parts)
     first = parts[0]
-    geometric = first.scale.ratio is not None and first.scale.outcome in ("count", "survival")
+    geometric = first.scale.ratio is not None and first.scale.outcome in ("count", "survival", "lognormal")
     evidence = PooledEvidence(tuple(part.evidence for part in parts), geometric)
     title = f"{'Wald-type tests ' * first.model.startswith('(')}{first.model}, pooled over {len(parts)} imputations"
     doubts = (*cautions.messages, *_carried_over(parts))  # which were warned of at their own calls

@@ -20,7 +20,7 @@ class ArmIntervals(NamedTuple):
 
 
 def arm_intervals(evidence: Evidence, outcome: Outcome, n: Array, tail: float) -> ArmIntervals:
-    """Return t intervals for means, score intervals for proportions and rates, and for times those of the logarithm.
+    """Return t intervals for means, score intervals for proportions and rates, and otherwise those of the logarithm.
 
     A score interval takes the size at which a plain binomial or Poisson arm has the same variance; `n` if it has none.
     """
@@ -29,12 +29,14 @@ def arm_intervals(evidence: Evidence, outcome: Outcome, n: Array, tail: float) -
     se = np.sqrt(variance)
     if outcome == "real":
         return ArmIntervals(mean, se, mean - quantile * se, mean + quantile * se)
-    if outcome == "survival":
+    if outcome in ("survival", "lognormal"):
         factor = np.exp(quantile * se / mean)
         return ArmIntervals(mean, se, mean / factor, mean * factor)
     # Solve (μ − mean)² = k·μ(1 − bend·μ), where bend is 1 for Wilson's interval and 0 for a rate.
     bend = float(outcome == "binary")
+    centre = mean.clip(0, 1 if bend else None)  # a linear model's adjusted means can leave the range
+    unit_variance = centre * (1 - bend * centre)
     with np.errstate(all="ignore"):
-        k = quantile**2 * np.where(variance > 0, variance / (mean * (1 - bend * mean)), 1 / n)
-    half = np.sqrt(k * mean * (1 - bend * mean) + k**2 / 4)
-    return ArmIntervals(mean, se, (mean + k / 2 - half) / (1 + bend * k), (mean + k / 2 + half) / (1 + bend * k))
+        k = quantile**2 * np.where((variance > 0) & (unit_variance > 0), variance / unit_variance, 1 / n)
+    half = np.sqrt(k * unit_variance + k**2 / 4)
+    return ArmIntervals(mean, se, (centre + k / 2 - half) / (1 + bend * k), (centre + k / 2 + half) / (1 + bend * k))

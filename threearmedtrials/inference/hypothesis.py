@@ -44,11 +44,17 @@ class Scale(NamedTuple):
     outcome: Outcome = "real"
     #: What an arm's estimate is, on the data's scale.
     estimate: str = "mean"
+    #: The largest difference that two arms can have: 1 for proportions.
+    span: float = np.inf
+    #: Why a margin may be misread on this scale, if it may. A ratio on a scale of logarithms never is.
+    margin_doubt: str = ""
 
     @classmethod
     def of(cls, model: Model) -> Scale:
         """Return a model's scale."""
-        return cls(model.scale, model.reverses, model.ratio, model.linear, model.outcome, _ESTIMATES[model.outcome])
+        span = abs(float(model.efficacy(np.ones(())))) if model.outcome == "binary" and model.linear else np.inf
+        estimate = _ESTIMATES[model.outcome]
+        return cls(model.scale, model.reverses, model.ratio, model.linear, model.outcome, estimate, span)
 
 
 class Step(NamedTuple):

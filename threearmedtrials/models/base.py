@@ -14,7 +14,7 @@ from .count_tables import CountTable
 
 #: One array (..., 3) for each entry of `Model.parameters`. The first is the arm's mean.
 Params = tuple[Array, ...]
-Outcome = Literal["real", "binary", "count", "survival"]
+Outcome = Literal["real", "binary", "count", "survival", "lognormal"]
 
 MAX_MAGNITUDE = 1e100
 

@@ -22,7 +22,7 @@ from ..inputs.labels import Arms
 from ..models.base import Ratio
 from ..numerics.arrays import ARMS
 from ..views.document import Part, caution_parts
-from ..views.methods import method_parts, of_evidence
+from ..views.methods import method_parts
 from ..views.patients import patient_parts
 from ..views.summary import lay_out, patient_rows
 from ..views.tables import capitalised
@@ -98,12 +98,14 @@ class ArmEstimates(Estimated, Result):
 
     @staticmethod
     def from_statsmodels(
-        result: Any, *, group: Hashable, arms: Arms = None, at: Mapping[Any, Any] | None = None
+        result: Any, *, group: Hashable, arms: Arms = None, at: Mapping[Any, Any] | None = None, subject: Hashable = None
     ) -> ArmEstimates:
         """Take the arms' mean linear predictors from a fit, with the covariance and degrees of freedom that it has.
 
-        The mean is over the fit's rows, as if each were on each arm, and without any offset. On a log or logit link a
-        margin is a ratio. `higher_is_better` speaks of the outcome: more events, higher categories, or longer times.
+        The mean is over the fit's rows, as if each were on each arm, and without any offset. On a log or logit link,
+        and for an outcome such as `np.log(auc)`, a margin is a ratio. `higher_is_better` speaks of the outcome: more
+        events, higher categories, or longer times. Where the fit's scale, contrast, variance or patients are not known,
+        a caution says so, and any claim is in doubt.
 
         Parameters
         ----------
@@ -116,10 +118,12 @@ class ArmEstimates(Estimated, Result):
             The labels of experiment, reference and placebo. Not needed if they are called so.
         at
             Values at which to fix other columns, such as `{"AVISIT": "Week 12"}`.
+        subject
+            The column that identifies the patients. Not needed if it has a usual name, such as `USUBJID` or `id`.
         """
         with Cautions() as cautions:
-            found = read_fit(result, group, arms, at)
-        return ArmEstimates.of(Estimation(*found, tuple(cautions.messages)))
+            title, scale, source, evidence, methods = read_fit(result, group, arms, at, subject)
+        return ArmEstimates.of(Estimation(title, scale, source, evidence, tuple(cautions.messages), methods=methods))
 
     @property
     def means(self) -> tuple[float, ...]:
@@ -172,7 +176,7 @@ class ArmEstimates(Estimated, Result):
         return [*caution_parts(self.cautions), *patients, *self._tables(reporting.confidence), *self.details(reporting)]
 
     def report_methods(self, reporting: Reporting) -> list[Part]:
-        return method_parts(f"{capitalised(self.method)}.", of_evidence(self.estimation.evidence))
+        return method_parts(f"{capitalised(self.method)}.", *self.estimation.method_sentences)
 
     def _record(self) -> dict[str, Any]:
         return {

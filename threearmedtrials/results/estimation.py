@@ -10,6 +10,7 @@ from ..inference.analysis import Analysis
 from ..inference.evidence import Evidence
 from ..inference.hypothesis import Hypothesis, Scale
 from ..inputs.data.source import Source
+from ..views.methods import of_evidence
 from .base import by_arm
 
 
@@ -27,6 +28,8 @@ class Estimation:
     options: tuple[tuple[str, object], ...] = field(default=(), compare=False)
     #: Whether higher is better, if that is known.
     higher_is_better: bool | None = None
+    #: How a model from elsewhere was fitted, for a report's methods.
+    methods: str = field(default="", compare=False)
     #: Each arm's estimate on the data's scale.
     means: tuple[float, ...] = field(init=False)
 
@@ -37,6 +40,11 @@ class Estimation:
     def in_doubt(self) -> bool:
         """Whether a caution undermines any claim."""
         return in_doubt(self.cautions)
+
+    @property
+    def method_sentences(self) -> tuple[str, str]:
+        """What a report's methods say of the model."""
+        return self.methods, of_evidence(self.evidence)
 
     def under(self, hypothesis: Hypothesis) -> Analysis:
         """Ask a hypothesis of the evidence."""

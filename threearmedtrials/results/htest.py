@@ -17,7 +17,7 @@ from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels, 
 from ..numerics.arrays import ARMS
 from ..views import forest
 from ..views.document import Figure, Part, caution_parts
-from ..views.methods import method_parts, of_evidence, of_steps
+from ..views.methods import method_parts, of_steps
 from ..views.patients import patient_parts
 from ..views.rformat import format_number, format_p_value, htest_text
 from ..views.summary import Facts, Summary, all_cautions, conclusion, hypothesis_in_words, step_rows, write_summary
@@ -119,7 +119,7 @@ class HTest(Estimated, RList):
     @property
     def sample_size(self) -> int:
         """The patients used; 0 for estimates from elsewhere."""
-        return sum(self.sizes)
+        return self.estimation.source.total
 
     @property
     def n_missing(self) -> int:
@@ -258,7 +258,7 @@ class HTest(Estimated, RList):
 
     def report_methods(self, reporting: Reporting) -> list[Part]:
         steps = of_steps(read_gates(self.hypothesis, reporting.assay_sensitivity), reporting.confidence)
-        return method_parts(f"{self.method.removesuffix('.')}.", of_evidence(self.estimation.evidence), steps)
+        return method_parts(f"{self.method.removesuffix('.')}.", *self.estimation.method_sentences, steps)
 
     def report_options(self, reporting: Reporting) -> dict[str, object]:
         hypothesis = {"Delta": self.Delta} if self.margin is None else {"margin": self.margin}

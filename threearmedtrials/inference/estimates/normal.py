@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...models.base import Ratio
 from ...numerics.arrays import Array, total
-from ..evidence import Evidence, Spread
+from ..evidence import EACH_ARM, Evidence, Spread
+from ..hypothesis import Scale
 
 
 class SmallSample(NamedTuple):
@@ -51,3 +53,24 @@ class NormalEvidence(Evidence):
     def spread(self, contrast: Array) -> Spread:
         variance, df = self.given_covariates(contrast)
         return Spread(variance + total(contrast) ** 2 * self.shift_variance, df)
+
+
+def geometric_scale(per_log: float = 1.0) -> Scale:
+    """Return the scale of an outcome's logarithm, which is `per_log` times the natural one."""
+    return Scale("mean logarithm", False, Ratio("ratio of geometric means", per_log), False, "lognormal", "geometric mean")
+
+
+@dataclass(frozen=True, eq=False)
+class GeometricEvidence(NormalEvidence):
+    """The efficacies are means of logarithms, which are reported as geometric means."""
+
+    #: The logarithm as a multiple of the natural one.
+    per_log: float = 1.0
+
+    @property
+    def means(self) -> Array:
+        return np.exp(self.estimate / self.per_log)
+
+    def spread_of_means(self) -> Spread:
+        variance, df = self.given_covariates(EACH_ARM)
+        return Spread(variance * (self.means / self.per_log) ** 2, df)  # by the delta method

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
-from ..._errors import listing
+from ..._errors import listing, warn
 from ..._options import either, option
 from ...inference.hypothesis import Gates, Hypothesis, Scale, fixed_difference, fixed_ratio, retention
 from ...numerics.arrays import Array
@@ -56,14 +56,26 @@ def read_gates(hypothesis: Hypothesis, assay_sensitivity: object) -> Hypothesis:
     return hypothesis.gated(cast(Gates, gates))
 
 
+def refuse_percentage_points(difference: float, span: float = 1.0) -> None:
+    """Refuse a margin for proportions that no two arms can exceed."""
+    if abs(difference) >= span:
+        raise ValueError(
+            f"A margin for proportions is a fraction, less than {span:g}; found {difference:g}. For {difference:g} "
+            f"percentage points give {difference * span / 100:g}, and for a ratio give "
+            f"{either('Margin(ratio=1.25)', '--margin-ratio 1.25')}."
+        )
+
+
 def _fixed(margin: Margin, scale: Scale, sign: float, permutes: bool) -> Hypothesis:
     if margin.difference is not None:
-        if scale.ratio is not None:
+        # A logarithm that the user took is the one scale of ratios on which a difference has a plain meaning.
+        if scale.ratio is not None and scale.outcome != "lognormal":
             raise ValueError(
                 f"On the scale of the {scale.name}, state the margin as a {scale.ratio.name}, such as "
                 f"{either('Margin(ratio=1.3)', '--margin-ratio 1.3')}. A difference could be taken for its logarithm; "
                 f"found {margin.difference:g}."
             )
+        refuse_percentage_points(margin.difference, scale.span)
         return fixed_difference(margin.difference, scale, sign, margin.equivalence)
     assert margin.ratio is not None
     if scale.ratio is None and not scale.linear:
@@ -94,7 +106,10 @@ def state_hypothesis(delta: object, margin: object, scale: Scale, sign: float, *
             f"{option('Delta')} and {option('margin')} are both given. Each states a hypothesis, so give one of them."
         )
     checked = margin if isinstance(margin, Margin) else Margin(cast(float, margin))
-    return Stated(_fixed(checked, scale, sign, permutes), None, checked)
+    hypothesis = _fixed(checked, scale, sign, permutes)
+    if scale.margin_doubt and not (checked.ratio and scale.outcome == "lognormal"):
+        warn(scale.margin_doubt, undermines=True)
+    return Stated(hypothesis, None, checked)
 
 
 def read_hypothesis(setting: Setting, delta: object, margin: object) -> Stated:

@@ -117,14 +117,29 @@ def _usable_columns(frame: pd.DataFrame, roles: Sequence[Hashable]) -> dict[str,
     return {loose(name): name for name in unique if name not in roles}
 
 
+def patient_column(frame: pd.DataFrame, roles: Sequence[Hashable] = ()) -> Hashable:
+    """Return the column whose name says that it identifies patients, or None."""
+    columns = _usable_columns(frame, roles)
+    return next((columns[key] for key in PATIENT_COLUMNS if key in columns), None)
+
+
+def patient_numbers(frame: pd.DataFrame, column: Hashable, arm: Index, roles: Sequence[Hashable] = ()) -> Index:
+    """Number each row's patient, with -1 for a blank. Identifiers but USUBJID may start again in each arm or site."""
+    number = patient = _labels_beside(frame[column]).codes
+    if loose(column) != "usubjid":
+        number = number * (arm.max() + 2) + arm + 1
+        if (site := _usable_columns(frame, roles).get("siteid")) is not None:
+            number = number + (number.max() + 1) * (_spelled(frame[site])[0] + 1)
+    return np.where(patient < 0, -1, number)
+
+
 def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence[Hashable]) -> None:
     """Warn if the `used` rows repeat patients."""
     columns = _usable_columns(frame, roles)
     if stacked := _stacked_imputations(frame, columns):
-        warn(f"The rows are not so many patients, so the p-value is too small. {stacked}", undermines=True)
+        warn(f"Some patients have several rows, so the standard errors are too small. {stacked}", undermines=True)
         return
-    key = next((key for key in PATIENT_COLUMNS if key in columns), None)
-    if key is None:
+    if (identifier := patient_column(frame, roles)) is None:
         values = {columns[k]: frame[columns[k]][used].dropna().unique() for k in _ENDPOINT if k in columns}
         mixed = [f"{show(name)} ({listing(found, 5)})" for name, found in values.items() if len(found) > 1]
         if mixed:
@@ -135,16 +150,12 @@ def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence
             )
         return
 
-    patient = _labels_beside(frame[columns[key]]).codes
+    patient = patient_numbers(frame, identifier, arm, roles)
     known = used & (patient >= 0)
-    if key != "usubjid":  # other identifiers may start again in each arm, or at each site
-        patient = patient * (arm.max() + 1) + arm
-        if "siteid" in columns:
-            patient = patient + (patient.max() + 1) * (_spelled(frame[columns["siteid"]])[0] + 1)
     patients = len(pd.unique(patient[known]))
     if patients < np.count_nonzero(known):
         warn(
-            f"{np.count_nonzero(known)} rows belong to {patients} patients (column {show(columns[key])} repeats). "
+            f"{np.count_nonzero(known)} rows belong to {patients} patients (column {show(identifier)} repeats). "
             "Patients with several rows are counted once for each, so the p-value is too small. "
             f"{advice_on_repeats(frame[known], patient[known], roles)}",
             undermines=True,

@@ -35,6 +35,13 @@ class Source:
     #: The further arms that the model holds, with their patients.
     further: tuple[tuple[str, int], ...] = ()
     origin: Origin | None = field(default=None, compare=False)
+    #: The number of patients, if some are in several arms, as in a crossover.
+    distinct: int | None = None
+
+    @property
+    def total(self) -> int:
+        """The patients of the three arms, each counted once."""
+        return sum(self.sizes) if self.distinct is None else self.distinct
 
     @property
     def all_labels(self) -> tuple[str, ...]:

@@ -1,203 +1,178 @@
-"""A formula fit of statsmodels becomes three estimates with their covariance. Nothing here imports statsmodels."""
+"""A formula fit of statsmodels becomes three estimates with their covariance.
 
-import re
-import warnings
-from collections.abc import Hashable, Mapping
+A fit is taken plainly only if its scale, contrast, variance and patients are known. Each has a module beside this one.
+"""
+
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
-from ...inference.cox.evidence import HAZARD_SCALE, HazardEvidence
-from ...inference.estimates.normal import NormalEvidence
+from ..._errors import show, warn
+from ...inference.cox.evidence import HazardEvidence
+from ...inference.estimates.events import EventEvidence
+from ...inference.estimates.normal import GeometricEvidence, NormalEvidence
 from ...inference.hypothesis import Scale
-from ...models.base import Ratio
-from ...numerics.arrays import ARMS, Array, Index
-from ..data.columns import YES_NO
+from ...inference.wald.evidence import WaldEvidence
+from ...models.base import Model, Stats
+from ...models.binary.links import Identity, Log, Logit
+from ...models.binary.model import Binary
+from ...models.poisson import Poisson
+from ...numerics.arrays import Array, Index, Mask
 from ..data.groups import arm_of_each_row
 from ..data.source import Source, further_arms, joined
-from ..labels import as_text, find_column, loose
-from .variance import check_fit
+from ..labels import as_text, find_column
+from . import design as contrast
+from .model import FittedModel
+from .origin import origin_of_fit
+from .patients import Patients, numbered, read_patients
+from .scale import read_outcome
+from .variance import check_variance, read_covariance
 
-_MODELS = ("OLS", "WLS", "GLM", "GEE", "MixedLM", "Logit", "Poisson", "NegativeBinomial", "OrderedModel", "PHReg")
-_LINKS = {"Logit": "logit", "Poisson": "log", "NegativeBinomial": "log", "PHReg": "hazard"}
-_LOG_RATIOS = {"Binomial": "risk", "Poisson": "rate", "NegativeBinomial": "rate"}
-
-
-class Design(NamedTuple):
-    """The rows of a fit, and its formula."""
-
-    rows: pd.DataFrame
-    model: Any
-
-    @classmethod
-    def of(cls, model: Any) -> "Design":
-        """Find the rows that were used, and make sure that they still give the fit's design."""
-        frame = getattr(model.data, "frame", None)
-        if frame is None:
-            raise ValueError(
-                "This fit has no formula, so nothing says which coefficients belong to the arms. Fit it with "
-                "statsmodels.formula.api or from_formula."
-            )
-        frame = pd.DataFrame(frame)
-        if len(frame) != len(model.exog):
-            complete = frame.iloc[np.setdiff1d(range(len(frame)), getattr(model.data, "missing_row_idx", []))]
-            frame = complete if len(complete) == len(model.exog) else frame[frame.index.isin(model.data.row_labels)]
-        design = cls(frame, model)
-        if len(frame) != len(model.exog) or not np.allclose(design.matrix({}), model.exog):
-            raise ValueError(
-                "The fit's frame does not give its design. Fit it again, on a frame that has a unique index and is "
-                "not changed afterwards."
-            )
-        return design
-
-    def matrix(self, fixed: Mapping[Hashable, object]) -> Array:
-        """Return the design with some columns set to one value. The formula's own library builds it."""
-        data, rows = self.model.data, self.rows.reset_index(drop=True)
-        for name, value in fixed.items():
-            keeps_type = isinstance(rows[name].dtype, pd.CategoricalDtype) or not isinstance(value, float)
-            rows[name] = pd.Series(value, rows.index, dtype=rows[name].dtype if keeps_type else None)
-        spec = getattr(data, "model_spec", None) or data.design_info
-        if hasattr(spec, "get_model_matrix"):
-            with warnings.catch_warnings():  # formulaic only warns of an unknown level
-                warnings.filterwarnings("error", ".*categories outside")
-                table = spec.get_model_matrix(rows)
-        else:
-            from patsy import dmatrix
-
-            table = dmatrix(spec, rows, return_type="dataframe")
-        return table[list(data.xnames[: self.model.exog.shape[1]])].to_numpy(dtype=float)
+_MODELS = {
+    "OLS": "least squares",
+    "WLS": "weighted least squares",
+    "GLM": "a generalised linear model",
+    "GEE": "generalised estimating equations",
+    "MixedLM": "a linear mixed model",
+    "Logit": "logistic regression",
+    "Poisson": "Poisson regression",
+    "NegativeBinomial": "negative binomial regression with an estimated shape",
+    "OrderedModel": "a cumulative link model",
+    "PHReg": "proportional hazards regression",
+}
 
 
-def _kind(result: Any) -> str:
-    model = getattr(result, "model", None)
-    if type(model).__name__ not in _MODELS or not type(model).__module__.startswith("statsmodels."):
-        found = type(result if model is None else model).__name__
-        raise TypeError(f"result must be what fit() returns for one of {listing(_MODELS, 20)}; found a {found}.")
-    return type(model).__name__
+class BridgedFit(NamedTuple):
+    """What is taken from a fit of statsmodels."""
+
+    title: str
+    scale: Scale
+    source: Source
+    evidence: NormalEvidence
+    #: Its sentences in a report's methods.
+    methods: str
 
 
-def _scale(kind: str, model: Any) -> tuple[Scale, float]:
-    """Return the scale, and the sign that makes the linear predictor rise with the outcome."""
-    link, sign, family = _LINKS.get(kind, "identity"), 1.0, kind
-    if kind == "OrderedModel":
-        link = "logit" if model.distr.name == "logistic" else model.distr.name
-    if kind in ("GLM", "GEE"):
-        function, family = model.family.link, type(model.family).__name__
-        link, sign = type(function).__name__.lower(), float(np.sign(function(0.6) - function(0.4)))
-    if link == "hazard":
-        return HAZARD_SCALE, -1.0
-    if link == "identity":
-        return Scale("mean", estimate="adjusted mean"), sign
-    if link not in ("log", "logit"):
-        return Scale("linear predictor", linear=False, estimate="linear predictor"), sign
-    name = "odds" if link == "logit" else _LOG_RATIOS.get(family, "mean")
-    return Scale(f"log {name}", ratio=Ratio(f"{name} ratio"), linear=False, estimate=f"log {name}"), sign
-
-
-def _outcome(model: Any, scale: Scale) -> tuple[str, float]:
-    """Name the outcome. Of text or booleans statsmodels models the first level, such as False: that is turned round."""
-    names = model.endog_names
-    if isinstance(names, str) or not (level := re.fullmatch(r"(.*)\[(.*)\]", names[0])):
-        return names if isinstance(names, str) else names[0], 1.0
-    if YES_NO.get(level[2].casefold()) != 0 and level[2] != "0":
-        return f"{level[1]} = {level[2]}", 1.0
-    if scale.name != "log odds":
-        raise ValueError(f"This fit models the chance of {show(names[0])}. Code the outcome as 0 and 1, and fit again.")
-    return level[1], -1.0
-
-
-def _fixed(rows: pd.DataFrame, at: object, group: Hashable) -> dict[Hashable, object]:
-    if at is not None and not isinstance(at, Mapping):
-        raise TypeError(f"at must be a dict by column, such as {{'AVISIT': 'Week 12'}}; found {show(at)}.")
-    fixed: dict[Hashable, object] = {}
-    for name, value in (at or {}).items():
-        if (column := find_column(rows, name, "at")) == group:
-            raise ValueError(f"at cannot fix the group {show(group)}, which takes each arm in turn.")
-        known = {loose(x): x for x in rows[column].dropna().unique()}
-        is_number = pd.api.types.is_numeric_dtype(rows[column]) and isinstance(value, int | float | np.number)
-        if loose(value) not in known and not (is_number and np.isfinite(value)):
-            raise ValueError(f"at has {show(value)} for {show(column)}, whose values are {listing(known.values())}.")
-        fixed[column] = known[loose(value)] if loose(value) in known else float(value)
-    return fixed
-
-
-def _grid(design: Design, arm: Index, group: Hashable, fixed: Mapping[Hashable, object], weights: Array) -> Array:
-    """Return each arm's mean design row."""
-    labels = [design.rows[group].iloc[int(np.argmax(arm == k))] for k in range(3)]
+def _tested_rows(rows: pd.DataFrame, arm: Index, fixed: contrast.Fixed) -> Mask:
+    """Mark the rows at the fixed values, such as a visit. A value that some arm lacks selects nothing."""
+    tested = np.ones(len(rows), dtype=bool)
     for name, value in fixed.items():
-        try:
-            unused = np.array_equal(design.matrix({name: value}), design.model.exog)
-        except Exception as error:  # each formula library has its own errors
-            raise ValueError(f"The formula cannot take {show(value)} for {show(name)}: {error}") from error
-        if unused and design.rows[name].nunique() > 1:
-            raise ValueError(f"at names {show(name)}, which the formula does not use.")
-    grid = np.array([np.average(design.matrix({**fixed, group: x}), axis=0, weights=weights) for x in labels])
-    distinct = np.linalg.matrix_rank(grid[:2] - grid[2], tol=1e-9)
-    if distinct == 0:
-        raise ValueError(f"The arms do not differ in this formula. Is {show(group)} the column that it uses for them?")
-    if distinct == 1:
-        warn(
-            f"The formula ties the three arms to one slope of {show(group)}, so no arm has an effect of its own. For "
-            "codes, put the column in C().",
-            undermines=True,
-        )
-    return grid
+        at_value = tested & (rows[name] == value).to_numpy(dtype=bool)
+        if rows[name].nunique() <= len(rows) / 10 and np.isin(range(3), arm[at_value]).all():
+            tested = at_value
+    return tested
 
 
-def _refuse_inestimable(grid: Array, x: Array) -> None:
-    size = np.abs(x).max(axis=0).clip(1e-300)
-    _, singular, directions = np.linalg.svd(x / size, full_matrices=False)
-    basis, scaled = directions[singular > 1e-9 * singular[0]], grid / size
-    if (lost := np.abs(scaled - scaled @ basis.T @ basis).max(axis=1) > 1e-7).any():
-        raise ValueError(
-            f"The {ARMS[int(lost.argmax())]} arm's effect cannot be estimated from this fit: a cell of an interaction "
-            "with the group is empty, or a covariate repeats the group. Simplify the formula, or choose another at."
-        )
+def _plain_trial(fit: FittedModel, y: Array, arm: Index, tested: Mask) -> WaldEvidence | None:
+    """Return the tested rows' events as a trial without covariates, on the fit's scale, if there is such a trial."""
+    size = fit.copies * fit.trials * fit.precision
+    model: Model
+    if (fit.is_binary or fit.family == "binomial") and fit.link != "other":
+        model = Binary(link={"identity": Identity, "log": Log, "logit": Logit}[fit.link]())
+    elif fit.family in ("poisson", "negbin") and fit.link in ("identity", "log"):
+        model = Poisson(log=fit.link == "log")
+    else:
+        return None
+    exposure = size * np.exp(fit.offset) if isinstance(model, Poisson) and model.log else size
+    events, n = (np.bincount(arm[tested] + 1, values[tested], 4)[1:4] for values in (size * y, exposure))
+    if not model.linear:  # an additive model can estimate a cell without events, and a logarithm cannot
+        events = events.clip(0.5, n - 0.5 if isinstance(model, Binary) else None)
+    return WaldEvidence(model, Stats(n, events / n))
 
 
-def _sizes(model: Any, arm: Index, weights: Array, arms: int) -> list[int]:
-    """Count clusters as patients if each lies in one arm, and otherwise the rows."""
-    if (groups := getattr(model, "groups", None)) is not None:
-        of_groups = pd.DataFrame({"group": np.asarray(groups), "arm": arm}).drop_duplicates()
-        if of_groups["group"].is_unique:
-            arm, weights = of_groups["arm"].to_numpy(), np.ones(len(of_groups))
-    return np.bincount(arm + 1, weights, arms + 1).round().astype(int).tolist()
+def _variance_of_covariates(fit: FittedModel, designs: list[Array], patients: Patients) -> float:
+    """Return the variance that sampling the patients' covariates gives to all arms' means. A ratio needs it."""
+    predicted = np.mean(designs, axis=0) @ fit.coefficients
+    deviations = np.bincount(patients.number, predicted - predicted.mean())
+    return float(deviations @ deviations / len(predicted) ** 2) if (patients.count == 1).all() else 0.0
 
 
-def read_fit(result: Any, group: object, arms: object, at: object) -> tuple[str, Scale, Source, NormalEvidence]:
-    """Return the model in words, and its scale, source and evidence."""
-    kind, model = _kind(result), result.model
-    design = Design.of(model)
-    column = find_column(design.rows, group, "group")
-    arm, labels = arm_of_each_row(design.rows[column], arms)
-    if any(design.rows[column][arm == k].nunique() > 1 for k in range(3)):
-        raise ValueError(f"The fit took spellings of one arm in {show(column)} for different arms. Unify them first.")
-    weights = np.ones(len(arm)) * getattr(model, "freq_weights", 1) * getattr(model, "n_trials", 1)
-    fixed = _fixed(design.rows, at, column)
-    grid, x = _grid(design, arm, column, fixed, weights), model.exog
-    if kind in ("PHReg", "OrderedModel"):  # which have no intercept
-        grid, x = grid - grid[2], x - x.mean(axis=0)
-    _refuse_inestimable(grid, x)
-
-    scale, sign = _scale(kind, model)
-    outcome, turn = _outcome(model, scale)
-    covariance = check_fit(result, kind, design.rows, arm, scale)
-    df = float(getattr(result, "df_resid_inference", result.df_resid)) if getattr(result, "use_t", False) else None
-    estimate = sign * turn * grid @ np.asarray(result.params)[: grid.shape[1]] + 0.0
-    evidence = (HazardEvidence if kind == "PHReg" else NormalEvidence)(estimate, grid @ covariance @ grid.T, df)
-
-    others, *sizes = _sizes(model, arm, weights, 3)
-    name = f"{outcome} by {as_text(column)} ({joined(labels)})"
-    further = further_arms(["other groups"], [others]) if others else ()
-    source = Source(
-        labels, name, tuple(sizes), incomplete=len(model.data.frame) - len(arm), endpoint=outcome, further=further
+def _source(fit: FittedModel, patients: Patients, arm: Index, tested: Mask, labels: tuple[str, ...]) -> Source:
+    """Count the patients. Totals of events over exposure, one for each arm, do not say how many there were."""
+    if fit.family in ("poisson", "negbin") and fit.result.df_resid == 0:
+        return Source(labels, "", ())
+    sizes = tuple(patients.among(arm == k) for k in range(3))
+    everyone, in_the_arms = patients.among(np.ones(len(arm), dtype=bool)), patients.among(arm >= 0)
+    observed = tuple(patients.among((arm == k) & tested) / max(sizes[k], 1) for k in range(3))
+    return Source(
+        labels,
+        "",
+        sizes,
+        incomplete=len(fit.model.data.frame) - len(arm),
+        observed_share=observed if min(observed) < 1 and patients.number.max() + 1 < len(arm) else (),
+        further=further_arms(["other groups"], [everyone - in_the_arms]) if everyone > in_the_arms else (),
+        distinct=in_the_arms if in_the_arms < sum(sizes) else None,
     )
-    in_formula = [
-        name for name in design.rows if re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", str(model.formula))
-    ]
-    source = source.read_from(model.data.frame, in_formula, column)
+
+
+def _methods(fit: FittedModel, scale: Scale, where: str) -> str:
+    model = _MODELS[fit.kind]
+    if fit.kind in ("GLM", "GEE"):
+        family = fit.model.family
+        model += f" ({type(family).__name__} family, {type(family.link).__name__.lower()} link)"
+    covariance = "model-based" if fit.is_model_based else "robust"
+    clusters = "" if fit.groups is None else f" for {len(set(fit.groups))} groups of rows"
+    law = "the normal law" if fit.df is None else f"the t law with {fit.df:g} degrees of freedom"
+    geometric = " Means of the logarithms are turned back into geometric means." if scale.outcome == "lognormal" else ""
+    return (
+        f"The estimates are from {model}, fitted by statsmodels. Each arm's linear predictor is averaged over all "
+        f"rows{where}, as if they were on that arm.{geometric} The tests take the {covariance} covariance{clusters}, "
+        f"and {law}."
+    )
+
+
+def read_fit(result: Any, group: object, arms: object, at: object, subject: object) -> BridgedFit:
+    """Check a fit, and take the three arms' estimates from it."""
+    fit = FittedModel.of(result)
+    design = contrast.FormulaDesign.of(fit)
+    rows = design.rows
+    column = find_column(rows, group, "group")
+    arm, labels = arm_of_each_row(rows[column], arms)
+    if any(rows[column][arm == k].nunique() > 1 for k in range(3)):
+        raise ValueError(f"The fit took spellings of one arm in {show(column)} for different arms. Unify them first.")
+    outcome = read_outcome(fit, rows)
+    if outcome.doubt:
+        warn(outcome.doubt, undermines=True)
+
+    fixed = contrast.read_at(rows, at, column)
+    designs = contrast.arm_rows(design, arm, column, fixed)
+    grid = np.array([np.average(x, axis=0, weights=fit.copies * fit.trials) for x in designs])
+    contrast.check_arms_differ(grid, column)
+    if not fit.has_intercept:
+        grid = grid - grid[2]
+    contrast.refuse_inestimable(fit, grid)
+    contrast.refuse_separation(fit, grid)
+
+    covariance = read_covariance(fit, grid)
+    occasion = numbered(rows.groupby(list(fixed), observed=True).ngroup()) if fixed else np.zeros_like(arm)
+    patients = read_patients(fit, rows, arm, occasion, subject)
+    covariates = [x for x in contrast.columns_in(str(fit.model.formula).partition("~")[2], rows) if x != column]
+    units = patients.number if fit.groups is None else numbered(fit.groups)
+    contrast.warn_of_hand_made_terms(rows, covariates, arm, units)
+    check_variance(fit, grid, covariance, arm, patients.number)
+
+    scale, tested = outcome.scale, _tested_rows(rows, arm, fixed)
+    figures = outcome.sign * grid @ fit.coefficients + 0.0, grid @ covariance @ grid.T, fit.df
+    shift_variance = _variance_of_covariates(fit, designs, patients) if scale.linear else 0.0
+    evidence: NormalEvidence
+    if fit.family == "cox":
+        evidence = HazardEvidence(*figures)
+    elif scale.outcome == "lognormal" and scale.ratio is not None:
+        evidence = GeometricEvidence(*figures, per_log=scale.ratio.per_log)
+    elif plain := _plain_trial(fit, fit.y if outcome.sign > 0 else 1 - fit.y, arm, tested):
+        evidence = EventEvidence(*figures, shift_variance, plain=plain)
+    else:
+        evidence = NormalEvidence(*figures, shift_variance)
+
+    source = replace(
+        _source(fit, patients, arm, tested, labels),
+        name=f"{outcome.name} by {as_text(column)} ({joined(labels)})",
+        endpoint=outcome.name,
+        origin=origin_of_fit(design, column, patients.column),
+    )
     where = "".join(f" at {as_text(key)} = {as_text(value)}" for key, value in fixed.items())
-    errors = getattr(result, "cov_type", "nonrobust").replace("nonrobust", "model-based")
-    return f"statsmodels' {kind}{where} ({model.formula}; {errors} covariance)", scale, source, evidence
+    errors = fit.cov_type.replace("nonrobust", "model-based")
+    title = f"statsmodels' {fit.kind}{where} ({fit.model.formula}; {errors} covariance)"
+    return BridgedFit(title, scale, source, evidence, _methods(fit, scale, where))

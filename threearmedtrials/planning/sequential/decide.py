@@ -36,6 +36,10 @@ class Monitor(Planned, Rule, Protocol):
 def _same_scale(planned: Scale, found: Scale) -> bool:
     if found.estimate == "estimate":  # figures from elsewhere say only whether they are logarithms
         return (planned.ratio is None) == (found.ratio is None)
+    if planned.outcome == "real" and found.outcome == "lognormal":  # planned as the mean of the logarithms
+        return True
+    if found.name == "mean" and planned.linear:  # least squares serves for means and for proportions
+        return not planned.reverses and planned.outcome in ("real", found.outcome)
     same_name = planned.name == found.name or planned.outcome == "survival"
     return same_name and (planned.outcome, planned.reverses) == (found.outcome, found.reverses)
 
