@@ -98,7 +98,12 @@ class ArmEstimates(Estimated, Result):
 
     @staticmethod
     def from_statsmodels(
-        result: Any, *, group: Hashable, arms: Arms = None, at: Mapping[Any, Any] | None = None, subject: Hashable = None
+        result: Any,
+        *,
+        group: Hashable,
+        arms: Arms = None,
+        at: Mapping[Any, Any] | None = None,
+        subject: Hashable = None,
     ) -> ArmEstimates:
         """Take the arms' mean linear predictors from a fit, with the covariance and degrees of freedom that it has.
 

@@ -57,7 +57,9 @@ class NormalEvidence(Evidence):
 
 def geometric_scale(per_log: float = 1.0) -> Scale:
     """Return the scale of an outcome's logarithm, which is `per_log` times the natural one."""
-    return Scale("mean logarithm", False, Ratio("ratio of geometric means", per_log), False, "lognormal", "geometric mean")
+    return Scale(
+        "mean logarithm", False, Ratio("ratio of geometric means", per_log), False, "lognormal", "geometric mean"
+    )
 
 
 @dataclass(frozen=True, eq=False)

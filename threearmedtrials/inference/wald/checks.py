@@ -76,7 +76,7 @@ def check_constant_hazard(arms: Sequence[Array]) -> None:
         )
 
 
-def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Array) -> None:
+def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Array, remedy: str = "") -> None:
     """Bartlett's test, and whether pooling changes the standard error of one of the tested `contrasts`."""
     pooled = df @ variances / df.sum()
     if not pooled > 0 or df.min() < 1:
@@ -92,9 +92,9 @@ def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Arra
         effect = "too small" if ratios[0] > _MATTERS else "too large" if ratios[0] < 1 / _MATTERS else "little changed"
         others = " The p-values against placebo are too small." * (too_small and ratios[0] <= _MATTERS)
         others = others or " The p-values against placebo are too large." * (effect == "little changed")
+        remedy = remedy or f"Use {option('var_equal', False)}."
         warn(
             f"The arms' variances differ (standard deviations {', '.join(f'{x:.3g}' for x in np.sqrt(variances))}), "
-            f"where the pooled test needs them equal. So the p-value is {effect}.{others} Use "
-            f"{option('var_equal', False)}.",
+            f"where the pooled test needs them equal. So the p-value is {effect}.{others} {remedy}",
             undermines=too_small,
         )

@@ -23,14 +23,14 @@ class Patients(NamedTuple):
     #: For each row, its patient's number.
     number: Index
     #: For each row, how many patients that number stands for: several in a table of counts.
-    count: Array
+    multiplicity: Array
     #: The column that identifies them, if one does.
     column: Hashable = None
 
     def among(self, rows: Mask) -> int:
         """Count the patients who have one of these rows."""
         firsts = np.unique(self.number[rows], return_index=True)[1]
-        return round(self.count[rows][firsts].sum())
+        return round(self.multiplicity[rows][firsts].sum())
 
 
 def numbered(values: object) -> Index:
@@ -93,7 +93,9 @@ def _warn_of_unnamed_patients(fit: FittedModel, rows: pd.DataFrame, arm: Index) 
 
 def _groups_are_patients(groups: Index, arm: Index, occasion: Index) -> bool:
     """A patient has one arm, or in a crossover each treatment once on each occasion. A site has many of each."""
-    return lies_within(groups, arm) or not pd.DataFrame({"group": groups, "arm": arm, "at": occasion}).duplicated().any()
+    return (
+        lies_within(groups, arm) or not pd.DataFrame({"group": groups, "arm": arm, "at": occasion}).duplicated().any()
+    )
 
 
 def _patients_in_each_row(fit: FittedModel) -> Array:

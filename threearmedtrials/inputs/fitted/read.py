@@ -30,6 +30,7 @@ from .patients import Patients, numbered, read_patients
 from .scale import read_outcome
 from .variance import check_variance, read_covariance
 
+_LINKS = {"identity": Identity(), "log": Log(), "logit": Logit()}
 _MODELS = {
     "OLS": "least squares",
     "WLS": "weighted least squares",
@@ -70,7 +71,7 @@ def _plain_trial(fit: FittedModel, y: Array, arm: Index, tested: Mask) -> WaldEv
     size = fit.copies * fit.trials * fit.precision
     model: Model
     if (fit.is_binary or fit.family == "binomial") and fit.link != "other":
-        model = Binary(link={"identity": Identity, "log": Log, "logit": Logit}[fit.link]())
+        model = Binary(link=_LINKS[fit.link])
     elif fit.family in ("poisson", "negbin") and fit.link in ("identity", "log"):
         model = Poisson(log=fit.link == "log")
     else:
@@ -79,14 +80,14 @@ def _plain_trial(fit: FittedModel, y: Array, arm: Index, tested: Mask) -> WaldEv
     events, n = (np.bincount(arm[tested] + 1, values[tested], 4)[1:4] for values in (size * y, exposure))
     if not model.linear:  # an additive model can estimate a cell without events, and a logarithm cannot
         events = events.clip(0.5, n - 0.5 if isinstance(model, Binary) else None)
-    return WaldEvidence(model, Stats(n, events / n))
+    return WaldEvidence(model, Stats(n.astype(float), events / n))
 
 
 def _variance_of_covariates(fit: FittedModel, designs: list[Array], patients: Patients) -> float:
     """Return the variance that sampling the patients' covariates gives to all arms' means. A ratio needs it."""
     predicted = np.mean(designs, axis=0) @ fit.coefficients
     deviations = np.bincount(patients.number, predicted - predicted.mean())
-    return float(deviations @ deviations / len(predicted) ** 2) if (patients.count == 1).all() else 0.0
+    return float(deviations @ deviations / len(predicted) ** 2) if (patients.multiplicity == 1).all() else 0.0
 
 
 def _source(fit: FittedModel, patients: Patients, arm: Index, tested: Mask, labels: tuple[str, ...]) -> Source:

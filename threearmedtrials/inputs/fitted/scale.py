@@ -67,7 +67,9 @@ def _is_sum_of_columns(node: ast.expr | None) -> bool:
 
 def _is_quotient_of_columns(node: ast.expr | None) -> bool:
     node = _unwrapped(node)
-    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div) and _is_column(node.left) & _is_column(node.right)
+    return (
+        isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div) and _is_column(node.left) & _is_column(node.right)
+    )
 
 
 def _multiple_of_log(node: ast.expr | None) -> float | None:

@@ -47,7 +47,7 @@ def _is_at_the_maximum(fit: FittedModel, covariance: Array) -> bool:
 
 def _check_dispersion(fit: FittedModel) -> bool:
     """Compare Pearson's statistic with a chi-squared law of its own mean and variance. Returns whether it fits."""
-    if fit.kind not in ("GLM", "Poisson") or fit.is_binary and (fit.trials == 1).all() or fit.result.df_resid < 1:
+    if fit.kind not in ("GLM", "Poisson") or (fit.is_binary and (fit.trials == 1).all()) or fit.result.df_resid < 1:
         return True
     mean, weight, df = fit.fitted, fit.precision * fit.trials, float(fit.result.df_resid)
     family = getattr(fit.model, "family", None)
@@ -102,7 +102,7 @@ def _check_against_sandwich(fit: FittedModel, grid: Array, covariance: Array, un
 
 def _check_arms_vary_alike(fit: FittedModel, arm: Index) -> None:
     """Least squares pools the arms' variances, which matters if the arms differ in size."""
-    n = np.bincount(arm + 1)
+    n = np.bincount(arm + 1).astype(float)
     squares = np.bincount(arm + 1, fit.precision * np.asarray(fit.result.resid) ** 2)
     df = n * fit.result.df_resid / len(arm)
     order = [1, 2, 3, 0] if n[0] > 1 else [1, 2, 3]  # any other groups come last
