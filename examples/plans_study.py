@@ -1,4 +1,4 @@
-"""Simulate the levels of the stratified retention test, of graphs, of imputed analyses and of statsmodels' fits.
+"""Simulate the levels of the stratified retention test, of graphs and of imputed analyses.
 
 Run `python -m examples.plans_study [trials]`. It prints those tables of docs/calibration.md.
 """
@@ -10,10 +10,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
 from joblib import Parallel, delayed
 from scipy import special
-from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import threearmedtrials as tat
 
@@ -56,21 +54,6 @@ def imputed(strategy: str, rng: np.random.Generator) -> bool:
     return tat.test_RET(fit, margin=1.5 if strategy == "MAR" else 1.0).p_value < 0.025
 
 
-def from_statsmodels(ordinal: bool, rng: np.random.Generator) -> bool:
-    """60 patients an arm, with odds on the margin: of five grades, or of a binary outcome at a second visit."""
-    rows = pd.DataFrame({"id": range(180), "arm": ARMS.repeat(60), "latent": rng.logistic(size=180)})
-    rows["latent"] += np.repeat([np.log(2), 0, 1.5], 60)
-    if ordinal:
-        rows["y"] = np.digitize(rows["latent"], [-1, 0, 1, 2])
-        fit = OrderedModel.from_formula("y ~ arm", rows, distr="logit").fit(method="bfgs", disp=False)
-    else:
-        rows = pd.concat([rows.assign(week=1, latent=rows["latent"] + rng.normal(size=180)), rows.assign(week=2)])
-        rows = rows.assign(y=(rows["latent"] > 0.5).astype(int)).reset_index(drop=True)
-        fit = sm.GEE.from_formula("y ~ arm * C(week)", "id", rows, family=sm.families.Binomial()).fit()
-    estimates = tat.ArmEstimates.from_statsmodels(fit, group="arm", at=None if ordinal else {"week": 2})
-    return tat.test_RET(estimates, margin=tat.Margin(ratio=2)).p_value < 0.025
-
-
 STUDIES: dict[str, Trial] = {
     "Retention, 4 strata of 75, placebo 0.1 to 0.4": partial(stratified, 4, 75, 0.1),
     "Retention, 40 strata of 8, placebo 0.1 to 0.4": partial(stratified, 40, 8, 0.1),
@@ -82,8 +65,6 @@ STUDIES: dict[str, Trial] = {
     "Graph, one dose has both effects and the other none": partial(graph, (5, 5, 0, 0)),
     "Imputed under MAR, which is true": partial(imputed, "MAR"),
     "Imputed under JR, which is true": partial(imputed, "JR"),
-    "An ordinal model of statsmodels": partial(from_statsmodels, True),
-    "A binary GEE of statsmodels": partial(from_statsmodels, False),
 }
 
 

@@ -17,7 +17,7 @@ from ..inputs.labels import Arms, as_text
 from ..results.estimation import Estimation
 from ..results.responders import ResponderFit
 
-_SCALE = Scale("proportion", outcome="binary", estimate="proportion")
+_SCALE = Scale("proportion", outcome="binary", estimate="proportion", span=1.0)
 _TITLES = {SCORE: "Miettinen–Nurminen", MANTEL_HAENSZEL: "Mantel–Haenszel", YATES: "Yates' correction"}
 
 
