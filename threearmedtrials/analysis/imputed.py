@@ -8,7 +8,6 @@ import numpy as np
 
 from .._errors import Cautions, show
 from .._progress import with_progress
-from ..inference.hypothesis import Scale
 from ..inference.imputation.analysis import Assumed, impute
 from ..inference.imputation.strategies import IN_WORDS
 from ..inference.mmrm.structures import KINDS
@@ -22,7 +21,7 @@ from ..inputs.labels import Arms, find_column
 from ..numerics.arrays import Index
 from ..results.estimation import Estimation
 from ..results.imputed import Completed, ImputedFit
-from .mmrm import Structure, read_structures, where, with_observed_share
+from .mmrm import Structure, read_structures, scale_of, where, with_observed_share
 
 
 def _assumption(assumed: Assumed, arm: Index, labels: Sequence[str], visits: int) -> str:
@@ -116,7 +115,7 @@ def fit_imputed(
     names = (find_column(frame, name, "") for name in (visit, outcome))
     return ImputedFit(
         title,
-        Estimation(title, Scale("mean", estimate="adjusted mean"), source, evidence, tuple(cautions.messages)),
+        Estimation(title, scale_of(trial), source, evidence, tuple(cautions.messages)),
         fit.structure,
         tuple(trial.labels),
         labels,

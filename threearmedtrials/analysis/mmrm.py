@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import Cautions
 from ..inference.hypothesis import Scale
+from ..inference.mmrm.design import Visits
 from ..inference.mmrm.model import Fit, fit_model
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.scalars import choice, one_or_several
@@ -15,6 +16,7 @@ from ..inputs.data.source import Source
 from ..inputs.data.visits import Request, read_visits
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
+from ..numerics.arrays import are_zeros_and_ones
 from ..results.estimation import Estimation
 from ..results.fits import MMRMFit
 
@@ -36,6 +38,13 @@ def where(visit: Hashable, labels: Sequence[str]) -> str:
 def with_observed_share(source: Source, fit: Fit, target: Sequence[int]) -> Source:
     """Note how much of the complete data's information each arm has."""
     return replace(source, observed_share=tuple(np.minimum(fit.effective_sizes(target) / source.sizes, 1).tolist()))
+
+
+def scale_of(trial: Visits) -> Scale:
+    """Return the scale of adjusted means, which are proportions if the outcomes are zeros and ones."""
+    return Scale(
+        "mean", estimate="adjusted mean", span=1.0 if are_zeros_and_ones(trial.y[~np.isnan(trial.y)]) else np.inf
+    )
 
 
 def fit_mmrm(
@@ -111,7 +120,7 @@ def fit_mmrm(
     title = f"repeated measures {where(visit, labels)} ({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"
     return MMRMFit(
         title,
-        Estimation(title, Scale("mean", estimate="adjusted mean"), source, fit.at(target), tuple(cautions.messages)),
+        Estimation(title, scale_of(trial), source, fit.at(target), tuple(cautions.messages)),
         deviance=fit.deviance,
         structure=fit.structure,
         visits=tuple(trial.labels),

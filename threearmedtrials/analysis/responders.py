@@ -10,7 +10,7 @@ from ..inference.hypothesis import Scale
 from ..inference.responders.evidence import MANTEL_HAENSZEL, METHODS, SCORE, YATES
 from ..inference.responders.incomplete import IncompleteResponders
 from ..inputs.arguments.scalars import choice, one_or_several
-from ..inputs.data.responders import check_strata, read_counts
+from ..inputs.data.responders import check_strata, read_counts, warn_of_imputed_arms
 from ..inputs.data.source import warn_of_many_missing
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
@@ -107,6 +107,7 @@ def fit_responders(
         counts, source = read_counts(read_frame(data), columns, arms, strata, value is not None)
         responders, patients = counts.responders, counts.observed
         if value is not None:
+            warn_of_imputed_arms(counts, source, value)
             responders, patients = responders + value * counts.missing, patients + counts.missing
             sizes = tuple(patients.sum(axis=0).astype(int).tolist())
             source = replace(source, sizes=sizes, missing=(0, 0, 0), imputed=source.missing)

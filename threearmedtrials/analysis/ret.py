@@ -155,6 +155,8 @@ def test_RET(
         model = setting.model
         trial = read_trial_data((xExp, xRef, xPla), layout, model)
         stated = read_hypothesis(setting, Delta, margin)
+        if model.outcome == "real":
+            stated.check_units(trial.source.endpoint, trial.arms)
         if trial.further and not (trial.adjustment or model.sharing(model.summarise(trial.arms), trial.further)):
             trial = trial.without_further_arms()
         evidence, remark = _evidence(setting, trial, stated.hypothesis, rng)
@@ -201,6 +203,7 @@ def _test_estimates(
             )
         sign = read_sign(higher_is_better, scale.reverses)
         stated = state_hypothesis(delta, margin, scale, sign)
+        stated.check_units(estimation.source.endpoint)
         if not evidence.takes_zero_means:
             stated = stated.for_means(evidence.means, scale)
         evidence.check(stated.hypothesis)

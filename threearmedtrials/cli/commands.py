@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -184,11 +185,19 @@ def run(options: Options, line: str) -> str:
     _join_levels(options, None if name == "power" else 0.025)
     _join_margin(options)
     output = _COMMANDS[name](options)
-    if folder is not None:
-        if output.call is None:
+    text = json.dumps(output.record(), indent=2) if as_json else output.text
+    with ExitStack() as undo:  # a command that fails leaves no patients' data behind
+        if folder is not None and output.call is None:
             raise refusal("a maximin design")
-        if write_call(folder, output.call).of_patients:
-            print(f"The folder {folder} holds patients' data. Run Rscript on its check.R.", file=sys.stderr)
+        check = write_call(folder, output.call, undo) if folder and output.call else None
+        _save_plot_and_report(output, name, plot, report, line)
+        undo.pop_all()
+    if check is not None and check.of_patients:
+        print(f"The folder {folder} holds patients' data. Run Rscript on its check.R.", file=sys.stderr)
+    return text
+
+
+def _save_plot_and_report(output: Output, name: str, plot: str | None, report: str | None, line: str) -> None:
     if plot is not None:
         if output.draw is None:
             needs = (
@@ -206,4 +215,3 @@ def run(options: Options, line: str) -> str:
                 "--report describes a maximin design. For a report of these shares, use the command power."
             )
         write(output.chapters, report, output.reporting, command=line)
-    return json.dumps(output.record(), indent=2) if as_json else output.text

@@ -96,7 +96,8 @@ def read_trial(
     -------
     DataFrame
         One row for each row of the table. `attrs["skipped"]` lists the filled lines that were left out, and
-        `attrs` also has the `"file"`, its `"sha256"` and any `"column_labels"`, for reports.
+        `attrs` also has the `"file"`, its `"sha256"` and any `"column_labels"`, for reports. The checksum is empty for
+        a stream that does not give the file's own bytes, such as one opened as text.
 
     See Also
     --------
@@ -148,5 +149,6 @@ def read_numbered(file: object, format: object = None, **keywords: Any) -> pd.Da
     except ValueError as error:
         raise ValueError(f"{source.name}: {error}") from error
     with stored.open() as stream:
-        note_file(frame, stored.name, hashlib.file_digest(stream, "sha256").hexdigest())  # type: ignore[call-overload]
+        digest = hashlib.file_digest(stream, "sha256").hexdigest() if stored.is_whole_file else ""  # type: ignore[call-overload]
+    note_file(frame, stored.name, digest)
     return frame

@@ -40,3 +40,8 @@ def combine(contrast: Array, values: Array) -> Array:
 def arms_first(x: Array) -> Array:
     """Turn (rows, 3) into a contiguous (3, rows), the layout in which the solvers run fastest."""
     return np.ascontiguousarray(x.T)
+
+
+def are_zeros_and_ones(values: Array) -> bool:
+    """Whether no value is anything but 0 or 1."""
+    return not np.any(values * (1 - values))

@@ -81,18 +81,24 @@ def check_folder(folder: str | os.PathLike[str]) -> Path:
     return path
 
 
-def write_call(path: Path, call: Call) -> Check:
-    """Write all three files, or none, and return what they hold."""
+def write_call(path: Path, call: Call, undo: ExitStack) -> Check:
+    """Write the three files, and return what they hold. `undo` learns how to remove them, and any new folder."""
     check = _original(call) if call.is_original else call.check()
     contents = check.script(), check.data(), check.expected()
-    path.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as undo:
-        for name, text in zip(_FILES, contents, strict=True):
-            with (path / name).open("x", encoding="utf-8", newline="") as file:
-                undo.callback((path / name).unlink)
-                file.write(text)
-        undo.pop_all()
+    for folder in (*reversed(path.parents), path):
+        if not folder.exists():
+            folder.mkdir()
+            undo.callback(_remove_if_empty, folder)
+    for name, text in zip(_FILES, contents, strict=True):
+        with (path / name).open("x", encoding="utf-8", newline="") as file:
+            undo.callback((path / name).unlink)
+            file.write(text)
     return check
+
+
+def _remove_if_empty(folder: Path) -> None:
+    if not any(folder.iterdir()):
+        folder.rmdir()
 
 
 def write_r_check(
@@ -121,5 +127,7 @@ def write_r_check(
     compare_with_r : Runs the same R code from Python.
     """
     path = check_folder(folder)
-    write_call(path, Call.run(function, *args, **kwargs))
+    with ExitStack() as undo:
+        write_call(path, Call.run(function, *args, **kwargs), undo)
+        undo.pop_all()
     return path

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...inputs.data.declared import READ_AS_MISSING, SKIPPED
+from ...inputs.data.declared import READ_AS_MISSING, READ_AS_ONE, SKIPPED
 from ..common import Options
 from ..typed import assemble, column_names
 from .body import Body
@@ -38,7 +38,7 @@ def build_frame(
     if not len(body):
         return pd.DataFrame()
     context = Context(options.decimal, frozenset().union(*(column.proved for column in body.columns)), delimiter)
-    names, columns, read_as_missing = [], [], {}
+    names, columns, read_as_missing, read_as_one = [], [], {}, {}
     for k, (name, column) in enumerate(zip(column_names(body.names, positions), body.columns, strict=True)):
         if not body.names[k] and not column.filled.any():
             continue
@@ -49,6 +49,9 @@ def build_frame(
         columns.append(values)
         if words := column.words_read_as_missing:
             read_as_missing[name] = words
+        if values.dtype.kind == "f" and (spellings := column.spellings_of_one_number):
+            read_as_one[name] = spellings
     warn_of_skipped(skipped)
     attrs: dict[str, Any] = {SKIPPED: [row._asdict() for row in sorted(skipped)]}
-    return assemble(names, columns, body.lines, attrs | ({READ_AS_MISSING: read_as_missing} if read_as_missing else {}))
+    notes = {READ_AS_MISSING: read_as_missing, READ_AS_ONE: read_as_one}
+    return assemble(names, columns, body.lines, attrs | {key: note for key, note in notes.items() if note})

@@ -13,7 +13,10 @@ import pandas as pd
 
 from ..._errors import show
 from ..._options import option
+from ...inputs.data.covariates import is_named_like_codes
 from ...inputs.data.declared import Unreadable
+from ...inputs.data.repeats import PATIENT_COLUMNS
+from ...inputs.labels import loose
 from ...numerics.arrays import Array, Index, Mask
 from ..missing import Codes
 from ..typed import from_numbers, from_objects
@@ -70,6 +73,11 @@ class Column(ABC):
     @property
     def words_read_as_missing(self) -> list[str]:
         """The missing codes found in a column of text, where they could be labels."""
+        return []
+
+    @property
+    def spellings_of_one_number(self) -> list[str]:
+        """Two cells such as 1.1 and 1.10, which are equal as numbers and differ as codes; or none."""
         return []
 
 
@@ -230,6 +238,12 @@ class Cells(Column):
     def words_read_as_missing(self) -> list[str]:
         return sorted(self.missing.words.intersection(self.distinct)) if not self._is_numeric() else []
 
+    @cached_property
+    def spellings_of_one_number(self) -> list[str]:
+        marked = set(self._marked)
+        padded = (cell for cell in self._marked if cell.endswith("0") and cell.rstrip("0")[-1].isdigit())
+        return next(([x[:-k], x] for x in padded for k in (1, 2) if x[-k:] == "0" * k and x[:-k] in marked), [])
+
     def _likeliest_mark(self) -> str:
         if self._own_proof:
             return max(sorted(self._own_proof), key=self._marks.count)
@@ -260,7 +274,8 @@ class Cells(Column):
         )
 
     def series(self, context: Context, name: str, lines: Index) -> pd.Series[Any]:
-        if not self._is_numeric():
+        holds_codes = is_named_like_codes(name) or loose(name) in PATIENT_COLUMNS
+        if not self._is_numeric() or (holds_codes and self.spellings_of_one_number):
             return from_objects([self._as_word(cell) for cell in self.distinct], self.codes)
         mark = self._decimal_mark(context, name, lines)
         values = self._read(mark)

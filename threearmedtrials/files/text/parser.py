@@ -6,6 +6,7 @@ column is parsed as text, and examined through its distinct values.
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from .records import offset_of_line
 _EXACT_FLOATS = {"float_precision": "round_trip"} if pd.__version__.split(".")[:2] < ["3", "1"] else {}
 _LONGEST_NUMBER = 1e15
 _MANY_WORDS = 200
+_MOST_CODES = 5000
 _SPELLINGS = (str.lower, str.upper, str.title, lambda code: code.replace("nan", "NaN"))
 
 
@@ -124,6 +126,18 @@ class BodyParser:
                 at = at[digit[at]] + 1
         return count
 
+    @cached_property
+    def _has_padded_decimals(self) -> bool:
+        """Whether the file has a cell such as 1.10, which may be another code than 1.1."""
+        pattern = re.compile(rf"{re.escape(self.mark)}\d\d?0(?!\d)".encode())
+        return any(map(pattern.search, self.source.blocks_of_lines()))
+
+    def _may_be_dotted_codes(self, values: Any) -> bool:
+        """Codes are positive, and even a huge file has only so many."""
+        if not np.fmin.reduce(values) > 0 or len(pd.unique(values[: 2 * _MOST_CODES])) > _MOST_CODES:
+            return False
+        return bool(np.nansum(values % 1)) and self._has_padded_decimals
+
     def _trusts_numbers(
         self, values: Any, sample: _Sample, proved: frozenset[str], lost_zeros: Callable[[], bool]
     ) -> bool:
@@ -135,6 +149,8 @@ class BodyParser:
             return False
         if values.dtype.kind == "i" or np.isnan(values).all():
             return True
+        if self._may_be_dotted_codes(values):
+            return False
         if self.chosen:
             return self.chosen != self.delimiter
         by_custom = not proved and (self.delimiter, self.mark) == (",", ".")

@@ -1,20 +1,23 @@
 """The arguments that state a hypothesis become one value."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
-from ..._errors import listing, warn
+from ..._errors import listing, show, warn
 from ..._options import either, option
 from ...inference.hypothesis import Gates, Hypothesis, Scale, fixed_difference, fixed_ratio, retention
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, are_zeros_and_ones
 from .margin import Margin
 from .options import Setting
 from .scalars import choice, read_delta
 
 MarginArgument = float | Margin | None
 AssaySensitivity = bool | Literal["reference", "experiment", "both"] | None
+_NAME_OF_LOGARITHM = re.compile(r"^(?i:log|ln)(10|2)?([_. A-Z]|auc|cmax)|[_. ](?i:log|ln)(10|2)?$")
 
 
 class Stated(NamedTuple):
@@ -32,6 +35,18 @@ class Stated(NamedTuple):
     def with_gate_level(self, level: float | None) -> "Stated":
         """Give the tests against placebo a level of their own."""
         return self if level is None else self._replace(hypothesis=replace(self.hypothesis, gate_level=level))
+
+    def check_units(self, endpoint: str, outcomes: Sequence[Array] = ()) -> None:
+        """Object to a margin that does not suit the outcome: points for zeros and ones, or a ratio of logarithms."""
+        difference = self.margin and self.margin.difference
+        if difference and difference >= 1 and outcomes and all(are_zeros_and_ones(arm) for arm in outcomes):
+            refuse_percentage_points(difference)
+        if self.hypothesis.needs_positive_means and _NAME_OF_LOGARITHM.search(endpoint):
+            warn(
+                f"The margin is a ratio of the means of {show(endpoint)}, which seems to hold logarithms. For a ratio "
+                "of geometric means, give the logarithm of the margin as a difference.",
+                undermines=True,
+            )
 
     def for_means(self, means: Array, scale: Scale) -> "Stated":
         """Turn a ratio of means round if both are negative, and refuse it if their signs differ."""

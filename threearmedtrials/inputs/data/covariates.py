@@ -17,6 +17,7 @@ from ..labels import as_text, find_column, loose
 from ..limits import MAX_DESIGN_COLUMNS
 from .columns import NUMBER, YES_NO, Column
 from .labelled import read_labels
+from .missing_codes import warn_of_missing_codes
 from .spelling import is_near_miss
 
 _NAME_OF_CODES = re.compile(
@@ -50,6 +51,9 @@ def read_covariates(
             f"{option('categorical')} names {listing(others)}, which {option('covariates')} does not. List it in both."
         )
     covariates = [_read(frame[name], declared=name in codes) for name in names]
+    for covariate in covariates:
+        if covariate.levels is None:
+            warn_of_missing_codes(f"The covariate {show(covariate.name)}", covariate.values)
     for covariate in covariates if codes or categorical is None else ():
         if covariate.levels is None:
             _warn_of_codes_as_slope(covariate, frame.columns)
@@ -110,14 +114,14 @@ def _check_digits(name: Hashable, column: Column, codes: Index, texts: Sequence[
     way_out = f"or pass {option('categorical', [name])} if they are levels."
     has_decimals = any("." in text for text in numbers)
     # "0", "1", "2+" are classes, and sites "1", "2", "3a" are codes.
-    classes = len(numbers) <= 2 or _is_named_like_codes(name)
+    classes = len(numbers) <= 2 or is_named_like_codes(name)
     if words and (has_decimals or not classes or not all(re.match(r"\d|[>≥]", word) for word in words)):
         stray = np.array([*(text in words for text in texts), False])[codes]
         column.require(stray, f"The other values are numbers. Correct it, mark it as missing, {way_out}")
     if has_decimals:
         raise ValueError(f"{column.name} holds numbers as text, such as {show(numbers[0])}. Convert them, {way_out}")
     values = np.array(numbers, dtype=float)
-    if len(numbers) > 2 and not words and not (_is_named_like_codes(name) or _are_like_codes(values, len(codes))):
+    if len(numbers) > 2 and not words and not (is_named_like_codes(name) or _are_like_codes(values, len(codes))):
         warn(
             f"{column.name} holds digits as text, such as {show(min(numbers))}, so it is fitted as {len(numbers)} "
             f"levels. For a slope {either('convert it with pd.to_numeric', 'give --numeric')}; "
@@ -125,7 +129,8 @@ def _check_digits(name: Hashable, column: Column, codes: Index, texts: Sequence[
         )
 
 
-def _is_named_like_codes(name: Hashable) -> bool:
+def is_named_like_codes(name: Hashable) -> bool:
+    """Whether a column's name says that it holds codes, such as those of sites."""
     return bool(_NAME_OF_CODES.search(loose(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", as_text(name)))))
 
 
@@ -143,7 +148,7 @@ def _warn_of_codes_as_slope(covariate: Covariate, columns: Iterable[Hashable]) -
     distinct = np.unique(values)
     numbers_another = loose(name).endswith("n") and loose(name)[:-1] in map(loose, columns)  # ADaM's RACEN and RACE
     # With two values a slope and levels are the same model.
-    if len(distinct) > 2 and (_is_named_like_codes(name) or numbers_another or _are_like_codes(distinct, len(values))):
+    if len(distinct) > 2 and (is_named_like_codes(name) or numbers_another or _are_like_codes(distinct, len(values))):
         warn(
             f"The covariate {show(name)} is fitted as a slope, but its values ({listing(map(int, distinct), 4)}) look "
             f"like codes. Pass {option('categorical', [name])} to fit levels, or {option('categorical', [])} to "

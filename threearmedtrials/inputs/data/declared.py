@@ -8,6 +8,8 @@ SKIPPED = "skipped"
 MERGED = "merged"
 #: For each text column, the codes such as "NA" that were read as missing.
 READ_AS_MISSING = "read_as_missing"
+#: For each column of numbers, spellings such as "1.1" and "1.10" that became one number.
+READ_AS_ONE = "read_as_one"
 #: For each column whose codes were replaced by labels, the code of each label.
 VALUE_LABELS = "value_labels"
 #: The file's name and SHA-256, and the labels that it gives to columns. See `origin`.

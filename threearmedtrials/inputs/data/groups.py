@@ -89,11 +89,24 @@ def hint_of_missing_codes(series: "pd.Series[Any]") -> str:
     return f" In {show(series.name)}, {listing(words)} was read as missing; if it is a label, read with {remedy}."
 
 
+def _refuse_arms_on_first_rows(groups: "pd.Series[Any]") -> None:
+    """Refuse a column in which nearly every label has blanks below it, as merged cells leave them."""
+    filled = read_labels(groups).codes >= 0
+    heads_a_block = filled[:-1] & ~filled[1:]
+    if filled[0] and heads_a_block.sum() >= 0.9 * filled.sum():
+        raise ValueError(
+            f"Column {show(groups.name)} has the arm only on the first row of each block: {filled.sum()} of "
+            f"{len(filled)} rows. If the rows below belong to that arm, fill it down, in the file or with "
+            f"frame[{show(groups.name)}].ffill()."
+        )
+
+
 def warn_of_lost_rows(groups: "pd.Series[Any]", codes: Index, has_outcome: Mask, labels: Sequence[str]) -> None:
     """Warn of outcomes without an arm, or with a misspelled one. A real further group is only counted."""
     lost = groups[(codes < 0) & has_outcome]
     text = lost.astype(object).where(lost.notna(), "").map(as_text)
     if (blank := text == "").any():
+        _refuse_arms_on_first_rows(groups)
         warn(
             f"{blank.sum()} row(s) have an outcome but nothing in column {show(groups.name)}, first row "
             f"{show(lost.index[blank][0])}, and are left out. Fill in their arm.{hint_of_missing_codes(groups)}"

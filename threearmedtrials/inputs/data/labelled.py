@@ -12,6 +12,7 @@ from ..._errors import listing, show, warn
 from ...numerics.arrays import Index
 from ..labels import as_text, loose
 from .columns import Column
+from .declared import READ_AS_ONE
 
 
 class Labels(NamedTuple):
@@ -48,12 +49,18 @@ def _are_plain(values: Sequence[Any]) -> bool:
     return one_case and text.isascii() and "" not in values and not re.search(r"\s", text)
 
 
-def read_labels(series: "pd.Series[Any]", key: Callable[[object], str] = loose) -> Labels:
+def read_labels(series: "pd.Series[Any]", key: Callable[[object], str] = loose, *, is_used: bool = True) -> Labels:
     """Take values with the same `key` as one label. Padding, the kind of space and 54 against "54" never matter."""
     try:
         codes, distinct = pd.factorize(series)
     except TypeError:
         raise ValueError(f"Column {show(series.name)} must hold one value per row; found nested values.") from None
+    if series.dtype.kind == "f" and (spellings := series.attrs.get(READ_AS_ONE, {}).get(series.name)) and is_used:
+        warn(
+            f"Column {show(series.name)} was read as numbers, so the file's {' and '.join(spellings)} are one label. "
+            "If they are different codes, put a letter before each code in the file.",
+            undermines=True,
+        )
     values = distinct.tolist()
     if series.dtype.kind in "iub" or (key in (loose, as_text) and _are_plain(values)):
         return Labels(codes, values, {})

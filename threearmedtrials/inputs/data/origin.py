@@ -39,7 +39,7 @@ class Origin:
     """What a report may say of an analysis's file."""
 
     file: str
-    #: Empty if the analysed values are not the file's.
+    #: Empty if the analysed values are not the file's, or its bytes are not known.
     sha256: str
     counts: tuple[Count, ...]
     #: The columns that were used, each with its label if it has one and is unchanged.

@@ -37,7 +37,7 @@ class _Filter(NamedTuple):
 
 def _labels_beside(series: "pd.Series[Any]") -> Labels:
     """Read a column that the analysis does not use, so that none of its cells may stop it."""
-    return read_labels(series.astype(str).where(series.notna()) if series.dtype == object else series)
+    return read_labels(series.astype(str).where(series.notna()) if series.dtype == object else series, is_used=False)
 
 
 def _spelled(series: "pd.Series[Any]") -> tuple[Index, list[str]]:

@@ -18,6 +18,7 @@ from .groups import rows_of_the_arms
 from .labelled import read_labels
 from .repeats import endpoint_of, warn_of_repeats
 from .source import Source, joined
+from .subtotals import warn_of_subtotals
 from .trial import find_roles
 
 
@@ -92,6 +93,20 @@ def check_strata(patients: Array, labels: Sequence[str]) -> None:
         )
 
 
+def warn_of_imputed_arms(counts: Counts, source: Source, value: int) -> None:
+    """Warn of an arm with next to no observed outcome. In a flag that is only ever set, a blank is an outcome."""
+    observed, missing = counts.observed.sum(axis=0), counts.missing.sum(axis=0)
+    if counts.responders.sum() == (1 - value) * observed.sum() and observed.any():
+        return
+    for arm in np.flatnonzero(observed <= 0.1 * (observed + missing)).tolist():
+        warn(
+            f"{source.describe(arm)} has an observed outcome for {observed[arm]:.0f} of its "
+            f"{observed[arm] + missing[arm]:.0f} patients, so its result is that of {option('impute', value)}, and "
+            "not of the data. Check the visit, and how the outcomes were joined to the patients.",
+            undermines=True,
+        )
+
+
 def read_counts(
     frame: pd.DataFrame, columns: Mapping[str, object], arms: object, strata: object, imputes: bool
 ) -> tuple[Counts, Source]:
@@ -107,6 +122,9 @@ def read_counts(
     seen = ~np.isnan(responded)
     warn_of_repeats(rows, seen | imputes, arm, [*roles.values(), *names])
     stratum, stratum_names = _crossed(rows, names, patients.sum())
+
+    if "total" in roles:
+        warn_of_subtotals(np.array([responded, patients, arm, stratum]), list(rows.index), stratum_names)
 
     def table(values: Array) -> Array:
         cells = np.bincount(3 * stratum + arm + 3, values, 3 * len(stratum_names) + 3)

@@ -19,6 +19,7 @@ from .adjustment import check_adjustable, read_adjustment
 from .columns import Column, as_array, check_flag
 from .covariates import column_list
 from .groups import rows_of_the_arms
+from .missing_codes import warn_of_missing_codes
 from .repeats import endpoint_of, warn_of_repeats
 from .source import Source, further_arms, joined, warn_of_many_missing
 from .status import warn_of_events_at_the_end, warn_of_status_name
@@ -88,10 +89,10 @@ def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Tri
         names = [getattr(arm, "name", None) for arm in data]
         labels = R_NAMES if None in names or len(set(names)) < 3 else tuple(map(as_text, names))
         trial = _from_arms(data, R_NAMES, labels, model)
-    return _with_two_in_each_arm(trial)
+    return _checked(trial)
 
 
-def _with_two_in_each_arm(trial: Trial) -> Trial:
+def _checked(trial: Trial) -> Trial:
     for arm, values in enumerate(trial.arms):
         if values.shape[-1] < 2:
             raise ValueError(
@@ -100,6 +101,9 @@ def _with_two_in_each_arm(trial: Trial) -> Trial:
             )
     if any(trial.source.missing):
         warn_of_many_missing(trial.source)
+    outcomes = np.concatenate([*trial.arms, *trial.further], axis=-1)
+    name = f"Column {show(trial.source.endpoint)}" if trial.source.endpoint else "The outcome"
+    warn_of_missing_codes(name, outcomes if outcomes.ndim == 1 else outcomes[0])
     return trial
 
 
@@ -227,7 +231,7 @@ def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
         parameter=endpoint_of(frame),
         further=further_arms(labels[3:], sizes[3:]),
     )
-    return _with_two_in_each_arm(Trial(arms[:3], source, adjustment, arms[3:]))
+    return _checked(Trial(arms[:3], source, adjustment, arms[3:]))
 
 
 def _check_layout(layout: Layout, model: Model) -> None:

@@ -19,6 +19,7 @@ from .columns import Column
 from .covariates import column_list, read_covariates
 from .groups import arm_of_each_row, warn_of_lost_rows
 from .labelled import Labels, read_labels
+from .missing_codes import warn_of_missing_codes
 from .repeats import advice_on_repeats, endpoint_of
 from .schedule import Schedule, read_schedule, read_visit_labels
 from .source import Source, further_arms, joined, warn_of_many_missing
@@ -117,6 +118,7 @@ def read_records(frame: pd.DataFrame, request: Request) -> Records:
         warn_of_lost_rows(frame[roles["group"]], arm, has_outcome, labels)
     y = np.full(len(frame), np.nan)
     y[arm >= 0] = Column.of(f"Column {show(roles['outcome'])}", frame[roles["outcome"]][arm >= 0]).numbers()
+    warn_of_missing_codes(f"Column {show(roles['outcome'])}", y)
     subjects = Column(f"Column {show(roles['subject'])}", frame[roles["subject"]].array, frame[roles["subject"]])
     subjects.require((patient < 0) & ~np.isnan(y), "Each outcome needs its patient.")
 

@@ -3,6 +3,7 @@
 A fit is taken plainly only if its scale, contrast, variance and patients are known. Each has a module beside this one.
 """
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,7 +22,9 @@ from ...models.binary.model import Binary
 from ...models.poisson import Poisson
 from ...numerics.arrays import Array, Index, Mask
 from ..data.groups import arm_of_each_row
+from ..data.missing_codes import warn_of_missing_codes
 from ..data.source import Source, further_arms, joined
+from ..data.subtotals import warn_of_subtotals
 from ..labels import as_text, find_column
 from . import design as contrast
 from .model import FittedModel
@@ -108,6 +111,18 @@ def _source(fit: FittedModel, patients: Patients, arm: Index, tested: Mask, labe
     )
 
 
+def _check_values(
+    fit: FittedModel, rows: pd.DataFrame, arm: Index, covariates: list[Hashable], outcome: str, patients: Patients
+) -> None:
+    """Look for the slips in the data that this package's own fits look for."""
+    for name in (*contrast.columns_in(outcome, rows), *covariates):
+        if pd.api.types.is_numeric_dtype(rows[name]) and (patients.multiplicity == 1).all():
+            warn_of_missing_codes(f"Column {show(name)}", rows[name].to_numpy(dtype=float))
+    if fit.family == "binomial" and not fit.is_binary and patients.column is None:
+        totals = patients.multiplicity
+        warn_of_subtotals(np.array([(fit.y * totals).round(), totals, arm, np.minimum(arm, 0)]), list(rows.index))
+
+
 def _methods(fit: FittedModel, scale: Scale, where: str) -> str:
     model = _MODELS[fit.kind]
     if fit.kind in ("GLM", "GEE"):
@@ -153,6 +168,8 @@ def read_fit(result: Any, group: object, arms: object, at: object, subject: obje
     units = patients.number if fit.groups is None else numbered(fit.groups)
     contrast.warn_of_hand_made_terms(rows, covariates, arm, units)
     check_variance(fit, grid, covariance, arm, patients.number)
+
+    _check_values(fit, rows, arm, covariates, outcome.name, patients)
 
     scale, tested = outcome.scale, _tested_rows(rows, arm, fixed)
     figures = outcome.sign * grid @ fit.coefficients + 0.0, grid @ covariance @ grid.T, fit.df

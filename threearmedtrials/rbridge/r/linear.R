@@ -8,7 +8,7 @@ means <- lambda <- drop(beta %*% grid)
 # What each patient's covariates add to all three means. It cancels in a difference.
 shift <- drop(scale(x %*% (beta * !of_arm), scale = FALSE)) / nrow(d)
 spread <- function(contrast) {
-  weight <- drop(x %*% solve(crossprod(x), grid %*% contrast))
+  weight <- drop(x %*% summary(fit)$cov.unscaled %*% grid %*% contrast)
   if (plan$pooled) return(c(sum((sigma(fit) * weight)^2, (sum(contrast) * shift)^2), fit$df.residual))
   from_influence(weight * inflated(residuals(fit), 2) + sum(contrast) * shift)
 }

@@ -1,0 +1,78 @@
+"""Rows of a table of counts that only add up other rows. They are found by their numbers, in any language."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..._errors import listing, show, warn
+from ...numerics.arrays import Array, Index
+
+#: Among more strata, only those next to each other are tried as the parts of a sum.
+_MOST_FOR_ALL_SUBSETS = 13
+_MOST_STRATA = 500
+#: A sum counts if chance would give one in a table more rarely than this.
+_CHANCE = 0.03
+
+
+def _candidate_parts(counts: Array, total: int) -> Iterator[Array]:
+    """Yield sets of other strata as rows of zeros and ones: all of them, runs beside the total, then any subset."""
+    place = np.arange(len(counts))
+    yield (place != total)[None].astype(float)
+    ends = place[:, None]
+    yield (((ends <= place) & (place < total)) | ((total < place) & (place <= ends))).astype(float)
+    smaller = np.flatnonzero((counts <= counts[total]).all(axis=1) & (place != total))
+    if len(smaller) <= _MOST_FOR_ALL_SUBSETS:
+        subsets = np.zeros((2 ** len(smaller), len(counts)))
+        subsets[:, smaller] = np.arange(len(subsets))[:, None] >> np.arange(len(smaller)) & 1
+        yield subsets
+
+
+def find_subtotal(events: Array, patients: Array) -> tuple[int, Index] | None:
+    """Return a stratum that in every arm is the sum of several others, and those. Arrays are (strata, arms)."""
+    filled = np.flatnonzero(patients.any(axis=1))
+    if not 3 <= len(filled) <= _MOST_STRATA:
+        return None
+    counts, arms = np.hstack([patients, events])[filled], patients.shape[1]
+    risk = events.sum(axis=0) / patients.sum(axis=0).clip(1)
+    for total in np.argsort(-counts[:, :arms].sum(axis=1)).tolist():
+        # Two binomial counts of these sizes are equal about this often.
+        chance = np.prod(1 / np.sqrt(1 + 4 * np.pi * counts[total, :arms] * risk * (1 - risk)))
+        for parts in _candidate_parts(counts, total):
+            is_grand_total = len(parts) == 1 and counts[total, :arms].sum() >= 30
+            parts = parts[(parts.sum(axis=1) > 1) & (parts @ counts[:, :arms] == counts[total, :arms]).all(axis=1)]
+            adds_up = (parts @ counts == counts[total]).all(axis=1)
+            if adds_up.any() and (is_grand_total or len(parts) * len(counts) * chance < _CHANCE):
+                return int(filled[total]), filled[parts[adds_up.argmax()] > 0]
+    return None
+
+
+def _warn(total: str, parts: str) -> None:
+    warn(
+        f"In every arm, {total} holds exactly the sums of {parts}. If it is a total, its patients are counted twice "
+        "and the standard errors are too small: leave it out.",
+        undermines=True,
+    )
+
+
+def warn_of_subtotals(rows: Array, row_labels: Sequence[object], strata: Sequence[str] = ()) -> None:
+    """Look among any strata, and then among each arm's rows in their order.
+
+    `rows` has four arrays: each row's events, patients, arm, and stratum or -1.
+    """
+    events, patients, (arm, stratum) = *rows[:2], rows[2:].astype(np.intp)
+    used = np.flatnonzero(stratum >= 0)
+
+    def by_arm(line: Index) -> tuple[Array, Array]:
+        arms, cell = arm.max() + 1, line * (arm.max() + 1) + arm[used]
+        sums = [np.bincount(cell, x[used], (line.max() + 1) * arms).reshape(-1, arms) for x in (events, patients)]
+        return sums[0].astype(float), sums[1].astype(float)
+
+    if found := find_subtotal(*by_arm(stratum[used])):
+        _warn(f"the stratum {show(strata[found[0]])}", listing([strata[k] for k in found[1]], 6))
+        return
+    place = np.zeros(len(used), dtype=np.intp)
+    for k in np.unique(arm[used]):
+        place[arm[used] == k] = np.arange(np.count_nonzero(arm[used] == k))
+    if found := find_subtotal(*by_arm(place)):
+        first = [row_labels[k] for k in used[np.unique(place, return_index=True)[1]]]
+        _warn(f"a row such as {show(first[found[0]])}", f"rows such as {listing([first[k] for k in found[1]], 6)}")
