@@ -36,7 +36,7 @@ class Analysis(NamedTuple):
 
 def patients(rng: Rng, sizes: tuple[int, ...] = (60, 60, 60)) -> pd.DataFrame:
     """Return patients with a covariate. `shift` is their arm's distance from the reference, in margins."""
-    rows = pd.DataFrame({"arm": ARMS.repeat(sizes), "shift": np.repeat([1.0, 0, 4], sizes)})
+    rows = pd.DataFrame({"arm": pd.Categorical(ARMS.repeat(sizes)), "shift": np.repeat([1.0, 0, 4], sizes)})
     return rows.assign(id=rows.index, x=rng.normal(size=len(rows)), rate=1.5 ** rows["shift"])
 
 

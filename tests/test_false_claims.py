@@ -1,5 +1,6 @@
 """Small invented inputs, each of a kind that could end in a false claim or a false alarm."""
 
+import gzip
 import hashlib
 import os
 import shutil
@@ -13,6 +14,8 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import threearmedtrials as tat
+from threearmedtrials.cli import main
+from threearmedtrials.inputs.data.subtotals import find_subtotal
 
 ARMS = ["exp", "ref", "pla"]
 HIGH = {"higher_is_better": True}
@@ -353,3 +356,121 @@ def test_sourced_r_check_reads_its_own_folder(tmp_path, rng):
     shutil.copy(tmp_path / "good/data.csv", tmp_path / "bad/data.csv")
     assert agrees("-e", 'source("../good/check.R")', cwd=tmp_path / "bad")
     assert not agrees("-e", 'source("../bad/check.R")', cwd=tmp_path / "good")
+
+
+# The neighbours of those cases
+
+
+@pytest.mark.parametrize("model", [{"distribution": "normal"}, {"distribution": "binary"}])
+def test_percentage_points_on_zeros_and_ones_under_any_model(model):
+    with pytest.raises(ValueError, match=r"give 0\.1,"):
+        tat.test_RET(outcomes((20, 20, 0), (25, 15, 0), (5, 35, 0)), outcome="y", group="arm", margin=10, **model)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4, 5], [5, 0, 3, 1, 4, 2], [0, 3, 1, 4, 2]])
+def test_subtotals_in_any_place(order):
+    x = np.array([[14, 16, 5], [20, 18, 6], [34, 34, 11], [9, 11, 2], [25, 21, 9], [68, 66, 22]])[order]
+    n = np.array([[25, 26, 24], [33, 31, 32], [58, 57, 56], [17, 18, 16], [41, 40, 42], [116, 115, 114]])[order]
+    table = pd.DataFrame({"land": np.repeat(order, 3), "arm": ARMS * len(order), "x": x.ravel(), "n": n.ravel()})
+    assert (
+        "counted twice" in tat.fit_responders(table, outcome="x", total="n", group="arm", strata=["land"]).cautions[0]
+    )
+
+
+def test_small_blocked_sites_are_rarely_taken_for_subtotals(rng):
+    def is_found(sites):
+        n = rng.randint(1, 5, sites)[:, None] * np.array([2, 2, 1])
+        return find_subtotal(rng.binomial(n, [0.5, 0.5, 0.2]), n) is not None
+
+    assert np.mean([is_found(sites) for sites in (4, 8, 12, 30) * 50]) <= 0.01
+
+
+@pytest.mark.parametrize(
+    ("code", "count", "is_noticed"), [(999, 1, True), (99, 4, True), (-9, 3, True), (61, 1, False)]
+)
+def test_missing_codes_in_scores_and_covariates(rng, code, count, is_noticed):
+    rows = patients(30).assign(y=rng.randint(5, 36, 90), base=rng.randint(18, 36, 90))
+    for column in "y", "base":
+        coded = rows.assign(**{column: rows[column].mask(rows.index < count, code)})
+        result = tat.test_RET(coded, outcome="y", group="arm", covariates=["base"], margin=3, distribution="normal")
+        assert result.estimation.in_doubt == is_noticed
+
+
+def test_a_percentage_of_99_is_no_code(rng):
+    assert not tat.test_RET(*rng.randint(60, 100, (3, 80)), margin=5, distribution="normal").cautions
+
+
+def test_dotted_codes_under_another_name_are_noticed(tmp_path, rng):
+    rows = patients(40).assign(Ort=np.repeat(["1.1", "1.10", "1.2", "2.1"], 30), y=rng.binomial(1, 0.5, 120))
+    rows.to_csv(path := tmp_path / "trial.csv", index=False)
+    assert (
+        "1.1 and 1.10" in tat.fit_responders(tat.read_trial(path), outcome="y", group="arm", strata="Ort").cautions[0]
+    )
+    assert not tat.fit_responders(tat.read_trial(path), outcome="y", group="arm").cautions
+
+
+def test_arm_on_the_first_row_of_each_block(rng):
+    rows = pd.DataFrame({"arm": np.repeat(ARMS * 2, 10), "y": rng.normal(size=60)})
+    with pytest.raises(ValueError, match="only on the first row of each block: 6 of 60"):
+        tat.test_RET(rows.assign(arm=rows["arm"].where(rows.index % 10 == 0)), outcome="y", group="arm", margin=1)
+
+
+def test_a_flag_that_is_yes_or_blank_may_leave_an_arm_blank():
+    rows = outcomes((30, 0, 30), (28, 0, 32), (2, 0, 58))
+    assert not tat.fit_responders(rows, outcome="y", group="arm", impute=0).cautions
+
+
+def test_each_strategy_counts_its_patients(rng):
+    rows = dropouts(rng)
+    left = rows["USUBJID"] % 5 == 0
+    has_event = left & (rows["USUBJID"] < 60)
+    rows = rows.assign(stop=np.where(has_event, 8, np.nan), how=np.where(has_event, "JR", "MAR"))
+    columns = {"outcome": "y", "group": "arm", "subject": "USUBJID", "visit": "week", "event_visit": "stop"}
+    fit = tat.fit_imputed(rows, **columns, strategy="how")
+    assert fit.to_dict()["n_by_strategy"] == {"missing at random": 36, "jump to placebo": 12} and not fit.cautions
+
+
+def test_equivalence_tips_where_better_outcomes_lose_it(rng):
+    rows = dropouts(rng)
+    rows = rows.assign(y=rows["y"] - 1.2 * (rows["arm"] == "exp"))
+    columns, margin = (
+        {"outcome": "y", "group": "arm", "subject": "USUBJID", "visit": "week"},
+        tat.Margin(3, equivalence=True),
+    )
+    tipping = tat.test_RET(tat.fit_imputed(rows, **columns), margin=margin).tipping_point()
+    there = tat.test_RET(tat.fit_imputed(rows, **columns, delta=(tipping.shift, 0, 0)), margin=margin)
+    assert tipping.shift < 0 and tipping.failed_step == "non-superiority" and there.p_value == pytest.approx(0.025)
+
+
+def test_tipping_starts_from_the_imputed_outcomes():
+    fit = tat.fit_responders(outcomes((70, 30, 0), (70, 20, 25), (10, 45, 5)), outcome="y", group="arm", impute=0)
+    result = tat.test_RET(fit, margin=0.12, **HIGH)
+    tipping = result.tipping_point()
+    plane = tipping.to_frame().set_index("reference_shift")
+    assert plane.loc[0, "p_value"] == pytest.approx(result.p_value)
+    first_lost = -plane.index[~plane["shown"]].max()
+    assert f"better value for {first_lost:.0f} patients" in tipping.to_dict()["sentence"]
+
+
+def test_gates_of_other_endpoints_count_and_those_of_the_other_direction_do_not():
+    fit = responders([130, 125, 60], 200)
+    gate = tat.test_RET(fit, margin=0.1, **HIGH).claim(GATE)
+    other = pd.DataFrame({"arm": ARMS, "failed": [20, 22, 70], "n": 200})
+    other = tat.fit_responders(other, outcome="failed", total="n", group="arm")
+    assert not tat.conclude({"a": gate, "b": tat.test_RET(other, margin=0.1, higher_is_better=False).claim()}).cautions
+    opposite = tat.test_RET(fit, margin=0.2, higher_is_better=False).claim()
+    assert "No test against placebo" in tat.conclude({"a": gate, "b": opposite}).cautions[0]
+
+
+def test_checksum_of_an_unpacking_stream(tmp_path, rng):
+    times(rng).to_csv(path := tmp_path / "trial.csv.gz", index=False)
+    with gzip.open(path) as unpacked, open(path, "rb") as raw:
+        assert tat.read_trial(unpacked).attrs["sha256"] == ""
+        assert tat.read_trial(raw).attrs["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def test_a_failed_command_leaves_no_data_behind(tmp_path, rng):
+    times(rng).to_csv(tmp_path / "trial.csv", index=False)
+    flags = f"--outcome y --event event --group arm --r-check {tmp_path}/new/check --plot {tmp_path}/absent/plot.png"
+    assert main(["cox", str(tmp_path / "trial.csv"), *flags.split()]) != 0
+    assert [path.name for path in tmp_path.iterdir()] == ["trial.csv"]

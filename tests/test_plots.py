@@ -95,6 +95,7 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
         DESIGN.plot()
 
 
+@pytest.mark.filterwarnings("ignore:The score test does not confirm")
 def test_the_path_of_a_trial_runs_through_its_bounds():
     design = tat.sequential_design(0.25, 0.3, 0.7, 0.8, looks=3, n=450, futility=-1, **OPTIONS["logit RML"])
     lines = {line.get_label(): line.get_ydata() for line in design.plot([RESULT]).lines}

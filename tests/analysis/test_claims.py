@@ -109,8 +109,12 @@ def test_doubt_stays_and_reaches_the_claims_that_depend_on_it():
 def test_non_inferiority_needs_a_test_against_placebo_before_it():
     gate, margin = RESULT.claim("experiment against placebo"), RESULT.claim()
     assert not tat.conclude({"a": gate, "b": margin}, weights=[1, 0], transitions={"a": {"b": 1}}).cautions
-    assert not tat.conclude({"Beats placebo": 0.001, "b": margin}).cautions
-    for claims, graph in (({"b": margin, "a": gate}, {}), ({"a": gate, "b": margin}, {"transitions": "holm"})):
+    assert not tat.conclude({"b": margin}, assay_sensitivity=False).cautions
+    for claims, graph in (
+        ({"Beats placebo": 0.001, "b": margin}, {}),
+        ({"b": margin, "a": gate}, {}),
+        ({"a": gate, "b": margin}, {"transitions": "holm"}),
+    ):
         with pytest.warns(tat.ThreeArmWarning, match="No test against placebo comes before 'b'"):
             tat.conclude(claims, **graph)
 

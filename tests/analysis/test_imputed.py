@@ -22,6 +22,7 @@ def fit(frame=TRIAL, **options):
 
 
 @pytest.mark.parametrize("row", reference_plans("imputed"))
+@pytest.mark.filterwarnings("ignore:4 of the patients who left have no event")
 def test_reference_answers_are_met(row):
     for expected in row["fits"]:
         found = tat.fit_imputed(

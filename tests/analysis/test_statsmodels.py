@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula
 import statsmodels.formula.api as smf
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import threearmedtrials as tat
 from compat.checks import patient_trial
 from compat.models import COX_COLUMNS, survival_trial, visit_trial
+from tests.support import ARMS, quiet, words
 
 TRIAL = patient_trial(1)
 THREE = TRIAL[TRIAL["arm"] != "low"]
@@ -176,3 +178,142 @@ def test_codes_as_a_slope_put_a_claim_in_doubt():
     with pytest.warns(tat.ThreeArmWarning, match="one slope"):
         assert read(smf.ols("normal ~ dose", rows).fit(), group="dose", arms=(54, 81, 0)).estimation.in_doubt
     assert not read(smf.ols("normal ~ C(dose)", rows).fit(), group="dose", arms=(54, 81, 0)).cautions
+
+
+def said(fit, **options):
+    with quiet():
+        return " ".join(read(fit, **options).cautions)
+
+
+POSITIVE = THREE.assign(y=np.exp(THREE["normal"] / 10), before=np.exp(THREE["base"] / 10))
+
+
+@pytest.mark.parametrize("term", ["np.log10(y)", "np.log2(y)", "np.log(Q('y'))", "I(np.log(y))"])
+def test_every_logarithm_gives_geometric_means(term):
+    estimates = read(smf.ols(f"{term} ~ arm", POSITIVE).fit())
+    expected = np.exp(np.log(POSITIVE["y"]).groupby(POSITIVE["arm"]).mean())[list(ARMS)]
+    assert estimates.means == pytest.approx(expected.tolist())
+    natural = read(smf.ols("np.log(y) ~ arm", POSITIVE).fit())
+    ours, theirs = (tat.test_RET(x, margin=tat.Margin(ratio=1.25)) for x in (estimates, natural))
+    assert (ours.p_value, *ours.conf_int()) == pytest.approx((theirs.p_value, *theirs.conf_int()))
+    pd.testing.assert_frame_equal(estimates.table(), natural.table())
+
+
+@pytest.mark.parametrize(
+    ("term", "margin", "in_doubt"),
+    [
+        ("I(y - before)", 1, False),
+        ("np.log(y / before)", tat.Margin(ratio=1.2), False),
+        ("I(np.log(y) - np.log(before))", tat.Margin(ratio=1.2), False),
+        ("np.log(y)", 0.2, True),
+        ("np.log(y + 1)", tat.Margin(ratio=1.2), True),
+        ("np.sqrt(y)", 1, True),
+        ("I(100 * y)", 1, True),
+        ("log_y", tat.Margin(ratio=1.2), True),
+    ],
+)
+def test_a_margin_on_a_transformed_outcome(term, margin, in_doubt):
+    fit = smf.ols(f"{term} ~ arm", POSITIVE.assign(log_y=np.log(POSITIVE["y"]))).fit(cov_type="HC3")
+    with quiet():
+        assert tat.test_RET(read(fit), margin=margin).estimation.in_doubt == in_doubt
+    assert not tat.test_RET(read(fit), Delta=0.5).cautions
+
+
+def test_a_ratio_of_adjusted_means_allows_for_the_sampled_covariates():
+    model = {"outcome": "normal", "group": "arm", "covariates": ["base"], "distribution": "normal", "var_equal": True}
+    with quiet():
+        ours = tat.test_RET(THREE, margin=tat.Margin(ratio=1.3), **model)
+        theirs = tat.test_RET(read(smf.ols("normal ~ arm + base", THREE).fit()), margin=tat.Margin(ratio=1.3))
+    assert theirs.statistic == pytest.approx(ours.statistic)
+
+
+def test_a_constrained_fit_is_the_fit_without_that_term():
+    family = sm.families.Binomial()
+    constrained = read(smf.glm("binary ~ arm + base", THREE, family=family).fit_constrained("base = 0"))
+    plain = read(smf.glm("binary ~ arm", THREE, family=family).fit())
+    assert against_placebo(constrained) == pytest.approx(against_placebo(plain), rel=1e-5)
+    counts = read(smf.poisson("poisson ~ arm + base", THREE).fit_constrained("base = 0", **QUIET))
+    assert against_placebo(counts) == pytest.approx(
+        against_placebo(read(smf.poisson("poisson ~ arm", THREE).fit(**QUIET)))
+    )
+    with pytest.raises(ValueError, match="fixes the difference"):
+        read(smf.glm("binary ~ arm", THREE, family=family).fit_constrained("arm[T.reference] = 0"))
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+@pytest.mark.parametrize("gaps", [False, True])
+def test_nullable_types_under_both_formula_libraries(engine, gaps, monkeypatch):
+    pytest.importorskip(engine)
+    if not hasattr(statsmodels.formula, "options"):
+        pytest.skip("this statsmodels has one formula library")
+    rows = VISITS.assign(y=VISITS["y"].mask(gaps & (VISITS.index % 11 == 0)))
+    expected = read(smf.gee("y ~ arm * C(week) + base", "id", rows.dropna()).fit(), at={"week": 8}).means
+    monkeypatch.setattr(statsmodels.formula.options, "formula_engine", engine)
+    nullable = rows.convert_dtypes().astype({"arm": "category", "y": float})
+    fit = smf.ols("y ~ arm * C(week) + base", nullable).fit()
+    with quiet():
+        assert read(fit, at={"week": 8}).means == pytest.approx(expected)
+
+
+def test_a_site_without_events_leaves_the_comparisons_finite():
+    rows = THREE.assign(y=THREE["binary"] * (THREE["site"] != THREE["site"].min()))
+    assert not said(smf.glm("y ~ arm + site", rows, family=sm.families.Binomial()).fit())
+
+
+UNNAMED = VISITS.rename(columns={"id": "Nummer"})
+CROSSED = THREE.assign(slope=THREE["base"] * (THREE["arm"] == "experiment"))
+CURED = THREE.assign(y=THREE["binary"].map({0: "failed", 1: "cured"}))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("fit", "words"),
+    [
+        (lambda: smf.ols("y ~ arm", UNNAMED).fit(), "column 'Nummer'"),
+        (lambda: smf.ols("normal ~ arm + base + slope", CROSSED).fit(), "made from the arm"),
+        (lambda: smf.glm("y ~ arm", CURED, family=sm.families.Binomial()).fit(), "took 'cured' for the event"),
+        (lambda: smf.glm("normal ~ arm", THREE, freq_weights=np.full(len(THREE), 2.5)).fit(), "freq_weights"),
+        (lambda: smf.gee("y ~ arm", "id", VISITS).fit(cov_type="naive"), "'naive'"),
+        (lambda: smf.logit("binary ~ arm", THREE).fit_regularized(alpha=0.3, trim_mode="off", **QUIET), "penalised"),
+        (lambda: smf.ols("normal ~ arm", THREE.groupby("arm").head(5)).fit(cov_type="HC0"), "5 rows in an arm"),
+        (lambda: smf.ols("normal ~ arm", THREE.assign(normal=THREE["normal"].mask(THREE.index < 2, 999))).fit(), "999"),
+    ],
+)
+def test_doubts(fit, words):
+    assert words in said(fit())
+
+
+def test_patients_under_any_name():
+    assert read(smf.gee("y ~ arm", "Nummer", UNNAMED).fit()).group_sizes.tolist() == [40, 40, 25]
+    by_site = smf.gee("y ~ arm", "site", UNNAMED.assign(site=UNNAMED["Nummer"] % 35)).fit()
+    assert read(by_site, subject="Nummer").group_sizes.tolist() == [40, 40, 25]
+
+
+def test_a_robust_variance_is_the_second_opinion_on_one_that_may_be_too_small():
+    rng = np.random.default_rng(3)
+    rows = pd.DataFrame({"arm": np.repeat(ARMS, [15, 45, 30])})
+    noise = pd.Series(rng.normal(size=90)).groupby(rows["arm"]).transform(lambda x: (x - x.mean()) / x.std())
+    rows["y"] = noise * np.repeat([1.5, 1, 1], [15, 45, 30]) + 3 * (rows["arm"] == "placebo")
+    estimates = read(smf.ols("y ~ arm", rows).fit())
+    assert "robust variance does not confirm" in words(tat.test_RET(estimates, margin=0.7).summary())
+    assert "Non-inferiority is shown:" in words(tat.test_RET(estimates, margin=1).summary())
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_each_fit_has_its_sentence_in_the_methods(name, tmp_path):
+    text = tat.write_report(read(FITS[name]("arm")), tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "fitted by statsmodels" in text and ("robust covariance" in text) == (name in ("robust", "glm", "gee"))
+
+
+def test_the_checksum_covers_all_that_the_fit_used(tmp_path):
+    survival_trial().to_csv(tmp_path / "trial.csv", index=False)
+    rows = tat.read_trial(tmp_path / "trial.csv")
+    outside = np.arange(len(rows)) % 7  # noqa: F841
+
+    def vouches(fit):
+        return bool(read(fit.fit()).estimation.source.origin.sha256)
+
+    assert vouches(smf.phreg("time ~ arm + age", rows, status="event"))
+    assert vouches(smf.poisson("event ~ arm", rows, offset=np.log(rows["time"] / 365)))
+    assert not vouches(smf.phreg("time ~ arm", rows, status=rows["event"].mask(rows.index < 9, 0).to_numpy()))
+    assert not vouches(smf.phreg("time ~ arm + outside", rows, status="event"))

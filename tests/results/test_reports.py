@@ -279,7 +279,7 @@ def test_each_filter_of_a_command_is_accounted_for_and_tables_stand_once(tmp_pat
 @pytest.mark.usefixtures("no_figures")
 def test_claims_come_first_and_no_chapter_overrules_them(tmp_path):
     tests = {name: tat.test_RET(FRAME, **ANCOVA | {"Delta": delta}) for name, delta in (("A", 0.1), ("B", 0.2))}
-    claims = tat.conclude({"Placebo is beaten": 0.5, "Retention": tests["A"].claim()})
+    claims = tat.conclude({"Placebo is beaten": 0.5, "Retention": tests["A"].claim()}, assay_sensitivity=False)
     text, rows, _ = read(tat.write_report(tests | {"All": claims}, tmp_path / "a.html"))
     assert rows[0][0] == "Claim" and text.count("This analysis on its own") == 2 and "see Table 3" in text
     with pytest.raises(ValueError, match="population names 'C'"):
@@ -292,7 +292,9 @@ def test_the_tested_quantity_has_one_rounding(hypothesis):
     estimate, limits = re.search(r">([^>]*), 95% confidence interval ([^<]*)\.<", result._repr_html_()).groups()
     drawn = [label.get_text().replace("−", "-") for label in result.plot().child_axes[0].texts]
     assert any(text.startswith(f"{estimate} ({limits})") for text in drawn)
-    assert f">{limits}<" in tat.conclude({"Placebo": 0.0, "Main": result.claim()})._repr_html_()
+    assert (
+        f">{limits}<" in tat.conclude({"Placebo": 0.0, "Main": result.claim()}, assay_sensitivity=False)._repr_html_()
+    )
 
 
 def test_halves_round_away_from_zero():

@@ -1,24 +1,22 @@
 """`conclude`."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import Caution, Cautions, in_doubt, listing, show, warn
+from .._options import option
 from ..inference.analysis import denial
 from ..inference.graph import Graph
 from ..inputs.arguments.graph import read_graph
-from ..inputs.arguments.scalars import number, one_sided_level
+from ..inputs.arguments.scalars import flag, number, one_sided_level
 from ..inputs.limits import MAX_CLAIMS
 from ..numerics.arrays import Array
 from ..results.claim import Claim
 from ..results.conclusion import Conclusion
 from ..views.claims import Finding, Verdict
 from ..views.summary import decimals_of
-
-_PLACEBO = re.compile("placebo|vehicle|sham|assay", re.IGNORECASE)
 
 
 class _Member(NamedTuple):
@@ -64,36 +62,53 @@ def _burdens(groups: Sequence[Sequence[_Member]], field: str) -> Array:
     return np.array([max(np.nan_to_num(getattr(x, field), nan=1.0) / x.level for x in group) for group in groups])
 
 
-def _warn_of_missing_gates(claims: Mapping[str, Sequence[_Member]], graph: Graph) -> None:
-    """A bare p-value counts as a test against placebo if its title says so."""
-    gates = [
-        any(_PLACEBO.search(title) if x.claim is None else x.claim.is_against_placebo for x in group)
-        for title, group in claims.items()
+def _least_levels(graph: Graph, burdens: Array) -> Array:
+    """Return each claim's adjusted p-value over its level. One on the boundary stays there, whatever the rounding."""
+    adjusted = graph.adjusted(burdens)
+    return np.where(np.abs(adjusted - 1) < 1e-12, 1.0, adjusted)
+
+
+def _warn_of_missing_gates(members: Mapping[str, Sequence[_Member]], graph: Graph) -> None:
+    """Warn of the claims that need a gate, and can be shown while none of their gates is."""
+    claims = [[x.claim for x in group if x.claim] for group in members.values()]
+
+    def lacks_gate(place: int, claim: Claim) -> bool:
+        gates = np.array([any(gate.is_gate_for(claim) for gate in group) for group in claims])
+        return bool(graph.reached_avoiding(gates)[place])
+
+    titles = [
+        title
+        for place, title in enumerate(members)
+        if any(claim.needs_assay_sensitivity and lacks_gate(place, claim) for claim in claims[place])
     ]
-    ungated = (title for title, reached in zip(claims, graph.reached_avoiding(np.array(gates)), strict=True) if reached)
-    if titles := [t for t in ungated if any(x.claim and x.claim.needs_assay_sensitivity for x in claims[t])]:
+    if titles:
         warn(
-            f"No test against placebo comes before {listing(titles)}. Two useless treatments would look alike too, so "
-            'put claim("experiment against placebo") or claim("reference against placebo") first.'
+            f"No test against placebo comes before {listing(titles)}, of one of its own arms and in its direction. "
+            'Two useless treatments would look alike too, so put claim("experiment against placebo") or '
+            f'claim("reference against placebo") first, or pass {option("assay_sensitivity", False)}.'
         )
 
 
-def _finding(member: _Member) -> Finding:
+def _finding(member: _Member) -> tuple[Finding, list[str]]:
+    """Return a claim's figures, and its cautions with those that arise at its level."""
     if member.claim is None:
-        return Finding("", member.p_value, member.level)
+        return Finding("", member.p_value, member.level), []
     analysis = member.claim.analysis.prepared()
     measure = analysis.hypothesis.measure
     with Cautions(silent=True):  # a value that is undefined or a limit that is infinite shows as such
-        estimate, (low, high, _) = analysis.estimate(measure), analysis.interval(member.level)
+        estimate, (low, high, of_interval) = analysis.estimate(measure), analysis.interval(member.level)
     decimals = decimals_of(measure, analysis.pair_errors())
-    return Finding(member.claim.statement, member.p_value, member.level, measure.name, estimate, low, high, decimals)
+    finding = Finding(member.claim.statement, member.p_value, member.level, measure.name, estimate, low, high, decimals)
+    arising = analysis.doubt_of_direction(member.level), of_interval if np.isfinite(high - low) else None
+    return finding, [*member.claim.cautions, *filter(None, arising)]
 
 
-def _carried_cautions(claims: Mapping[str, Sequence[_Member]]) -> list[str]:
+def _by_title(cautions: Mapping[str, Sequence[str]]) -> list[str]:
+    """Give each caution once, after the titles that it concerns."""
     titles: dict[str, dict[str, None]] = {}
-    for title, group in claims.items():
-        for caution in (text for x in group if x.claim for text in x.claim.cautions):
-            titles.setdefault(caution, {})[title] = None
+    for title, texts in cautions.items():
+        for text in texts:
+            titles.setdefault(text, {})[title] = None
     return [Caution(f"{', '.join(names)}: {text}", in_doubt([text])) for text, names in titles.items()]
 
 
@@ -103,6 +118,7 @@ def conclude(
     sig_level: float = 0.025,
     weights: Any = None,
     transitions: Any = None,
+    assay_sensitivity: bool = True,
 ) -> Conclusion:
     """Test several claims so that the chance of any false one stays within the level.
 
@@ -118,6 +134,9 @@ def conclude(
     transitions
         The shares of its weight that each claim passes on once it is shown: a matrix, or a dict of dicts by title.
         "holm" passes it on in proportion to `weights`.
+    assay_sensitivity
+        Whether to caution where a claim that equal arms would satisfy, or one of retention, can be shown before any of
+        its arms has beaten placebo. Titles and bare p-values do not count as such a test.
 
     Returns
     -------
@@ -139,25 +158,28 @@ def conclude(
     titles, groups = list(members), list(members.values())
     graph = read_graph(weights, transitions, titles) if in_graph else Graph.in_order(len(titles))
     burdens = _burdens(groups, "p_value")
-    adjusted = graph.adjusted(burdens)
+    adjusted = _least_levels(graph, burdens)
 
     # What stands without the doubtful claims, and by the score test, is beyond doubt.
     doubtful = np.array([any(x.claim and x.claim.estimation.in_doubt for x in group) for group in groups])
     by_score = np.maximum(burdens, _burdens(groups, "score_p_value"))
-    firm = graph.adjusted(np.where(doubtful, np.inf, by_score)) < 1
-    denied = (adjusted < 1) & (graph.adjusted(by_score) >= 1)
+    firm = _least_levels(graph, np.where(doubtful, np.inf, by_score)) < 1
+    denied = (adjusted < 1) & (_least_levels(graph, by_score) >= 1)
     with Cautions() as cautions:
-        _warn_of_missing_gates(members, graph)
+        if flag("assay_sensitivity", assay_sensitivity):
+            _warn_of_missing_gates(members, graph)
         for title, group in ((titles[k], groups[k]) for k in np.flatnonzero(denied)):
             worst = max(group, key=lambda x: x.score_p_value / x.level)
             objects = worst.score_p_value > worst.p_value if in_graph else worst.score_p_value >= worst.level
             if worst.claim and objects:
                 warn(denial(worst.claim.estimation.evidence, title, worst.score_p_value, worst.level), undermines=True)
 
-    verdicts = []
+    verdicts, carried = [], {}
     for title, group, burden, stands in zip(titles, groups, adjusted.tolist(), firm.tolist(), strict=True):
         weakest = max(group, key=lambda x: np.nan_to_num(x.p_value, nan=1.0) / x.level)
         figures = weakest.p_value, min(burden * weakest.level, 1.0), weakest.level
-        verdicts.append(Verdict(title, *figures, burden < 1, burden < 1 and not stands, tuple(map(_finding, group))))
-    notes = (*cautions.messages, *_carried_cautions(members))
+        findings, texts = zip(*map(_finding, group), strict=True)
+        verdicts.append(Verdict(title, *figures, burden < 1, burden < 1 and not stands, findings))
+        carried[title] = [text for of_one in texts for text in of_one]
+    notes = (*cautions.messages, *_by_title(carried))
     return Conclusion(tuple(verdicts), level, notes, graph if in_graph else None)

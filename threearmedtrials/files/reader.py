@@ -97,7 +97,7 @@ def read_trial(
     DataFrame
         One row for each row of the table. `attrs["skipped"]` lists the filled lines that were left out, and
         `attrs` also has the `"file"`, its `"sha256"` and any `"column_labels"`, for reports. The checksum is empty for
-        a stream that does not give the file's own bytes, such as one opened as text.
+        a stream that does not give the file's own bytes, such as a file opened as text.
 
     See Also
     --------

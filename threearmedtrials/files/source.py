@@ -32,7 +32,7 @@ class Source:
 
     name: str
     content: Path | bytes
-    #: Whether these are a file's own bytes, all of them. Text, or an unpacking stream, gives others.
+    #: Whether these are a file's own bytes, all of them. A file opened as text, or unpacked, gives others.
     is_whole_file: bool = True
 
     def open(self) -> IO[bytes]:
@@ -84,7 +84,7 @@ def locate(source: object) -> Source:
         raise TypeError(f"source must be the name of a file, or an open file; found {show(source)}.")
     name = getattr(source, "name", None)
     named = isinstance(name, str | os.PathLike) and name
-    is_raw = isinstance(getattr(source, "raw", source), io.FileIO | io.BytesIO)
+    is_raw = isinstance(getattr(source, "raw", source), io.FileIO | io.BytesIO | io.StringIO)
     is_whole_file = is_raw and source.seekable() and source.tell() == 0  # type: ignore[attr-defined]
     return Source(Path(named).name if named else "The open file", _read_within_limit(source), is_whole_file)
 

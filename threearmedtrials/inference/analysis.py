@@ -77,6 +77,8 @@ class Findings(NamedTuple):
     denied: list[str]
     #: The standard errors of `PAIRS`.
     errors: list[float]
+    #: What did not confirm the `denied` steps.
+    second_opinion: str = "score test"
 
     @property
     def gate_level(self) -> float:
@@ -85,7 +87,12 @@ class Findings(NamedTuple):
 
 
 def denial(evidence: Evidence, name: str, p_value: float, level: float) -> str:
-    """Word the score test's objection to a step."""
+    """Word the second opinion's objection to a step."""
+    if evidence.second_opinion == "robust variance":
+        return (
+            f"A robust variance does not confirm the step {name!r}: its p-value is {p_value:.3g}, against the level "
+            f"{level:.3g}. The outcomes vary more than the model assumes. Fit with a robust covariance."
+        )
     chooses = evidence.score_option
     advice = f"Use {option(*chooses)}, which is the score test." if chooses else "Go by the score test."
     return (
@@ -332,6 +339,7 @@ class Analysis:
             found,
             list(denials),
             self.pair_errors(),
+            self.evidence.second_opinion,
         )
 
 

@@ -1,7 +1,7 @@
 """What every source of evidence is: one trial that can test any contrast."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -105,6 +105,11 @@ class Evidence(ABC):
     def score_version(self) -> "Evidence | None":
         """Return the same trial with its variance taken under the null, if that is a better test of it."""
         return None
+
+    @property
+    def second_opinion(self) -> Literal["score test", "robust variance"]:
+        """What `score_version` tests with."""
+        return "score test"
 
     @property
     def score_option(self) -> tuple[str, str] | None:

@@ -163,6 +163,12 @@ class Hypothesis:
         """The gates, then the main test."""
         return (*map(self.against_placebo, self.gate_arms), *self.main)
 
+    @property
+    def admits_equal_arms(self) -> bool:
+        """Whether two equal arms lie within the region that is to be shown."""
+        no_difference = 0.0 if self.measure.denominator is None else 1.0
+        return min(self.region) < no_difference < max(self.region)
+
     def admits(self, means: Array) -> Mask:
         """Mark the trials (..., 3) in which the hypothesis has a meaning."""
         sizes = -means if self.negative else means

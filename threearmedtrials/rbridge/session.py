@@ -26,7 +26,8 @@ function(name) {
 _RUN = """
 function(code, rows) {
   scope <- list2env(list(data_file = textConnection(rows)), parent = asNamespace("stats"))
-  on.exit(close(scope$data_file))
+  settings <- options("contrasts", "na.action")  # which the code sets
+  on.exit({close(scope$data_file); options(settings)})
   tryCatch({
     suppressMessages(suppressWarnings(eval(parse(text = code), scope)))
     list(value = as.list(scope$figures))

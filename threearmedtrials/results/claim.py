@@ -6,7 +6,9 @@ from typing import Literal, Self
 from ..inference.analysis import Analysis
 from ..inference.hypothesis import Hypothesis, superiority
 from ..inputs.arguments.scalars import choice, one_sided_level
-from ..numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO
+from ..inputs.data.trial import R_NAMES
+from ..inputs.labels import loose
+from ..numerics.arrays import ARMS, EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO
 from .estimation import Estimation
 
 Which = Literal["superiority", "experiment against placebo", "reference against placebo"] | None
@@ -61,11 +63,34 @@ class Claim:
         return self.estimation.under(self.hypothesis)
 
     @property
+    def _is_retention(self) -> bool:
+        return self.hypothesis.main[0].of_all_arms
+
+    @property
     def is_against_placebo(self) -> bool:
         """Whether it says that an arm beats placebo."""
-        return self.hypothesis.main[0].name.endswith("against placebo")
+        return bool(self.hypothesis.measure.arms[2]) and not self.needs_assay_sensitivity
 
     @property
     def needs_assay_sensitivity(self) -> bool:
         """Whether two useless treatments could satisfy it."""
-        return self.hypothesis.words.claim != "Superiority"
+        return self._is_retention or self.hypothesis.admits_equal_arms
+
+    def is_gate_for(self, other: "Claim") -> bool:
+        """Whether this shows, for an arm of the other claim, that the trial can tell a treatment from placebo."""
+        if not self.is_against_placebo:
+            return False
+        ours, theirs = self.estimation, other.estimation
+        same_outcome = (ours.source.endpoint, ours.source.parameter) == (
+            theirs.source.endpoint,
+            theirs.source.parameter,
+        )
+        is_one_sided = len(other.hypothesis.main) == 1
+        if same_outcome and is_one_sided and ours.higher_is_better != theirs.higher_is_better:
+            return False
+        arm = int(self.hypothesis.measure.arms.argmax())
+        if arm == 0 and ours.means[1:] == theirs.means[1:] and ours.means[0] != theirs.means[0]:
+            return False  # the same controls with another experiment, whatever it is called
+        if {ours.source.labels, theirs.source.labels} & {ARMS, R_NAMES}:  # arms without labels are known by their place
+            return True
+        return loose(ours.source.labels[arm]) in map(loose, theirs.source.labels[:2])

@@ -85,4 +85,5 @@ class ImputedFit(ArmEstimates):
 
     def _record(self) -> dict[str, Any]:
         imputed = dict(zip(self.group_sizes.index, self.estimation.source.imputed, strict=True))
-        return super()._record() | {"n_imputed": imputed, "structure": self.structure, "at": list(self.at)}
+        counts = {"n_imputed": imputed, "n_by_strategy": dict(self.estimation.source.strategies)}
+        return super()._record() | counts | {"structure": self.structure, "at": list(self.at)}

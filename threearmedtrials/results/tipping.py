@@ -30,7 +30,7 @@ class TippingPoint(Result):
     ----------
     shift
         In the outcome's units, or for responders in patients. It is 0 if a step fails already, and inf if none ever
-        does.
+        does. Equivalence is also lost by better outcomes: if those do it sooner, the shift is negative.
     failed_step
         The step that fails there, or None.
     """
@@ -55,16 +55,15 @@ class TippingPoint(Result):
                 f"A tipping point needs a test of {function('fit_imputed')}, or of {function('fit_responders')} with "
                 "some missing outcomes."
             )
-        shift, failed, plane = tip(analysis, evidence, level)
-        counts, missing = estimation.scale.outcome == "binary", (source.imputed or source.missing)[0]
-        found = tipping.sentence(
-            words.claim, shift, failed, source.titled(source.endpoint), missing, counts, analysis.hypothesis.sign < 0
-        )
+        found, counts = tip(analysis, evidence, level), estimation.scale.outcome == "binary"
+        sentence = tipping.sentence(analysis.hypothesis, found, source, counts)
         aim = f"The experiment {words.goal}, at the one-sided {level_in_words(analysis.hypothesis, level)}."
-        text = ("Tipping point", found), ("Hypothesis", aim), ("Analysis", f"{source.name}: {estimation.model}.")
+        text = ("Tipping point", sentence), ("Hypothesis", aim), ("Analysis", f"{source.name}: {estimation.model}.")
         cautions = (*estimation.cautions, *analysis.denials(level).values())
         unit, stated = "patients" if counts else source.titled(source.endpoint), as_stated(analysis.hypothesis, level)
-        return cls(shift, failed or None, stated, cautions, words.claim, unit, text, tuple(plane))
+        return cls(
+            found.shift, found.failed_step or None, stated, cautions, words.claim, unit, text, tuple(found.plane)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return the plane.
@@ -100,7 +99,8 @@ class TippingPoint(Result):
     def report_methods(self, reporting: Reporting) -> list[Part]:
         return method_parts(
             "The missing outcomes of the experiment and of the reference are shifted, and every test is repeated. The "
-            "tipping point is the least worsening of the experiment's alone at which a test fails."
+            "tipping point is the least worsening of the experiment's alone at which a test fails, or for "
+            "equivalence the least change either way."
         )
 
     def _record(self) -> dict[str, Any]:

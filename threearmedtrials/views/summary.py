@@ -54,6 +54,8 @@ def _patients(source: Source) -> str:
     }
     dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count) or "none"
     imputed = f", of whom {sum(source.imputed)} have an imputed outcome" * any(source.imputed)
+    if source.strategies:
+        imputed += f" ({', '.join(f'{name}: {count}' for name, count in source.strategies)})"
     further = "".join(f" The model also holds {count} on {label}." for label, count in source.further)
     return f"{source.total} used ({used}){imputed}.{further} {source.unit} dropped: {dropped}."
 
@@ -104,7 +106,7 @@ def _steps(findings: Findings, figures: Callable[[Outcome], str]) -> Rows:
         passed = outcome.p_value < (findings.gate_level if is_gate else findings.sig_level)
         verdict = f"{'' if passed else 'not '}{'shown' if is_gate else 'significant'}"
         if passed and outcome.name in findings.denied:
-            verdict = "significant, but not by the score test"
+            verdict = f"significant, but not by the {findings.second_opinion}"
         text = f"{figures(outcome)}; {f'descriptive only, as step {failed} failed' if failed else verdict}."
         if is_gate:
             rows.append((f"{place}. Assay sensitivity", f"{capitalised(outcome.name)}: {text}"))

@@ -23,4 +23,5 @@ class EventEvidence(NormalEvidence):
         return self.plain if self.plain.model.linear else None  # on a log scale, `means` are logarithms too
 
     def score_version(self) -> Evidence | None:
-        return RescaledEvidence(self, self.plain) if self.plain.has_score_version else None
+        robust = super().score_version()
+        return RescaledEvidence(robust or self, self.plain) if self.plain.has_score_version else robust

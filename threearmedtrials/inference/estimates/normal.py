@@ -1,7 +1,7 @@
 """Estimates with a covariance."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class NormalEvidence(Evidence):
     df: float | SmallSample | None = None
     #: The variance of the shift that sampled covariates give to all three estimates.
     shift_variance: float = 0.0
+    #: Given if the sandwich is notably larger than a model-based `covariance`. It then has to confirm each claim.
+    robust_covariance: Array | None = None
 
     @property
     def means(self) -> Array:
@@ -49,6 +51,15 @@ class NormalEvidence(Evidence):
         if isinstance(self.df, SmallSample):
             return Spread(variance, self.df.df(contrast))
         return Spread(variance, None if self.df is None else np.full_like(variance, self.df))
+
+    def score_version(self) -> Evidence | None:
+        if self.robust_covariance is None:
+            return None
+        return replace(self, covariance=self.robust_covariance, robust_covariance=None)
+
+    @property
+    def second_opinion(self) -> Literal["score test", "robust variance"]:
+        return "score test" if self.robust_covariance is None else "robust variance"
 
     def spread(self, contrast: Array) -> Spread:
         variance, df = self.given_covariates(contrast)

@@ -56,9 +56,9 @@ class ImputedEvidence(NormalEvidence, Shiftable):
         delta = self.delta + sign * np.array([experiment, reference, 0])
         return self.of(self.parts, self.joint_covariance, delta, self.from_placebo, self.unit)
 
-    def _first_failure(self, sign: float, step: Step, level: float) -> float:
+    def _first_failure(self, direction: Array, step: Step, level: float) -> float:
         """T = (a + bs) / √(variance), whose variance is quadratic in the shift s, reaches its bound at a root."""
-        now, slope = (np.kron(mix, step.contrast) for mix in (np.append(1.0, self.delta), [0, sign, 0, 0]))
+        now, slope = (np.kron(mix, step.contrast) for mix in (np.append(1.0, self.delta), np.append(0.0, direction)))
         a, b = now @ self.parts.ravel() - step.offset, slope @ self.parts.ravel()
         spread = scipy.special.ndtri(level) ** 2 * self.joint_covariance
         roots = np.roots(
@@ -66,12 +66,13 @@ class ImputedEvidence(NormalEvidence, Shiftable):
         )
         return float(min(roots[np.isreal(roots) & (roots.real > 0)].real, default=np.inf))
 
-    def least_failing_shift(self, hypothesis: Hypothesis, level: float) -> float:
+    def least_failing_shift(self, hypothesis: Hypothesis, level: float, arm: int, way: float) -> float:
+        direction = way * hypothesis.sign * np.eye(3)[arm]
         steps = zip(hypothesis.steps, hypothesis.levels(level), strict=True)
-        return min(self._first_failure(hypothesis.sign, step, its_level) for step, its_level in steps)
+        return min(self._first_failure(direction, step, its_level) for step, its_level in steps)
 
     def shifts(self, sign: float, tipping: float) -> tuple[Array, Array]:
-        reach = 2 * (tipping if 0 < tipping < np.inf else self.unit)
+        reach = 2 * (abs(tipping) if 0 < abs(tipping) < np.inf else self.unit)
         digit = 10 ** np.floor(np.log10(reach))
         step = np.ceil(reach / digit) * digit / 20
-        return step * np.arange(-10, 21), step * np.arange(-20, 21)
+        return step * (np.arange(-20, 11) if tipping < 0 else np.arange(-10, 21)), step * np.arange(-20, 21)

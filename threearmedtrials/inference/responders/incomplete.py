@@ -17,7 +17,7 @@ _MOST_SHOWN = 31
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IncompleteResponders(ResponderEvidence, Shiftable):
-    """A shift counts patients. It starts from missing outcomes that respond at the rates of the observed ones."""
+    """A shift counts patients. It starts from the imputed outcomes, or without any from the observed rates."""
 
     #: Arrays (strata, 3), before any imputation.
     observed_responders: Array
@@ -38,6 +38,9 @@ class IncompleteResponders(ResponderEvidence, Shiftable):
 
     @cached_property
     def _start(self) -> Index:
+        """Each arm's responders among its missing patients, before any shift."""
+        if self.patients.sum() > self.observed.sum():
+            return (self.responders - self.observed_responders).sum(axis=0).astype(np.intp)
         return np.floor(self._expected.sum(axis=0) + 0.5).astype(np.intp)
 
     @cached_property
@@ -63,12 +66,13 @@ class IncompleteResponders(ResponderEvidence, Shiftable):
         responders, others = int(self._start[arm]), len(self._queues[arm]) - int(self._start[arm])
         return range(-responders, others + 1) if sign > 0 else range(-others, responders + 1)
 
-    def least_failing_shift(self, hypothesis: Hypothesis, level: float) -> float:
-        def fails(shift: int) -> bool:
-            return bool(first_failure(Analysis(self.worsened(hypothesis.sign, shift, 0), Scale(""), hypothesis), level))
+    def least_failing_shift(self, hypothesis: Hypothesis, level: float, arm: int, way: float) -> float:
+        def fails(size: int) -> bool:
+            shifted = self.worsened(hypothesis.sign, *(way * size * np.eye(2)[arm]))
+            return bool(first_failure(Analysis(shifted, Scale(""), hypothesis), level))
 
-        possible = range(self._range(hypothesis.sign, 0).stop)
-        least = 0 if fails(0) else bisect_left(possible, True, key=fails)
+        possible = range(self._range(way * hypothesis.sign, arm).stop)
+        least = bisect_left(possible, True, key=fails)
         return float(least) if least in possible else np.inf
 
     def shifts(self, sign: float, tipping: float) -> tuple[Array, Array]:

@@ -37,6 +37,8 @@ class Source:
     origin: Origin | None = field(default=None, compare=False)
     #: The number of patients, if some are in several arms, as in a crossover.
     distinct: int | None = None
+    #: The strategies by which `imputed` were imputed, in words, each with its patients.
+    strategies: tuple[tuple[str, int], ...] = ()
 
     @property
     def total(self) -> int:

@@ -36,7 +36,7 @@ def _with_numpy_types(frame: pd.DataFrame) -> pd.DataFrame:
     """Give nullable numbers without gaps their plain type, which both formula libraries can take."""
     nullable = {name: column for name, column in frame.items() if hasattr(column.dtype, "numpy_dtype")}
     plain = {name: x.dtype.numpy_dtype for name, x in nullable.items() if x.dtype.kind in "iuf" and not x.hasnans}  # type: ignore[union-attr]
-    return frame.astype(plain)
+    return frame.astype(plain) if plain else frame.copy()
 
 
 @dataclass(frozen=True, eq=False)

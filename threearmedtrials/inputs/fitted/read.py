@@ -167,22 +167,23 @@ def read_fit(result: Any, group: object, arms: object, at: object, subject: obje
     covariates = [x for x in contrast.columns_in(str(fit.model.formula).partition("~")[2], rows) if x != column]
     units = patients.number if fit.groups is None else numbered(fit.groups)
     contrast.warn_of_hand_made_terms(rows, covariates, arm, units)
-    check_variance(fit, grid, covariance, arm, patients.number)
+    robust_covariance = check_variance(fit, grid, covariance, arm, patients.number)
 
     _check_values(fit, rows, arm, covariates, outcome.name, patients)
 
     scale, tested = outcome.scale, _tested_rows(rows, arm, fixed)
-    figures = outcome.sign * grid @ fit.coefficients + 0.0, grid @ covariance @ grid.T, fit.df
+    estimate = outcome.sign * grid @ fit.coefficients + 0.0
     shift_variance = _variance_of_covariates(fit, designs, patients) if scale.linear else 0.0
+    figures = estimate, grid @ covariance @ grid.T, fit.df, shift_variance, robust_covariance
     evidence: NormalEvidence
     if fit.family == "cox":
         evidence = HazardEvidence(*figures)
     elif scale.outcome == "lognormal" and scale.ratio is not None:
         evidence = GeometricEvidence(*figures, per_log=scale.ratio.per_log)
     elif plain := _plain_trial(fit, fit.y if outcome.sign > 0 else 1 - fit.y, arm, tested):
-        evidence = EventEvidence(*figures, shift_variance, plain=plain)
+        evidence = EventEvidence(*figures, plain=plain)
     else:
-        evidence = NormalEvidence(*figures, shift_variance)
+        evidence = NormalEvidence(*figures)
 
     source = replace(
         _source(fit, patients, arm, tested, labels),

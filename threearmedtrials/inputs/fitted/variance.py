@@ -81,23 +81,27 @@ def _scores(fit: FittedModel) -> Array | None:
     return None
 
 
-def _check_against_sandwich(fit: FittedModel, grid: Array, covariance: Array, unit: Index) -> None:
-    """Compare each pair's model-based variance with the sandwich, which holds whatever the outcome's variance."""
+def _check_against_sandwich(fit: FittedModel, grid: Array, covariance: Array, unit: Index) -> Array | None:
+    """Compare each pair's model-based variance with the sandwich, which holds whatever the outcome's variance.
+
+    A clear excess is warned of. For one that may be chance, the arms' robust covariance is returned.
+    """
     if (scores := _scores(fit)) is None:
-        return
-    for pair in _PAIRS @ grid:
-        squares = np.bincount(unit, scores @ covariance @ pair) ** 2
-        with np.errstate(all="ignore"):
-            excess = squares.sum() / (pair @ covariance @ pair)
-            log_error = squares.std() * np.sqrt(len(squares)) / squares.sum()
-        if excess > _MATTERS and np.log(excess) > -scipy.special.ndtri(10 * _CLEAR) * log_error:
-            remedy = "Fit GEE, or use fit_mmrm" if fit.kind == "MixedLM" else "Pass cov_type='HC3' to fit()"
-            warn(
-                f"A comparison of two arms varies {excess:.1f} times as much as this fit assumes, so its standard "
-                f"error is too small. {remedy}.",
-                undermines=True,
-            )
-            return
+        return None
+    influence = np.array([np.bincount(unit, column) for column in (scores @ covariance @ grid.T).T], dtype=float).T
+    squares = (influence @ _PAIRS.T) ** 2
+    with np.errstate(all="ignore"):
+        excess = squares.sum(axis=0) / np.diag(_PAIRS @ grid @ covariance @ grid.T @ _PAIRS.T)
+        error_of_log = squares.std(axis=0) * np.sqrt(len(squares)) / squares.sum(axis=0)
+        is_clear = (excess > _MATTERS) & (np.log(excess) > -scipy.special.ndtri(_CLEAR) * error_of_log)
+    if is_clear.any():
+        remedy = "Fit GEE, or use fit_mmrm" if fit.kind == "MixedLM" else "Pass cov_type='HC3' to fit()"
+        warn(
+            f"A comparison of two arms varies {excess[is_clear].max():.1f} times as much as this fit assumes, so its "
+            f"standard error is too small. {remedy}.",
+            undermines=True,
+        )
+    return influence.T @ influence if (excess > _MATTERS).any() and not is_clear.any() else None
 
 
 def _check_arms_vary_alike(fit: FittedModel, arm: Index) -> None:
@@ -171,9 +175,10 @@ def _check_sample_is_large(fit: FittedModel, grid: Array, arm: Index, unit: Inde
         )
 
 
-def check_variance(fit: FittedModel, grid: Array, covariance: Array, arm: Index, patient: Index) -> None:
-    """Warn of each reason why the standard errors may be too small."""
+def check_variance(fit: FittedModel, grid: Array, covariance: Array, arm: Index, patient: Index) -> Array | None:
+    """Warn of each reason why the standard errors are too small. Return a robust covariance if claims need one."""
     unit = np.arange(len(arm)) if fit.groups is None else numbered(fit.groups)
+    _check_sample_is_large(fit, grid, arm, unit)
     if not _is_at_the_maximum(fit, covariance):
         warn("The fit did not converge, or is penalised. Raise maxiter in fit(), or simplify it.", undermines=True)
     elif fit.cov_type != "nonrobust" and fit.cov_type not in _SANDWICHES:
@@ -185,5 +190,5 @@ def check_variance(fit: FittedModel, grid: Array, covariance: Array, arm: Index,
     elif fit.is_model_based and _check_dispersion(fit):
         if fit.kind in ("OLS", "WLS"):
             _check_arms_vary_alike(fit, arm)
-        _check_against_sandwich(fit, grid, covariance, patient if fit.groups is None else unit)
-    _check_sample_is_large(fit, grid, arm, unit)
+        return _check_against_sandwich(fit, grid, covariance, patient if fit.groups is None else unit)
+    return None
