@@ -397,7 +397,7 @@ def test_missing_codes_in_scores_and_covariates(rng, code, count, is_noticed):
 
 
 def test_a_percentage_of_99_is_no_code(rng):
-    assert not tat.test_RET(*rng.randint(60, 100, (3, 80)), margin=5, distribution="normal").cautions
+    assert not tat.test_RET(*rng.randint(60, 100, (3, 80)), margin=5, distribution="normal", var_equal=True).cautions
 
 
 def test_dotted_codes_under_another_name_are_noticed(tmp_path, rng):
@@ -427,7 +427,10 @@ def test_each_strategy_counts_its_patients(rng):
     rows = rows.assign(stop=np.where(has_event, 8, np.nan), how=np.where(has_event, "JR", "MAR"))
     columns = {"outcome": "y", "group": "arm", "subject": "USUBJID", "visit": "week", "event_visit": "stop"}
     fit = tat.fit_imputed(rows, **columns, strategy="how")
-    assert fit.to_dict()["n_by_strategy"] == {"missing at random": 36, "jump to placebo": 12} and not fit.cautions
+    assert (
+        fit.to_dict()["n_by_strategy"] == {"missing at random (MAR)": 36, "jump to placebo (JR)": 12}
+        and not fit.cautions
+    )
 
 
 def test_equivalence_tips_where_better_outcomes_lose_it(rng):

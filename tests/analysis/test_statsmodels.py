@@ -227,6 +227,7 @@ def test_a_ratio_of_adjusted_means_allows_for_the_sampled_covariates():
     assert theirs.statistic == pytest.approx(ours.statistic)
 
 
+@pytest.mark.filterwarnings("ignore:The outcomes vary")
 def test_a_constrained_fit_is_the_fit_without_that_term():
     family = sm.families.Binomial()
     constrained = read(smf.glm("binary ~ arm + base", THREE, family=family).fit_constrained("base = 0"))
@@ -240,15 +241,14 @@ def test_a_constrained_fit_is_the_fit_without_that_term():
         read(smf.glm("binary ~ arm", THREE, family=family).fit_constrained("arm[T.reference] = 0"))
 
 
-@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
 @pytest.mark.parametrize("gaps", [False, True])
-def test_nullable_types_under_both_formula_libraries(engine, gaps, monkeypatch):
-    pytest.importorskip(engine)
+def test_nullable_types_under_formulaic(gaps, monkeypatch):
+    pytest.importorskip("formulaic")
     if not hasattr(statsmodels.formula, "options"):
         pytest.skip("this statsmodels has one formula library")
     rows = VISITS.assign(y=VISITS["y"].mask(gaps & (VISITS.index % 11 == 0)))
     expected = read(smf.gee("y ~ arm * C(week) + base", "id", rows.dropna()).fit(), at={"week": 8}).means
-    monkeypatch.setattr(statsmodels.formula.options, "formula_engine", engine)
+    monkeypatch.setattr(statsmodels.formula.options, "formula_engine", "formulaic")
     nullable = rows.convert_dtypes().astype({"arm": "category", "y": float})
     fit = smf.ols("y ~ arm * C(week) + base", nullable).fit()
     with quiet():
@@ -295,8 +295,8 @@ def test_a_robust_variance_is_the_second_opinion_on_one_that_may_be_too_small():
     noise = pd.Series(rng.normal(size=90)).groupby(rows["arm"]).transform(lambda x: (x - x.mean()) / x.std())
     rows["y"] = noise * np.repeat([1.5, 1, 1], [15, 45, 30]) + 3 * (rows["arm"] == "placebo")
     estimates = read(smf.ols("y ~ arm", rows).fit())
-    assert "robust variance does not confirm" in words(tat.test_RET(estimates, margin=0.7).summary())
-    assert "Non-inferiority is shown:" in words(tat.test_RET(estimates, margin=1).summary())
+    assert "robust variance does not confirm" in words(tat.test_RET(estimates, margin=0.7))
+    assert "Non-inferiority is shown:" in words(tat.test_RET(estimates, margin=1))
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -55,7 +55,7 @@ def _patients(source: Source) -> str:
     dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count) or "none"
     imputed = f", of whom {sum(source.imputed)} have an imputed outcome" * any(source.imputed)
     if source.strategies:
-        imputed += f" ({', '.join(f'{name}: {count}' for name, count in source.strategies)})"
+        imputed += f": {', '.join(f'{count} as {name}' for name, count in source.strategies)}"
     further = "".join(f" The model also holds {count} on {label}." for label, count in source.further)
     return f"{source.total} used ({used}){imputed}.{further} {source.unit} dropped: {dropped}."
 
