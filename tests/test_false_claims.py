@@ -361,7 +361,7 @@ def test_sourced_r_check_reads_its_own_folder(tmp_path, rng):
 # The neighbours of those cases
 
 
-@pytest.mark.parametrize("model", [{"distribution": "normal"}, {"distribution": "binary"}])
+@pytest.mark.parametrize("model", [{"distribution": name} for name in ("normal", "binary", "poisson")])
 def test_percentage_points_on_zeros_and_ones_under_any_model(model):
     with pytest.raises(ValueError, match=r"give 0\.1,"):
         tat.test_RET(outcomes((20, 20, 0), (25, 15, 0), (5, 35, 0)), outcome="y", group="arm", margin=10, **model)
@@ -477,3 +477,15 @@ def test_a_failed_command_leaves_no_data_behind(tmp_path, rng):
     flags = f"--outcome y --event event --group arm --r-check {tmp_path}/new/check --plot {tmp_path}/absent/plot.png"
     assert main(["cox", str(tmp_path / "trial.csv"), *flags.split()]) != 0
     assert [path.name for path in tmp_path.iterdir()] == ["trial.csv"]
+
+
+def test_a_total_that_does_not_add_up_is_known_by_its_label():
+    table = pd.DataFrame({"site": np.repeat(["A", "Total"], 3), "arm": ARMS * 2, "x": [30, 32, 10] * 2, "n": 50})
+    assert tat.fit_responders(table, outcome="x", total="n", group="arm").estimation.in_doubt
+
+
+def test_dropouts_on_placebo_need_no_event(rng):
+    rows = dropouts(rng)
+    rows = rows.assign(stop=np.where((rows["USUBJID"] % 5 == 0) & (rows["arm"] != "pla"), 8, np.nan))
+    columns = {"outcome": "y", "group": "arm", "subject": "USUBJID", "visit": "week", "event_visit": "stop"}
+    assert not tat.fit_imputed(rows, **columns, strategy="JR").cautions

@@ -79,6 +79,11 @@ def exact(value: float) -> str:
     return f"{value:g}" if float(f"{value:g}") == value else repr(float(value)).removesuffix(".0")
 
 
+def counted(count: float, noun: str, plural: str = "") -> str:
+    """Put a count before its noun: "1 row", "2 rows"."""
+    return f"{count:.0f} {noun if count == 1 else plural or noun + 's'}"
+
+
 def listing(values: Iterable[object], most: int = 30, spell: Callable[[object], str] = show) -> str:
     """Quote, or otherwise `spell`, several values, up to `most` of them."""
     items = list(values)

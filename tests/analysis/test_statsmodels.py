@@ -143,6 +143,7 @@ NO_CELL = VISITS.query("not (arm == 'placebo' and week == 8)")
         (lambda: smf.ols("y ~ arm * C(week)", NO_CELL).fit(), {"at": {"week": 8}}, "placebo arm's effect cannot"),
         (lambda: smf.ols("normal ~ arm + again", TRIAL.assign(again=TRIAL["arm"])).fit(), {}, "cannot be estimated"),
         (lambda: smf.gee("up ~ arm", "id", NO_EVENTS, family=sm.families.Binomial()).fit(), {}, "Separation"),
+        (lambda: smf.phreg("y ~ arm", VISITS.assign(y=VISITS["y"].abs()), status=VISITS["up"] + 1).fit(), {}, "status"),
         (lambda: smf.ols("normal ~ arm", TRIAL).fit_regularized(alpha=1.0), {}, "no valid covariance"),
     ],
 )
@@ -262,6 +263,8 @@ def test_a_site_without_events_leaves_the_comparisons_finite():
 
 UNNAMED = VISITS.rename(columns={"id": "Nummer"})
 CROSSED = THREE.assign(slope=THREE["base"] * (THREE["arm"] == "experiment"))
+TIMES = survival_trial()
+GRADED = THREE.assign(y=pd.Categorical(np.resize(["none", "mild", "severe"], len(THREE)), ordered=True))
 CURED = THREE.assign(y=THREE["binary"].map({0: "failed", 1: "cured"}))
 
 
@@ -277,6 +280,16 @@ CURED = THREE.assign(y=THREE["binary"].map({0: "failed", 1: "cured"}))
         (lambda: smf.logit("binary ~ arm", THREE).fit_regularized(alpha=0.3, trim_mode="off", **QUIET), "penalised"),
         (lambda: smf.ols("normal ~ arm", THREE.groupby("arm").head(5)).fit(cov_type="HC0"), "5 rows in an arm"),
         (lambda: smf.ols("normal ~ arm", THREE.assign(normal=THREE["normal"].mask(THREE.index < 2, 999))).fit(), "999"),
+        (lambda: smf.phreg("time ~ arm", TIMES.assign(CNSR=1 - TIMES["event"]), status="CNSR").fit(), "CNSR"),
+        (lambda: OrderedModel.from_formula("y ~ arm", GRADED, distr="logit").fit(**QUIET), "alphabetical"),
+        (
+            lambda: smf.ols("normal ~ arm", THREE.assign(normal=THREE["normal"].mask(THREE.index % 4 == 0))).fit(),
+            "Many",
+        ),
+        (
+            lambda: smf.ols("normal ~ arm", THREE.assign(arm=THREE["arm"].mask(THREE.index < 4, "placbo"))).fit(),
+            "placbo",
+        ),
     ],
 )
 def test_doubts(fit, words):
@@ -314,6 +327,12 @@ def test_the_checksum_covers_all_that_the_fit_used(tmp_path):
         return bool(read(fit.fit()).estimation.source.origin.sha256)
 
     assert vouches(smf.phreg("time ~ arm + age", rows, status="event"))
+    assert vouches(smf.glm("event ~ arm", rows, family=sm.families.Binomial()))
     assert vouches(smf.poisson("event ~ arm", rows, offset=np.log(rows["time"] / 365)))
     assert not vouches(smf.phreg("time ~ arm", rows, status=rows["event"].mask(rows.index < 9, 0).to_numpy()))
     assert not vouches(smf.phreg("time ~ arm + outside", rows, status="event"))
+
+
+def test_averaging_and_extrapolating_are_said():
+    assert "averaged over week" in read(smf.gee("y ~ arm * C(week)", "id", VISITS).fit()).method
+    assert "extrapolated" in said(smf.gee("y ~ arm * week", "id", VISITS).fit(), at={"week": 120})

@@ -10,7 +10,7 @@ from .._errors import Cautions, show, warn
 from .._options import option
 from .._progress import with_progress
 from ..inference.imputation.analysis import Assumed, impute
-from ..inference.imputation.strategies import IN_WORDS, MAR
+from ..inference.imputation.strategies import FROM_PLACEBO, IN_WORDS, MAR
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
@@ -35,10 +35,12 @@ def _assumption(assumed: Assumed, taken: Index, is_imputed: Mask, arm: Index, la
     return text + f", with {joined([f'{x:g}' for x in assumed.delta])} added by arm" * bool(assumed.delta.any())
 
 
-def _warn_of_dropouts_without_event(assumed: Assumed, missing: Mask, is_imputed: Mask, event_visit: Hashable) -> None:
+def _warn_of_dropouts_without_event(
+    assumed: Assumed, arm: Index, left: Mask, visits: int, event_visit: Hashable
+) -> None:
     """A blank event means that the strategy never starts, even for a patient who has left."""
-    has_left = missing[:, -1] & is_imputed & (assumed.event == missing.shape[1]) & (assumed.strategy != MAR)
-    if has_left.any():
+    has_left = left & (assumed.event == visits) & (assumed.strategy != MAR)
+    if (has_left & ~((arm == 2) & np.isin(assumed.strategy, FROM_PLACEBO))).any():  # on placebo those are MAR
         warn(
             f"{has_left.sum()} of the patients who left have no event in {show(event_visit)}, so they are imputed as "
             f"missing at random, and not by {option('strategy')}. Give them their first missed visit as the event. "
@@ -108,7 +110,7 @@ def fit_imputed(
         )
         missing = np.isnan(trial.outcomes())
         is_imputed = np.asarray(missing[:, target].any(axis=1))
-        _warn_of_dropouts_without_event(assumed, missing, is_imputed, event_visit)
+        _warn_of_dropouts_without_event(assumed, trial.arm, missing[:, -1] & is_imputed, len(trial.labels), event_visit)
         evidence, fit, completed = impute(
             trial,
             assumed,

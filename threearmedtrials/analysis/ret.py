@@ -155,7 +155,7 @@ def test_RET(
         model = setting.model
         trial = read_trial_data((xExp, xRef, xPla), layout, model)
         stated = read_hypothesis(setting, Delta, margin)
-        if model.outcome == "real":
+        if model.outcome in ("real", "count"):
             stated.check_units(trial.source.endpoint, trial.arms)
         if trial.further and not (trial.adjustment or model.sharing(model.summarise(trial.arms), trial.further)):
             trial = trial.without_further_arms()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
@@ -45,6 +46,7 @@ class TippingPoint(Result):
     _unit: str
     _text: tuple[tuple[str, str], ...]
     _plane: tuple[Point, ...] = field(compare=False)
+    _reference_shift: float = field(default=math.inf, compare=False)
 
     @classmethod
     def of(cls, estimation: Estimation, analysis: Analysis, level: float) -> Self:
@@ -62,7 +64,15 @@ class TippingPoint(Result):
         cautions = (*estimation.cautions, *analysis.denials(level).values())
         unit, stated = "patients" if counts else source.titled(source.endpoint), as_stated(analysis.hypothesis, level)
         return cls(
-            found.shift, found.failed_step or None, stated, cautions, words.claim, unit, text, tuple(found.plane)
+            found.shift,
+            found.failed_step or None,
+            stated,
+            cautions,
+            words.claim,
+            unit,
+            text,
+            tuple(found.plane),
+            found.reference_shift,
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -83,7 +93,7 @@ class TippingPoint(Result):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the plane of both arms' shifts, and which step fails where."""
-        return tipping.plane(self.to_frame(), self.shift, self._claim, self._unit, ax)
+        return tipping.plane(self.to_frame(), self.shift, self._reference_shift, self._claim, self._unit, ax)
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -10,7 +10,8 @@ from .tables import Table
 def _file_rows(origin: Origin) -> Rows:
     columns = "; ".join(f"{label} ({name})" if label else name for name, label in origin.columns)
     if origin.changed:
-        file = f"Not as in {origin.file}: {', '.join(origin.changed)} was derived or changed after it was read."
+        verb = "was" if len(origin.changed) == 1 else "were"
+        file = f"Not as in {origin.file}: {', '.join(origin.changed)} {verb} derived or changed after it was read."
     else:
         file = f"{'Some rows of ' * (origin.counts[-1].rows < origin.counts[0].rows)}{origin.file}"
     rows = [("File", file), ("SHA-256", origin.sha256), ("Columns", columns * any(x for _, x in origin.columns))]

@@ -53,7 +53,9 @@ def _patients(source: Source) -> str:
         "in other groups or none": source.other_groups,
     }
     dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count) or "none"
-    imputed = f", of whom {sum(source.imputed)} have an imputed outcome" * any(source.imputed)
+    imputed = ""
+    if any(source.imputed):
+        imputed = f", of whom {sum(source.imputed)} have an imputed outcome ({', '.join(map(str, source.imputed))})"
     if source.strategies:
         imputed += f": {', '.join(f'{count} as {name}' for name, count in source.strategies)}"
     further = "".join(f" The model also holds {count} on {label}." for label, count in source.further)

@@ -67,7 +67,7 @@ def sentence(hypothesis: Hypothesis, found: Tipping, source: Source, counts: boo
     return f"{holds} It is lost once {_change(-found.reference_shift, outcomes, source, counts, higher_is_better)}."
 
 
-def plane(points: pd.DataFrame, shift: float, claim: str, unit: str, ax: Axes | None) -> Axes:
+def plane(points: pd.DataFrame, shift: float, reference_shift: float, claim: str, unit: str, ax: Axes | None) -> Axes:
     """Colour each pair of shifts by the first step that fails."""
     labels = (f"Worsening of the {arm}'s missing outcomes\nin {unit}" for arm in ("experiment", "reference"))
     ax = prepare(ax, f"Where {claim.lower()} holds", next(labels), next(labels), SIZE)
@@ -87,6 +87,9 @@ def plane(points: pd.DataFrame, shift: float, claim: str, unit: str, ax: Axes | 
     handles += ax.plot(0, 0, "o", color=BLACK, label="no shift")
     if 0 < abs(shift) < np.inf:
         handles += ax.plot(shift, 0, "X", color=BLACK, markersize=9, label=f"tipping point: {significant(shift, 3)}")
+    if reference_shift < np.inf:
+        label = f"the reference's tipping point: {significant(-reference_shift, 3)}"
+        handles += ax.plot(0, -reference_shift, "X", color=BLACK, markersize=9, label=label)
     for axis in (ax.xaxis, ax.yaxis) if unit == "patients" else ():
         axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.legend(

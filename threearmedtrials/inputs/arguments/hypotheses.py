@@ -17,7 +17,7 @@ from .scalars import choice, read_delta
 
 MarginArgument = float | Margin | None
 AssaySensitivity = bool | Literal["reference", "experiment", "both"] | None
-_NAME_OF_LOGARITHM = re.compile(r"^(?i:log|ln)(10|2)?([_. A-Z]|auc|cmax)|[_. ](?i:log|ln)(10|2)?$")
+_NAME_OF_LOGARITHM = re.compile(r"^(?i:log|ln)(10|2)?([_. A-Z]|auc|cmax)|[_. ](?i:log|ln)(10|2)?$|^(?i:lauc|lcmax)")
 
 
 class Stated(NamedTuple):
@@ -39,7 +39,7 @@ class Stated(NamedTuple):
     def check_units(self, endpoint: str, outcomes: Sequence[Array] = ()) -> None:
         """Object to a margin that does not suit the outcome: points for zeros and ones, or a ratio of logarithms."""
         difference = self.margin and self.margin.difference
-        if difference and difference >= 1 and outcomes and all(are_zeros_and_ones(arm) for arm in outcomes):
+        if difference and difference >= 1 and outcomes and all(map(are_zeros_and_ones, outcomes)):
             refuse_percentage_points(difference)
         if self.hypothesis.needs_positive_means and _NAME_OF_LOGARITHM.search(endpoint):
             warn(
@@ -75,7 +75,7 @@ def refuse_percentage_points(difference: float, span: float = 1.0) -> None:
     """Refuse a margin for proportions that no two arms can exceed."""
     if abs(difference) >= span:
         raise ValueError(
-            f"A margin for proportions is a fraction, less than {span:g}; found {difference:g}. For {difference:g} "
+            f"A margin for proportions is a fraction, less than {span:g}; found {difference:g}. If that is in "
             f"percentage points give {difference * span / 100:g}, and for a ratio give "
             f"{either('Margin(ratio=1.25)', '--margin-ratio 1.25')}."
         )

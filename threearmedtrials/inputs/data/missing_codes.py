@@ -31,9 +31,10 @@ def warn_of_missing_codes(name: str, values: Array) -> None:
         return
     for code in _CODES.intersection(extremes):
         if _is_far_out(code, count := int(np.count_nonzero(values == code)), others):
+            plain = int(code) if code % 1 == 0 else float(code)
             warn(
-                f"{name} has {code:.10g} in {count} of its rows, far from its other values ({others.min():g} to "
+                f"{name} has {plain} in {count} of its rows, far from its other values ({others.min():g} to "
                 f"{others.max():g}), and that is analysed as a measurement. If it is a code for a missing value, "
-                f"replace it by NaN, or read the file with {option('missing', [code])}.",
+                f"replace it by NaN, or read the file with {option('missing', [plain])}.",
                 undermines=True,
             )

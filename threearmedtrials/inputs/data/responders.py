@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ..._options import option
 from ...numerics.arrays import ARMS, PAIRED_ARMS, Array, Index
 from ..labels import as_text
@@ -18,7 +18,7 @@ from .groups import rows_of_the_arms
 from .labelled import read_labels
 from .repeats import endpoint_of, warn_of_repeats
 from .source import Source, joined
-from .subtotals import warn_of_subtotals
+from .subtotals import warn_of_subtotals, warn_of_total_labels
 from .trial import find_roles
 
 
@@ -86,23 +86,24 @@ def check_strata(patients: Array, labels: Sequence[str]) -> None:
             raise ValueError(f"No stratum can compare {name}, since none has both. Use fewer strata.")
         lost[name] = int(patients[~usable][:, arms].sum())
     if any(lost.values()):
+        lacking = int(np.count_nonzero((patients == 0).any(axis=1) & patients.any(axis=1)))
         counts = ", ".join(f"{count} from {name}" for name, count in lost.items() if count)
         warn(
-            f"{np.count_nonzero((patients == 0).any(axis=1) & patients.any(axis=1))} strata lack an arm, and have no "
-            f"weight in its comparisons. That leaves patients out: {counts}. Consider merging small strata."
+            f"An arm is missing from {counted(lacking, 'stratum', 'strata')}, which then cannot weigh in that arm's "
+            f"comparisons. That leaves patients out: {counts}. Consider merging small strata."
         )
 
 
 def warn_of_imputed_arms(counts: Counts, source: Source, value: int) -> None:
-    """Warn of an arm with next to no observed outcome. In a flag that is only ever set, a blank is an outcome."""
+    """Warn of an arm that is over three quarters imputed. In a flag that is only ever set, a blank is an outcome."""
     observed, missing = counts.observed.sum(axis=0), counts.missing.sum(axis=0)
     if counts.responders.sum() == (1 - value) * observed.sum() and observed.any():
         return
-    for arm in np.flatnonzero(observed <= 0.1 * (observed + missing)).tolist():
+    for arm in np.flatnonzero(observed < 0.25 * (observed + missing)).tolist():
         warn(
             f"{source.describe(arm)} has an observed outcome for {observed[arm]:.0f} of its "
-            f"{observed[arm] + missing[arm]:.0f} patients, so its result is that of {option('impute', value)}, and "
-            "not of the data. Check the visit, and how the outcomes were joined to the patients.",
+            f"{observed[arm] + missing[arm]:.0f} patients, so its result is mostly that of "
+            f"{option('impute', value)}. Check the visit, and how the outcomes were joined to the patients.",
             undermines=True,
         )
 
@@ -125,6 +126,7 @@ def read_counts(
 
     if "total" in roles:
         warn_of_subtotals(np.array([responded, patients, arm, stratum]), list(rows.index), stratum_names)
+        warn_of_total_labels(rows.drop(columns=list(roles.values())))
 
     def table(values: Array) -> Array:
         cells = np.bincount(3 * stratum + arm + 3, values, 3 * len(stratum_names) + 3)

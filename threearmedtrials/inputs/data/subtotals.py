@@ -1,8 +1,10 @@
 """Rows of a table of counts that only add up other rows. They are found by their numbers, in any language."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..._errors import listing, show, warn
 from ...numerics.arrays import Array, Index
@@ -12,6 +14,7 @@ _MOST_FOR_ALL_SUBSETS = 13
 _MOST_STRATA = 500
 #: A sum counts if chance would give one in a table more rarely than this.
 _CHANCE = 0.03
+_TOTAL = re.compile(r"(sub|grand )?totals?\b.*|overall|all|all (sites|regions|cent(re|er)s|strata|patients)|sum", re.I)
 
 
 def _candidate_parts(counts: Array, total: int) -> Iterator[Array]:
@@ -76,3 +79,16 @@ def warn_of_subtotals(rows: Array, row_labels: Sequence[object], strata: Sequenc
     if found := find_subtotal(*by_arm(place)):
         first = [row_labels[k] for k in used[np.unique(place, return_index=True)[1]]]
         _warn(f"a row such as {show(first[found[0]])}", f"rows such as {listing([first[k] for k in found[1]], 6)}")
+
+
+def warn_of_total_labels(columns: pd.DataFrame) -> None:
+    """Warn of a label such as "Total" beside other labels, whose numbers a slip may keep from adding up."""
+    for name, column in columns.items():
+        labels = column.dropna().astype(str).unique().tolist() if column.dtype.kind == "O" else []
+        totals = [label for label in labels if _TOTAL.fullmatch(label.strip())]
+        if 0 < len(totals) < len(labels):
+            warn(
+                f"Column {show(name)} has {show(totals[0])} beside other labels. If that is a total, its patients are "
+                "counted twice: leave it out. Otherwise rename it.",
+                undermines=True,
+            )

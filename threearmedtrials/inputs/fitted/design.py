@@ -120,6 +120,12 @@ def read_at(rows: pd.DataFrame, at: object, group: Hashable) -> dict[Hashable, o
         is_number = pd.api.types.is_numeric_dtype(rows[column]) and isinstance(value, int | float | np.number)
         if loose(value) not in known and not (is_number and np.isfinite(value)):
             raise ValueError(f"at has {show(value)} for {show(column)}, whose values are {listing(known.values())}.")
+        if is_number and not rows[column].min() <= value <= rows[column].max():
+            warn(
+                f"at has {show(value)} for {show(column)}, outside its values of {rows[column].min():g} to "
+                f"{rows[column].max():g}, so the estimates are extrapolated.",
+                undermines=True,
+            )
         fixed[column] = known[loose(value)] if loose(value) in known else float(value)
     return fixed
 

@@ -29,6 +29,8 @@ def _columns_of_arrays(design: FormulaDesign) -> Iterator[tuple[str, Hashable]]:
     """statsmodels keeps these arguments without their names. Yield each with a column that gives it, or None."""
     fit, columns = design.fit, list(design.rows.items())
     for role in _NUMBERS:
+        if fit.kind == "GLM" and role == "weights":  # those of its last iteration
+            continue
         if (values := getattr(fit.model, role, None)) is not None and np.ptp(values := np.asarray(values, float)) > 0:
             yield role, next((name for name, column in columns if _follows(values, column)), None)
     for role, labels in ("groups", fit.groups), ("strata", getattr(fit.model, "strata", None)):
@@ -56,7 +58,7 @@ def origin_of_fit(design: FormulaDesign, group: Hashable, subject: Hashable) -> 
     arrays = dict(_columns_of_arrays(design))
     found = [name for name in arrays.values() if name is not None]
     origin = origin_of(frame, columns_in(formula, design.frame), group, found, subject=subject)
-    outside = [f"the fit's {role}" for role, name in arrays.items() if name is None]
+    outside = [f"the fit's argument {role}" for role, name in arrays.items() if name is None]
     if not (design.uses_only_the_frame() and _outcome_is_from_the_frame(design, formula.partition("~")[0].strip())):
         outside.append("a variable of the formula")
     return replace(origin, sha256="", changed=(*origin.changed, *outside)) if origin and outside else origin

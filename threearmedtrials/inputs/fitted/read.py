@@ -21,15 +21,16 @@ from ...models.binary.links import Identity, Log, Logit
 from ...models.binary.model import Binary
 from ...models.poisson import Poisson
 from ...numerics.arrays import Array, Index, Mask
-from ..data.groups import arm_of_each_row
+from ..data.groups import arm_of_each_row, warn_of_lost_rows
 from ..data.missing_codes import warn_of_missing_codes
-from ..data.source import Source, further_arms, joined
+from ..data.source import Source, further_arms, joined, warn_of_many_missing
+from ..data.status import warn_of_events_at_the_end, warn_of_status_name
 from ..data.subtotals import warn_of_subtotals
 from ..labels import as_text, find_column
 from . import design as contrast
 from .model import FittedModel
 from .origin import origin_of_fit
-from .patients import Patients, numbered, read_patients
+from .patients import Patients, lies_within, numbered, read_patients
 from .scale import read_outcome
 from .variance import check_variance, read_covariance
 
@@ -104,11 +105,34 @@ def _source(fit: FittedModel, patients: Patients, arm: Index, tested: Mask, labe
         labels,
         "",
         sizes,
-        incomplete=len(fit.model.data.frame) - len(arm),
         observed_share=observed if min(observed) < 1 and patients.number.max() + 1 < len(arm) else (),
         further=further_arms(["other groups"], [everyone - in_the_arms]) if everyone > in_the_arms else (),
         distinct=in_the_arms if in_the_arms < sum(sizes) else None,
     )
+
+
+def _with_dropped_rows(source: Source, fit: FittedModel, group: Hashable, arms: object, is_repeated: bool) -> Source:
+    """Count the rows that the fit left out by their reason, and warn of those that this package's own fits would."""
+    frame = pd.DataFrame(fit.model.data.frame)
+    arm = arm_of_each_row(frame[group], arms)[0]
+    has_outcome = frame[contrast.columns_in(str(fit.model.formula).partition("~")[0], frame)].notna().all(axis=1)
+    if arm.min() < 0:
+        warn_of_lost_rows(frame[group], arm, has_outcome.to_numpy(), source.labels)
+    missing = np.bincount(arm[~has_outcome] + 1, minlength=4)[1:].tolist()
+    no_arm = int(frame[group].isna().sum())
+    incomplete = max(len(frame) - len(fit.x) - sum(missing) - no_arm, 0)
+    source = replace(source, missing=tuple(missing), other_groups=no_arm, incomplete=incomplete)
+    if source.sizes and not is_repeated:
+        warn_of_many_missing(source)
+    return source
+
+
+def _averaged_columns(rows: pd.DataFrame, covariates: list[Hashable], designs: list[Array], patient: Index) -> str:
+    """Name the columns that change within patients, such as the visit, if the arms' effects change between rows."""
+    if np.allclose(np.ptp(designs[0] - designs[2], axis=0), 0):
+        return ""
+    changing = [as_text(name) for name in covariates if not lies_within(patient, numbered(rows[name]))]
+    return f" averaged over {' and '.join(changing)}" if changing else ""
 
 
 def _check_values(
@@ -118,6 +142,10 @@ def _check_values(
     for name in (*contrast.columns_in(outcome, rows), *covariates):
         if pd.api.types.is_numeric_dtype(rows[name]) and (patients.multiplicity == 1).all():
             warn_of_missing_codes(f"Column {show(name)}", rows[name].to_numpy(dtype=float))
+    if fit.family == "cox":
+        name = next((name for name, column in rows.items() if column.tolist() == fit.y.tolist()), "status")
+        if not warn_of_status_name("event", name):
+            warn_of_events_at_the_end("event", name, np.asarray(fit.model.endog), fit.y)
     if fit.family == "binomial" and not fit.is_binary and patients.column is None:
         totals = patients.multiplicity
         warn_of_subtotals(np.array([(fit.y * totals).round(), totals, arm, np.minimum(arm, 0)]), list(rows.index))
@@ -185,13 +213,15 @@ def read_fit(result: Any, group: object, arms: object, at: object, subject: obje
     else:
         evidence = NormalEvidence(*figures)
 
+    source = _source(fit, patients, arm, tested, labels)
     source = replace(
-        _source(fit, patients, arm, tested, labels),
+        _with_dropped_rows(source, fit, column, arms, is_repeated=patients.number.max() + 1 < len(arm)),
         name=f"{outcome.name} by {as_text(column)} ({joined(labels)})",
         endpoint=outcome.name,
         origin=origin_of_fit(design, column, patients.column),
     )
     where = "".join(f" at {as_text(key)} = {as_text(value)}" for key, value in fixed.items())
     errors = fit.cov_type.replace("nonrobust", "model-based")
-    title = f"statsmodels' {fit.kind}{where} ({fit.model.formula}; {errors} covariance)"
+    averaged = _averaged_columns(rows, covariates, designs, patients.number)
+    title = f"statsmodels' {fit.kind}{where}{averaged} ({fit.model.formula}; {errors} covariance)"
     return BridgedFit(title, scale, source, evidence, _methods(fit, scale, where))

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import show
+from ..._errors import listing, show
 from ...inference.cox.evidence import HAZARD_SCALE
 from ...inference.estimates.normal import geometric_scale
 from ...inference.hypothesis import Scale
 from ...models.base import Ratio
+from ...numerics.arrays import are_zeros_and_ones
 from ..data.columns import YES_NO
 from .model import FittedModel
 
@@ -83,8 +84,8 @@ def _multiple_of_log(node: ast.expr | None) -> float | None:
 
 
 def _is_untransformed(fit: FittedModel, node: ast.expr | None) -> bool:
-    """Whether a margin can only mean the outcome's own units. Of times and grades only the order is modelled."""
-    if fit.is_binary or fit.family in ("binomial", "ordinal", "cox"):
+    """Whether a margin can only mean the outcome's own units. Of times only the order is modelled."""
+    if fit.is_binary or fit.family in ("binomial", "cox"):
         return True
     node = _unwrapped(node)
     if fit.family in ("poisson", "negbin") and isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
@@ -98,7 +99,7 @@ def _scale_of_link(fit: FittedModel) -> Scale:
     if fit.link == "identity" and (fit.is_binary or fit.family == "binomial"):
         return Scale("mean", outcome="binary", estimate="adjusted proportion", span=1.0)
     if fit.link == "identity":
-        return Scale("mean", estimate="adjusted mean")
+        return Scale("mean", estimate="adjusted mean", span=1.0 if are_zeros_and_ones(fit.y) else np.inf)
     if fit.link == "other":
         doubt = (
             "The margin is read on the scale of this fit's link, and not in the outcome's units. Fit with an identity "
@@ -116,10 +117,10 @@ def _scale(fit: FittedModel, term: str, columns: "pd.Index[str]") -> Scale:
     if fit.link == "identity" and fit.family == "normal" and (multiple := _multiple_of_log(node)):
         doubt = f"The margin is read as a difference in {term}. For the outcome itself, state it as a ratio."
         return geometric_scale(multiple)._replace(margin_doubt=doubt)
-    return scale._replace(
-        margin_doubt=f"The margin is read on the scale of {term}, and not in the units of a column. If the protocol "
-        "states it on that scale, store the transformed outcome as a column, and fit that."
-    )
+    advice = "If the protocol states it on that scale, store the transformed outcome as a column, and fit that."
+    if "log" in term:
+        advice = "For a ratio, store the shifted outcome as a column, such as z = y + 1, and fit np.log(z)."
+    return scale._replace(margin_doubt=f"The margin is read on the scale of {term}, not in a column's units. {advice}")
 
 
 def _is_no(level: str) -> bool | None:
@@ -146,6 +147,20 @@ def _outcome_with_levels(fit: FittedModel, term: str, levels: list[str], scale: 
     return FittedOutcome(f"{term} = {levels[0]}", scale, 1.0, "" if meanings == (False, True) else doubt)
 
 
+def _ordinal_outcome(fit: FittedModel, term: str) -> FittedOutcome:
+    """Name the order of the grades, and doubt one that only the alphabet gave."""
+    grades = list(fit.model.labels)
+    are_words = all(isinstance(grade, str) and len(grade) > 2 and grade[:2].isalpha() for grade in grades)
+    is_numbered = any(character.isdigit() for character in str(grades[0]))
+    doubt = (
+        f"The grades are in alphabetical order: {listing(grades)}. Give pd.Categorical their true order as "
+        "categories. If this is their true order, code them as numbers."
+    )
+    is_alphabetical = are_words and not is_numbered and grades == sorted(grades)
+    name = f"{term} ({' < '.join(grades)})" if are_words else term
+    return FittedOutcome(name, _scale_of_link(fit), 1.0, doubt if is_alphabetical else "")
+
+
 def read_outcome(fit: FittedModel, rows: pd.DataFrame) -> FittedOutcome:
     """Name a fit's outcome, and find its scale and direction."""
     names = fit.model.endog_names
@@ -155,6 +170,13 @@ def read_outcome(fit: FittedModel, rows: pd.DataFrame) -> FittedOutcome:
             f"A binomial outcome must lie between 0 and 1, but {show(names[0])} ranges from {np.min(fit.y):g} to "
             f"{np.max(fit.y):g}. Code it as 0 and 1, or write 'events + others ~ ...', and fit again."
         )
+    if fit.family == "cox" and not are_zeros_and_ones(fit.y):
+        raise ValueError(
+            f"The status must be 1 for an event and 0 for a censored time; found {listing(np.unique(fit.y), 4)}. "
+            "Recode it, as in status - 1 for R's 1 and 2, and fit again."
+        )
+    if fit.family == "ordinal":
+        return _ordinal_outcome(fit, names[0])
     levels = [found for name in names if (found := re.fullmatch(r"(.*)\[(.*)\]", name))]
     if len(names) > 1 and len(levels) == len(names):
         return _outcome_with_levels(fit, levels[0][1], [found[2] for found in levels], _scale_of_link(fit))

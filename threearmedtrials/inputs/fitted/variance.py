@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from ..._errors import show, warn
+from ..._errors import counted, show, warn
 from ...inference.wald.checks import check_equal_variances
 from ...numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, Index
 from .model import FittedModel
@@ -169,8 +169,8 @@ def _check_sample_is_large(fit: FittedModel, grid: Array, arm: Index, unit: Inde
         }
         remedy = remedies.get(fit.kind, "Fit least squares with cov_type='HC3' and use_t=True, or use test_RET.")
         warn(
-            f"The standard errors rest on {fewest} {'rows' if fit.groups is None else 'clusters'} in an arm, which "
-            f"are too few for this fit: a test at 2.5% would be wrong about {level:.1%} of the time. {remedy}",
+            f"The standard errors rest on {counted(fewest, 'row' if fit.groups is None else 'cluster')} in an arm, "
+            f"too few for this fit: a test at 2.5% would be wrong about {level:.1%} of the time. {remedy}",
             undermines=True,
         )
 

@@ -9,4 +9,4 @@ agrees <- field %in% intersect(expected$field, names(figures)) & (close %in% TRU
 cat(R.version.string, paste(plan$packages, sapply(plan$packages, utils::packageDescription, fields = "Version")), sep = "\n")
 print(data.frame(field, python = sprintf("%.8g", python), r = sprintf("%.8g", r), agrees), row.names = FALSE)
 cat(if (all(agrees)) "All figures agree.\n" else paste(sum(!agrees), "figure(s) DIFFER.\n"))
-if (!interactive()) quit(status = as.integer(!all(agrees)))
+if (!all(agrees)) stop("The check failed.", call. = FALSE)
