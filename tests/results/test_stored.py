@@ -34,7 +34,7 @@ def figures(result):
     return found
 
 
-@pytest.mark.filterwarnings("ignore:The confidence set", "ignore:The reference looks worse")
+@pytest.mark.filterwarnings("ignore:The confidence set", "ignore:The reference looks worse", "ignore:The interval for")
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 @pytest.mark.usefixtures("formula_only")
 def test_stored_results_open(path):
@@ -58,6 +58,14 @@ def test_stored_parts_open():
         tat.ThreeArmWarning,
     )
     assert "Conclusion" in repr(parts["summary"])
+
+
+def test_stored_claims_conclude():
+    parts = pickle.loads((STORED[0].parent / "0.3.0-parts.pkl").read_bytes())
+    assert parts.pop("margin") == tat.Margin(ratio=1.25)
+    found = tat.conclude(parts, assay_sensitivity=False).to_frame()
+    assert found["p_value"].tolist() == pytest.approx([0.006607704486196759, 0.002811234819562567, 0.000445961713135])
+    assert found["measure"].tolist() == ["difference", "retention", "difference"] and found["shown"].all()
 
 
 #: The rejections that 0.1.0 counted.
