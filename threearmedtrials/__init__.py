@@ -5,9 +5,9 @@ from ._errors import ThreeArmWarning
 from ._version import __version__
 from .analysis.claims import conclude
 from .analysis.cox import fit_cox
-from .analysis.imputations import pool_imputations
 from .analysis.imputed import fit_imputed
 from .analysis.mmrm import fit_mmrm
+from .analysis.pooling import pool_imputations
 from .analysis.responders import fit_responders
 from .analysis.ret import test_RET, test_RET_from_stats
 from .files.reader import read_trial
@@ -28,12 +28,11 @@ from .results.claim import Claim
 from .results.conclusion import Conclusion
 from .results.decision import Decision
 from .results.estimates import ArmEstimates, PooledEstimates
-from .results.fits import CoxFit, MMRMFit
+from .results.fits import CoxFit, MMRMFit, ResponderFit
 from .results.htest import HTest
 from .results.imputed import ImputedFit
 from .results.maximin import MaximinDesign
 from .results.power import PowerHTest
-from .results.responders import ResponderFit
 from .results.sequential import SequentialDesign, SequentialSimulation
 from .results.simulation import Simulation
 from .results.tipping import TippingPoint

@@ -10,11 +10,11 @@ from types import ModuleType
 from typing import Any
 
 from ._errors import Caution
+from .analysis.pooling import pool_imputations
 from .files.reader import read_trial
 from .inference.analysis import Analysis
 from .inference.cox.curves import Curve
-from .inference.cox.evidence import HazardEvidence
-from .inference.estimates.normal import NormalEvidence, SmallSample
+from .inference.estimates.normal import HazardEvidence, NormalEvidence, SmallSample
 from .inference.estimates.pooled import PooledEvidence
 from .inference.hypothesis import Scale, retention
 from .inference.permutation.counting import PermutationTest
@@ -25,6 +25,7 @@ from .inputs.arguments.options import Setting
 from .inputs.data.source import Source
 from .models.binary import custom_link, links, user_function
 from .models.binary.model import Binary
+from .models.moments import Nonparametric
 from .models.negbin.model import NegativeBinomial
 from .numerics.rseed import RSeed
 from .planning.formula import Assumptions
@@ -32,6 +33,7 @@ from .planning.power import Plan
 from .results.decision import Decision
 from .results.estimates import ArmEstimates
 from .results.estimation import Estimation
+from .results.fits import ResponderFit
 from .results.htest import HTest
 from .results.tables import plain_figures
 from .views.summary import Summary
@@ -112,8 +114,10 @@ _FIRST_EVIDENCE: list[Any] = [WaldEvidence, PermutationEvidence, AdjustedEvidenc
 #: What earlier releases kept in each module.
 _NAMES: dict[str, list[Any]] = {
     "analysis.evidence": _FIRST_EVIDENCE,
+    "analysis.imputations": [pool_imputations],
     "analysis.intervals": [Inversion],
     "inference.evidence": [*_FIRST_EVIDENCE, NormalEvidence, SmallSample, HazardEvidence, PooledEvidence],
+    "inference.cox.evidence": [HazardEvidence],
     "inference.permutation": [PermutationTest],
     "inference.survival": [Curve],
     "inputs.files.reader": [read_trial],
@@ -122,12 +126,14 @@ _NAMES: dict[str, list[Any]] = {
     "models.custom_link": [custom_link.CustomLink],
     "models.links": [links.Identity, links.Logit],
     "models.negbin": [NegativeBinomial],
+    "models.nonparametric": [Nonparametric],
     "models.permutation": [PermutationTest],
     "models.rseed": [RSeed],
     "models.user_function": [user_function._unpickle],
     "planning.formula": [Scenarios],
     "planning.power": [_Design],
     "results.report": [Summary],
+    "results.responders": [ResponderFit],
 }
 
 

@@ -2,7 +2,10 @@
 
 import os
 import platform
+import secrets
+import shutil
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +22,6 @@ from .results.base import Reporting, Result
 from .views.document import Chapter, Figure, Part, Picture
 from .views.html import page
 from .views.pictures import render, warn_of_missing_letters
-from .views.saving import replace_file
 from .views.word import word_file
 
 _WRITERS = {".html": page, ".htm": page, ".docx": word_file}
@@ -137,3 +139,21 @@ def _drawn(chapters: list[Chapter]) -> list[Chapter]:
         chapters = [Chapter(title, list(map(draw, parts))) for title, parts in chapters]
         warn_of_missing_letters(missing)
     return chapters
+
+
+def replace_file(target: Path, content: bytes, what: str) -> None:
+    """Write beside the target and rename, so that a failure leaves the old file whole."""
+    named, target = str(target), target.resolve()
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise type(error)(f"{what} {show(named)} could not be written: {error.strerror}.") from error
+    finally:
+        draft.unlink(missing_ok=True)

@@ -5,8 +5,8 @@ from typing import Literal
 
 from .._errors import Cautions
 from ..inference.cox.curves import kaplan_meier, with_near_ties_joined
-from ..inference.cox.evidence import HAZARD_SCALE
 from ..inference.cox.model import fit_model
+from ..inference.estimates.normal import HAZARD_SCALE
 from ..inputs.arguments.scalars import choice
 from ..inputs.data.adjustment import check_dense_size
 from ..inputs.data.trial import Layout, read_long

@@ -15,7 +15,7 @@ from ..inputs.data.source import warn_of_many_missing
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
 from ..results.estimation import Estimation
-from ..results.responders import ResponderFit
+from ..results.fits import ResponderFit
 
 _SCALE = Scale("proportion", outcome="binary", estimate="proportion", span=1.0)
 _TITLES = {SCORE: "Miettinen–Nurminen", MANTEL_HAENSZEL: "Mantel–Haenszel", YATES: "Yates' correction"}

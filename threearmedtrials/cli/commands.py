@@ -24,7 +24,7 @@ from ..planning.simulation import simulate_RET
 from ..rbridge.calls import Call
 from ..rbridge.counterparts import refusal
 from ..rbridge.folder import check_folder, write_call
-from ..report import check_path, write
+from ..report import check_path, replace_file, write
 from ..results.base import Reporting, plain
 from ..results.estimates import ArmEstimates
 from ..results.htest import HTest
@@ -32,7 +32,6 @@ from ..views import forest
 from ..views.document import Figure
 from ..views.pictures import render, warn_of_missing_letters
 from ..views.rformat import format_numbers
-from ..views.saving import replace_file
 from .data import Options, read_data, take
 from .output import Output, present_design
 from .sequential import run_sequential

@@ -8,7 +8,7 @@ from .. import datasets
 from ..files.reader import read_numbered
 from ..inputs.arguments.scalars import choice
 from ..inputs.data.columns import Column
-from ..inputs.data.declared import FILE, SHA256
+from ..inputs.data.file_notes import FILE, SHA256
 from ..inputs.data.origin import Count, note_file
 from ..inputs.data.selection import rows_where
 from ..inputs.labels import find_column

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._errors import show
 from ..inputs.data.columns import NUMBER
-from ..inputs.data.declared import Unreadable
+from ..inputs.data.file_notes import Unreadable
 from .common import Options
 from .encoding import decode
 from .source import Source

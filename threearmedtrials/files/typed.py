@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.data.declared import Unreadable
+from ..inputs.data.file_notes import Unreadable
 from ..numerics.arrays import Array, Index
 
 DAY = 86_400

@@ -12,7 +12,7 @@ import pandas as pd
 from .._errors import show, warn
 from .._options import option
 from ..inputs.data.columns import YES_NO
-from ..inputs.data.declared import COLUMN_LABELS, SKIPPED, VALUE_LABELS
+from ..inputs.data.file_notes import COLUMN_LABELS, SKIPPED, VALUE_LABELS
 from ..inputs.labels import as_text, loose
 from .common import Options
 from .missing import Codes

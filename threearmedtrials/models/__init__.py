@@ -3,9 +3,8 @@
 from .base import Model
 from .binary.model import Binary
 from .exponential import Exponential
-from .moments import Moments
+from .moments import Moments, Nonparametric
 from .negbin.model import NegativeBinomial
-from .nonparametric import Nonparametric
 from .normal import Normal
 from .poisson import Poisson
 

@@ -59,3 +59,13 @@ class Moments(Model):
         mean, variance = params
         means = rng.normal(mean, np.sqrt(variance / n), (trials, 3))
         return Stats(n.astype(float), means, rng.chisquare(n - 1, (trials, 3)) * (variance / (n - 1)))
+
+
+@dataclass(frozen=True)
+class Nonparametric(Moments):
+    """`Moments` under the name, and with the options, of its permutation test."""
+
+    name = "nonparametric"
+    options = ("n_perm", "rng")
+    summary_columns = ()
+    regression = None

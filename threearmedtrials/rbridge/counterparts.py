@@ -15,10 +15,9 @@ from ..inputs.data.trial import R_NAMES, Trial, read_long, read_trial_data
 from ..inputs.data.visits import Model, Request, read_visits
 from ..inputs.frames import read_frame
 from ..inputs.labels import as_text
-from ..results.fits import MMRMFit
+from ..results.fits import MMRMFit, ResponderFit
 from ..results.htest import HTest
 from ..results.imputed import ImputedFit
-from ..results.responders import ResponderFit
 from .check import Check, Column
 from .translate import layout_of, setting_of
 

@@ -1,4 +1,4 @@
-"""The fits of repeated measures and of Cox regression."""
+"""The fits of repeated measures, of Cox regression and of responders."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ from ..inference.arm_intervals import arm_intervals
 from ..inference.cox.curves import Curve
 from ..inference.estimates.normal import NormalEvidence
 from ..inference.mmrm.model import Fit
+from ..inference.responders.evidence import ResponderEvidence
 from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS
 from ..views import trial_plots
 from ..views.document import Figure, Part
-from ..views.tables import p_equals
+from ..views.tables import Table, p_equals
 from .base import Reporting, by_arm
 from .estimates import ArmEstimates
 
@@ -154,3 +155,38 @@ class CoxFit(ArmEstimates):
         figures = {"hazard_ratio": self.means, **self.estimation.source.described}
         by_arms = {name: dict(zip(ARMS, values, strict=True)) for name, values in figures.items()}
         return super()._record() | by_arms | {"proportional_p_value": self.proportional_p_value}
+
+
+_MOST_STRATA_SHOWN = 40
+
+
+@dataclass(frozen=True, repr=False)
+class ResponderFit(ArmEstimates):
+    """`ArmEstimates` of the shares of responders.
+
+    Attributes
+    ----------
+    strata
+        The strata's names; one empty name if there are none.
+    """
+
+    strata: tuple[str, ...]
+
+    def by_stratum(self) -> pd.DataFrame:
+        """Return a row for each `stratum` and `arm`, with its `responders` and its patients `n`."""
+        evidence = self.estimation.evidence
+        assert isinstance(evidence, ResponderEvidence)
+        labels = {"stratum": np.repeat(self.strata, 3), "arm": self.arms * len(self.strata)}
+        counts = {"responders": evidence.responders.ravel().astype(int), "n": evidence.patients.ravel().astype(int)}
+        return pd.DataFrame(labels | counts)
+
+    def details(self, reporting: Reporting) -> list[Part]:
+        if not 1 < len(self.strata) <= _MOST_STRATA_SHOWN:
+            return []
+        cells = [f"{row.responders}/{row.n}" for row in self.by_stratum().itertuples()]
+        rows = sorted([name, *cells[3 * k : 3 * k + 3]] for k, name in enumerate(self.strata))
+        return [Part("Responders by stratum", Table(["Stratum", *self.arms], rows))]
+
+    def _record(self) -> dict[str, Any]:
+        events = self.estimation.source.described["events"]
+        return super()._record() | {"responders": dict(zip(self.group_sizes.index, events, strict=True))}

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from ..inference.hypothesis import Hypothesis
-from ..inference.sequential.monitoring import Look
-from ..inference.sequential.rule import State
+from ..inference.sequential.rule import Look, State
 from .summary import ONLY_IF
 from .tables import capitalised, significant
 

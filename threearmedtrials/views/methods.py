@@ -1,7 +1,6 @@
 """A report's paragraph on the methods, and its references."""
 
-from ..inference.cox.evidence import HazardEvidence
-from ..inference.estimates.normal import NormalEvidence, SmallSample
+from ..inference.estimates.normal import HazardEvidence, NormalEvidence, SmallSample
 from ..inference.estimates.pooled import PooledEvidence
 from ..inference.evidence import Evidence
 from ..inference.hypothesis import Hypothesis

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...inputs.data.declared import READ_AS_MISSING, READ_AS_ONE, SKIPPED
+from ...inputs.data.file_notes import READ_AS_MISSING, READ_AS_ONE, SKIPPED
 from ..common import Options
 from ..typed import assemble, column_names
 from .body import Body

@@ -14,7 +14,7 @@ import pandas as pd
 from ..._errors import show
 from ..._options import option
 from ...inputs.data.covariates import is_named_like_codes
-from ...inputs.data.declared import Unreadable
+from ...inputs.data.file_notes import Unreadable
 from ...inputs.data.repeats import PATIENT_COLUMNS
 from ...inputs.labels import loose
 from ...numerics.arrays import Array, Index, Mask

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..._errors import import_extra, listing, warn
 from ..._options import option
-from ...inputs.data.declared import MERGED, Unreadable
+from ...inputs.data.file_notes import MERGED, Unreadable
 from ..common import Options, check_cells, library_errors, pick_table
 from ..missing import CUSTOMARY
 from ..source import Source, check_size

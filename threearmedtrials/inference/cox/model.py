@@ -13,11 +13,11 @@ import scipy
 from ..._errors import show, warn
 from ..._options import option
 from ...numerics.arrays import ARMS, Array, Index, Mask
+from ..estimates.normal import HazardEvidence
 from ..regression.covariates import Covariate
 from ..regression.design import independent_columns
 from ..regression.separation import informative_patients, some
 from .curves import kaplan_meier
-from .evidence import HazardEvidence
 from .risk_sets import RiskSets
 
 _MAX_STEPS = 40

@@ -87,3 +87,20 @@ class GeometricEvidence(NormalEvidence):
     def spread_of_means(self) -> Spread:
         variance, df = self.given_covariates(EACH_ARM)
         return Spread(variance * (self.means / self.per_log) ** 2, df)  # by the delta method
+
+
+HAZARD_SCALE = Scale(
+    "negative log hazard", False, Ratio("hazard ratio", -1.0), False, "survival", "hazard ratio to placebo"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class HazardEvidence(NormalEvidence):
+    """The efficacies are minus the log hazard ratios against placebo, which are reported as ratios."""
+
+    @property
+    def means(self) -> Array:
+        return np.exp(-self.estimate)
+
+    def spread_of_means(self) -> Spread:
+        return Spread(np.diag(self.covariance) * self.means**2, None)

@@ -1,6 +1,6 @@
 """What happens at a look. Deciding a real trial and simulating many both come here."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,3 +38,52 @@ def after_look(gate_shown: Mask, gate_z: Array, main_z: Array, bounds: Bounds) -
 
     futile = (~gate_shown & falls(gate_z, bounds.gate_futility)) | falls(main_z, bounds.main_futility)
     return State(gate_shown, main_shown, futile & ~main_shown)
+
+
+#: A fraction that grows by less than this has grown by rounding alone.
+LEAST_NEWS = 1e-10
+
+
+class Rule(Protocol):
+    """What replaying needs of a design."""
+
+    @property
+    def bounds(self) -> Bounds:
+        """The planned bounds."""
+
+    def efficacy_bound(self, test: int, fractions: Array, last: bool) -> float:
+        """Return the bound of the gate (0) or the main test (1) at the latest of these looks."""
+
+
+class Look(NamedTuple):
+    """A look that was taken."""
+
+    state: State
+    #: The gate's are NaN once it has been shown.
+    bounds: Bounds
+    #: Whether no later look can show anything.
+    last: bool
+
+
+def _take_look(rule: Rule, fractions: Array, z: Array, gate_shown: bool, final: bool) -> Look:
+    """`fractions` (2, looks) are those of all looks up to this one."""
+    (gate_fractions, main_fractions), look = fractions, fractions.shape[1] - 1
+    last = bool(final or look + 1 == len(rule.bounds.main_efficacy) or main_fractions[-1] >= 1)
+    # A look that adds nothing to the gate's arms is no look for the gate, and neither is one after its level is spent.
+    news = (np.diff(gate_fractions, prepend=0.0) > LEAST_NEWS) & (np.append(0.0, gate_fractions[:-1]) < 1)
+    gate_bound = np.inf if gate_shown or not news[-1] else rule.efficacy_bound(0, gate_fractions[news], last)
+    lower = (-np.inf, -np.inf) if last else rule.bounds.at(look)[2:]
+    bounds = Bounds(*np.array([gate_bound, rule.efficacy_bound(1, main_fractions, last), *lower]))
+    state = after_look(np.array(gate_shown), z[0], z[1], bounds)
+    if gate_shown:
+        bounds = bounds._replace(gate_efficacy=np.array(np.nan), gate_futility=np.array(np.nan))
+    return Look(state, bounds, last or bool(gate_fractions[-1] >= 1 and not state.gate_shown))
+
+
+def replay(rule: Rule, fractions: Array, z: Array, final: bool) -> list[Look]:
+    """Take each look in turn, whether or not the trial should have stopped. Both arrays are (2, looks)."""
+    looks: list[Look] = []
+    for number, statistics in enumerate(z.T, 1):
+        gate_shown = bool(looks and looks[-1].state.gate_shown)
+        looks.append(_take_look(rule, fractions[:, :number], statistics, gate_shown, final and number == z.shape[1]))
+    return looks

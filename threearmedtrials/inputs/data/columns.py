@@ -17,7 +17,7 @@ from ...numerics.arrays import Array, Index, Mask
 from ..frames import as_pandas
 from ..labels import SAS_ZERO, loose
 from ..limits import MAX_COUNT
-from .declared import VALUE_LABELS, Unreadable
+from .file_notes import VALUE_LABELS, Unreadable
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 YES_NO = {"y": 1.0, "yes": 1.0, "true": 1.0, "n": 0.0, "no": 0.0, "false": 0.0}

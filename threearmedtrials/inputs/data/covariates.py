@@ -16,9 +16,8 @@ from ..arguments.scalars import one_or_several
 from ..labels import as_text, find_column, loose
 from ..limits import MAX_DESIGN_COLUMNS
 from .columns import NUMBER, YES_NO, Column
-from .labelled import read_labels
+from .label_column import is_near_miss, read_labels
 from .missing_codes import warn_of_missing_codes
-from .spelling import is_near_miss
 
 _NAME_OF_CODES = re.compile(
     r"(?<![a-z])(site|cent(er|re|ro)|[cz]entrum|clinic|klinik|hospital|region|country|strat(um|a)|race|ethnic|inv)"

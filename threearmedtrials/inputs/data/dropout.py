@@ -17,7 +17,7 @@ from ..arguments.scalars import choice, number
 from ..labels import arm_by_name, find_column, in_arm_order, loose
 from ..limits import MAX_IMPUTED_PATIENTS, MAX_JACKKNIFE_VALUES
 from .covariates import read_covariates
-from .labelled import read_labels
+from .label_column import read_labels
 from .visit_order import visit_key
 from .visits import Model, Records, Request, assemble, covariate_names, read_records
 

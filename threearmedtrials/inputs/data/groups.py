@@ -12,9 +12,8 @@ from ...numerics.arrays import Index, Mask
 from ..arguments.scalars import one_or_several
 from ..labels import arm_positions, as_text, loose, requested_arms
 from ..limits import MAX_ARMS
-from .declared import READ_AS_MISSING, VALUE_LABELS
-from .labelled import read_labels
-from .spelling import is_near_miss
+from .file_notes import READ_AS_MISSING, VALUE_LABELS
+from .label_column import is_near_miss, read_labels
 
 _MOST_OTHER_LABELS = 1000
 

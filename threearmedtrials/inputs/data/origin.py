@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..arguments.scalars import one_or_several
 from ..labels import as_text, find_column, loose
-from .declared import COLUMN_LABELS, FILE, SHA256
+from .file_notes import COLUMN_LABELS, FILE, SHA256
 from .repeats import PATIENT_COLUMNS
 
 #: From this version on, pandas copies a frame's values only when one side changes them.

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._errors import listing, show, warn
 from ...numerics.arrays import Index, Mask
 from ..labels import loose
-from .labelled import Labels, read_labels
+from .label_column import Labels, read_labels
 
 PATIENT_COLUMNS = ("usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "patid", "id")
 _ENDPOINT = ("paramcd", "param", "endpoint", "avisit", "avisitn", "atpt", "aperiod")

@@ -15,7 +15,7 @@ from .adjustment import complete_rows
 from .columns import Column, check_flag
 from .covariates import column_list
 from .groups import rows_of_the_arms
-from .labelled import read_labels
+from .label_column import read_labels
 from .repeats import endpoint_of, warn_of_repeats
 from .source import Source, joined
 from .subtotals import warn_of_subtotals, warn_of_total_labels

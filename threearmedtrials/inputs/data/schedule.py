@@ -11,7 +11,7 @@ from ..._errors import listing, show, warn
 from ..._options import function
 from ...numerics.arrays import Index, Mask
 from ..limits import MAX_VISITS
-from .labelled import Labels, read_labels
+from .label_column import Labels, read_labels
 from .visit_order import Order, numbering_column, order_of_visits, visit_key
 
 

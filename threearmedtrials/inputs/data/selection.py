@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._errors import listing, show, warn
 from ..labels import as_text, find_column, loose
-from .labelled import read_labels
+from .label_column import read_labels
 
 
 def rows_where(frame: pd.DataFrame, name: str, value: str, argument: str, *, others: bool = False) -> pd.DataFrame:

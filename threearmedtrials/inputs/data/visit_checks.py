@@ -12,7 +12,7 @@ from ...inference.regression.covariates import Covariate
 from ...numerics.arrays import Index
 from ..labels import loose
 from ..limits import MAX_MMRM_VALUES
-from .labelled import read_labels
+from .label_column import read_labels
 from .visit_order import BASELINE
 
 

@@ -18,7 +18,7 @@ from .adjustment import check_design_size, complete_rows
 from .columns import Column
 from .covariates import column_list, read_covariates
 from .groups import arm_of_each_row, warn_of_lost_rows
-from .labelled import Labels, read_labels
+from .label_column import Labels, read_labels
 from .missing_codes import warn_of_missing_codes
 from .repeats import advice_on_repeats, endpoint_of
 from .schedule import Schedule, read_schedule, read_visit_labels

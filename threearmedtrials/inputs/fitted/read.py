@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import show, warn
-from ...inference.cox.evidence import HazardEvidence
 from ...inference.estimates.events import EventEvidence
-from ...inference.estimates.normal import GeometricEvidence, NormalEvidence
+from ...inference.estimates.normal import GeometricEvidence, HazardEvidence, NormalEvidence
 from ...inference.hypothesis import Scale
 from ...inference.wald.evidence import WaldEvidence
 from ...models.base import Model, Stats

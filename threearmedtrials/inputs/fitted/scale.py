@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show
-from ...inference.cox.evidence import HAZARD_SCALE
-from ...inference.estimates.normal import geometric_scale
+from ...inference.estimates.normal import HAZARD_SCALE, geometric_scale
 from ...inference.hypothesis import Scale
 from ...models.base import Ratio
 from ...numerics.arrays import are_zeros_and_ones

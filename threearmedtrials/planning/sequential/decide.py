@@ -11,7 +11,7 @@ from ..._errors import Cautions, in_doubt, listing, warn
 from ..._options import option
 from ...inference.analysis import Analysis, denial
 from ...inference.hypothesis import Scale
-from ...inference.sequential.monitoring import LEAST_NEWS, Look, Rule, replay
+from ...inference.sequential.rule import LEAST_NEWS, Look, Rule, replay
 from ...inputs.arguments.looks import Premises, read_information
 from ...inputs.data.source import Source
 from ...numerics.arrays import ARMS, Array, Index
@@ -19,7 +19,6 @@ from ...results.decision import Action, Decision
 from ...results.htest import HTest
 from ...results.sequential import Planned
 from ...views import interim
-from .information import effective_sizes
 
 
 class Monitor(Planned, Rule, Protocol):
@@ -183,3 +182,35 @@ def decide(plan: Monitor, given: object, final: bool, information: object) -> De
     notes = (*cautions.messages, *filter(None, [remark]))
     rows = tuple(map(_row, sources, looks, z.T, fractions[1].tolist()))
     return Decision(action, bool(state.gate_shown), bool(state.main_shown), estimate, (low, high), notes, text, rows)
+
+
+#: Exposure is in the plan's unit if the rate per unit is within this factor of the planned rate.
+_SAME_UNIT = 1.5
+
+
+def _planned_follow_up(rates: Array, source: Source) -> float:
+    """Return the exposure of a patient whom the plan counts as one. Its rates are per patient, whatever the unit."""
+    events, exposure = (np.array(source.described[name]) for name in ("events", "exposure"))
+    units = float(rates @ exposure / max(events.sum(), 1))
+    return 1.0 if 1 / _SAME_UNIT < units < _SAME_UNIT else units
+
+
+def _nominal_sizes(premises: Premises, source: Source, first: Source) -> Array:
+    outcome, described = premises.setting.model.outcome, source.described
+    if outcome == "survival" and "events" in described:
+        return np.array(described["events"]) / premises.params[1]
+    if outcome == "count" and "exposure" in described and "exposure" in first.described:
+        return np.minimum(np.array(described["exposure"]) / _planned_follow_up(premises.params[0], first), source.sizes)
+    stored_without_share = source.unit == "Patients" and not source.observed_share
+    if not source.sizes or outcome == "survival" or stored_without_share:
+        raise ValueError(
+            "The bounds depend on each look's information, which these results do not hold. Give its fraction of the "
+            f"planned information for each look, as in {option('information', [0.4, 0.7])}."
+        )
+    return np.array(source.sizes, dtype=float)
+
+
+def effective_sizes(premises: Premises, sources: Sequence[Source]) -> Array:
+    """Return them for each look and arm. An estimated size can dip by chance, but what was known stays known."""
+    sizes = [_nominal_sizes(premises, source, sources[0]) * (source.observed_share or 1.0) for source in sources]
+    return np.maximum.accumulate(sizes)

@@ -10,8 +10,8 @@ from ..._errors import Cautions, listing, warn
 from ..._options import either
 from ...inference.hypothesis import Hypothesis
 from ...inference.sequential.bounds import Spending, efficacy_bounds
-from ...inference.sequential.courses import Courses
 from ...inference.sequential.rule import Bounds, after_look
+from ...inference.sequential.stopping_chances import Courses
 from ...inference.wald.statistic import p_values_of_steps
 from ...inputs.arguments.looks import Premises
 from ...inputs.limits import MAX_SIMULATED_ARM

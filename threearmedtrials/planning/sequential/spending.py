@@ -8,8 +8,8 @@ import numpy as np
 from ..._errors import Cautions
 from ..._options import option
 from ...inference.sequential.bounds import efficacy_bounds
-from ...inference.sequential.courses import Courses, courses_in_proportion
 from ...inference.sequential.rule import Bounds
+from ...inference.sequential.stopping_chances import Courses, courses_in_proportion
 from ...inputs.arguments.design import read_total
 from ...inputs.arguments.hypotheses import MarginArgument
 from ...inputs.arguments.looks import (

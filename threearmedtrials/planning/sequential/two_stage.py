@@ -13,8 +13,8 @@ import scipy
 from ..._errors import Cautions, exact
 from ..._options import either, option
 from ...inference.sequential.bounds import Spending
-from ...inference.sequential.courses import Courses, interim_courses, two_stage_level, two_stage_power
 from ...inference.sequential.rule import Bounds
+from ...inference.sequential.stopping_chances import Courses, interim_courses, two_stage_level, two_stage_power
 from ...inputs.arguments.design import read_cost
 from ...inputs.arguments.looks import Premises, read_power, read_premises
 from ...inputs.arguments.margin import Margin
