@@ -17,11 +17,16 @@ from .inference.cox.curves import Curve
 from .inference.estimates.normal import HazardEvidence, NormalEvidence, SmallSample
 from .inference.estimates.pooled import PooledEvidence
 from .inference.hypothesis import Scale, retention
+from .inference.mmrm.model import MixedModelFit
 from .inference.permutation.counting import PermutationTest
 from .inference.permutation.evidence import PermutationEvidence
 from .inference.regression.evidence import AdjustedEvidence
+from .inference.tipping import ShiftedTest
 from .inference.wald.evidence import WaldEvidence
+from .inputs.arguments.hypotheses import StatedHypothesis
+from .inputs.arguments.looks import SequentialInputs
 from .inputs.arguments.options import Setting
+from .inputs.data.origin import RowCount
 from .inputs.data.source import Source
 from .models.binary import custom_link, links, user_function
 from .models.binary.model import Binary
@@ -29,13 +34,15 @@ from .models.moments import Nonparametric
 from .models.negbin.model import NegativeBinomial
 from .numerics.rseed import RSeed
 from .planning.formula import Assumptions
-from .planning.power import Plan
+from .planning.power import FixedPlan
+from .planning.sequential.plan import SequentialPlan
 from .results.decision import Decision
 from .results.estimates import ArmEstimates
 from .results.estimation import Estimation
 from .results.fits import ResponderFit
 from .results.htest import HTest
 from .results.tables import plain_figures
+from .views.claims import ClaimVerdict
 from .views.summary import Summary
 from .views.titles import model_of
 
@@ -65,7 +72,7 @@ class _Design:
         hypothesis = retention(float(old["margin"][0]), Scale.of(old["setting"].model), old["setting"].sign)
         hypothesis = hypothesis.gated("reference" if old["assay_sensitivity"] else None)
         assumptions = Assumptions.of(old["setting"].model, [tuple(p[0] for p in old["params"])], [hypothesis])
-        _become(self, Plan(assumptions, hypothesis, state["sizes"], state["sig_level"]))
+        _become(self, FixedPlan(assumptions, hypothesis, state["sizes"], state["sig_level"]))
 
 
 def _cautions(state: dict[str, Any], doubtful: bool) -> tuple[str, ...]:
@@ -105,6 +112,8 @@ def _decision_with_plain_cautions(old: dict[str, Any]) -> dict[str, Any]:
 def _restore(result: object, state: dict[str, Any]) -> None:
     if isinstance(result, Decision):
         state = _decision_with_plain_cautions(state)
+    elif isinstance(result, SequentialPlan):
+        state = {"inputs" if name == "premises" else name: value for name, value in state.items()}
     elif "estimation" not in state:
         state = (_test_with_loose_fields if isinstance(result, HTest) else _estimates_with_loose_fields)(state)
     result.__dict__.update(state)
@@ -137,12 +146,23 @@ _NAMES: dict[str, list[Any]] = {
 }
 
 
+#: The classes whose own names have changed, by their old module and name.
+_RENAMED: dict[str, Any] = {
+    "inference.mmrm.model.Fit": MixedModelFit,
+    "inference.tipping.Point": ShiftedTest,
+    "inputs.arguments.hypotheses.Stated": StatedHypothesis,
+    "inputs.arguments.looks.Premises": SequentialInputs,
+    "inputs.data.origin.Count": RowCount,
+    "planning.power.Plan": FixedPlan,
+    "views.claims.Verdict": ClaimVerdict,
+}
+
+
 def install() -> None:
     """Make the old names importable, and the old fields readable."""
-    for kind in (HTest, ArmEstimates, Decision):
+    for kind in (HTest, ArmEstimates, Decision, SequentialPlan):
         setattr(kind, "__setstate__", _restore)  # noqa: B010
-    for path, members in _NAMES.items():
-        name = f"{__package__}.{path}"
-        module = sys.modules.setdefault(name, ModuleType(name))
-        for member in members:
-            setattr(module, member.__name__, member)
+    moved = {f"{path}.{member.__name__}": member for path, members in _NAMES.items() for member in members}
+    for old_name, member in (moved | _RENAMED).items():
+        module, _, name = f"{__package__}.{old_name}".rpartition(".")
+        setattr(sys.modules.setdefault(module, ModuleType(module)), name, member)

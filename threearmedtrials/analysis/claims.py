@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import Caution, Cautions, in_doubt, listing, show, warn
 from .._options import option
-from ..inference.analysis import denial
+from ..inference.analysis import objection
 from ..inference.graph import Graph
 from ..inputs.arguments.graph import read_graph
 from ..inputs.arguments.scalars import flag, number, one_sided_level
@@ -15,7 +15,7 @@ from ..inputs.limits import MAX_CLAIMS
 from ..numerics.arrays import Array
 from ..results.claim import Claim
 from ..results.conclusion import Conclusion
-from ..views.claims import Finding, Verdict
+from ..views.claims import ClaimVerdict, Finding
 from ..views.summary import decimals_of
 
 
@@ -172,14 +172,16 @@ def conclude(
             worst = max(group, key=lambda x: x.score_p_value / x.level)
             objects = worst.score_p_value > worst.p_value if in_graph else worst.score_p_value >= worst.level
             if worst.claim and objects:
-                warn(denial(worst.claim.estimation.evidence, title, worst.score_p_value, worst.level), undermines=True)
+                warn(
+                    objection(worst.claim.estimation.evidence, title, worst.score_p_value, worst.level), undermines=True
+                )
 
     verdicts, carried = [], {}
     for title, group, burden, stands in zip(titles, groups, adjusted.tolist(), firm.tolist(), strict=True):
         weakest = max(group, key=lambda x: np.nan_to_num(x.p_value, nan=1.0) / x.level)
         figures = weakest.p_value, min(burden * weakest.level, 1.0), weakest.level
         findings, texts = zip(*map(_finding, group), strict=True)
-        verdicts.append(Verdict(title, *figures, burden < 1, burden < 1 and not stands, findings))
+        verdicts.append(ClaimVerdict(title, *figures, burden < 1, burden < 1 and not stands, findings))
         carried[title] = [text for of_one in texts for text in of_one]
     notes = (*cautions.messages, *_by_title(carried))
     return Conclusion(tuple(verdicts), level, notes, graph if in_graph else None)

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import Cautions, show, warn
 from .._options import option
 from .._progress import with_progress
-from ..inference.imputation.analysis import Assumed, impute
+from ..inference.imputation.analysis import ImputationPlan, impute
 from ..inference.imputation.strategies import FROM_PLACEBO, IN_WORDS, MAR
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.parameters import ByArm
@@ -22,10 +22,10 @@ from ..inputs.labels import Arms, find_column
 from ..numerics.arrays import Index, Mask
 from ..results.estimation import Estimation
 from ..results.imputed import Completed, ImputedFit
-from .mmrm import Structure, read_structures, scale_of, where, with_observed_share
+from .mmrm import StructureName, read_structures, scale_of, where, with_observed_share
 
 
-def _assumption(assumed: Assumed, taken: Index, is_imputed: Mask, arm: Index, labels: Sequence[str]) -> str:
+def _assumption(assumed: ImputationPlan, taken: Index, is_imputed: Mask, arm: Index, labels: Sequence[str]) -> str:
     """Name the strategies that the imputed patients took, or if there are none, those that were asked for."""
     strategy, counted = (taken, is_imputed) if is_imputed.any() else (assumed.strategy, ~is_imputed)
     by_arm = {label: np.unique(strategy[counted & (arm == k)]).tolist() for k, label in enumerate(labels)}
@@ -36,7 +36,7 @@ def _assumption(assumed: Assumed, taken: Index, is_imputed: Mask, arm: Index, la
 
 
 def _warn_of_dropouts_without_event(
-    assumed: Assumed, arm: Index, left: Mask, visits: int, event_visit: Hashable
+    assumed: ImputationPlan, arm: Index, left: Mask, visits: int, event_visit: Hashable
 ) -> None:
     """A blank event means that the strategy never starts, even for a patient who has left."""
     has_left = left & (assumed.event == visits) & (assumed.strategy != MAR)
@@ -61,7 +61,7 @@ def fit_imputed(
     covariates: Sequence[Hashable] | None = None,
     by_visit: Sequence[Hashable] | None = None,
     categorical: Sequence[Hashable] | None = None,
-    covariance: Structure | Sequence[Structure] = "us",
+    covariance: StructureName | Sequence[StructureName] = "us",
     other_arms: Sequence[Hashable] | None = None,
     strategy: Hashable | Mapping[Any, str] = "MAR",
     event_visit: Hashable = None,

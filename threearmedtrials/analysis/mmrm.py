@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import Cautions
 from ..inference.hypothesis import Scale
 from ..inference.mmrm.design import Visits
-from ..inference.mmrm.model import Fit, fit_model
+from ..inference.mmrm.model import MixedModelFit, fit_model
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.scalars import choice, one_or_several
 from ..inputs.data.source import Source
@@ -20,7 +20,7 @@ from ..numerics.arrays import are_zeros_and_ones
 from ..results.estimation import Estimation
 from ..results.fits import MMRMFit
 
-Structure = Literal["us", "toeph", "ar1h", "csh", "toep", "ar1", "cs"]
+StructureName = Literal["us", "toeph", "ar1h", "csh", "toep", "ar1", "cs"]
 _DF_METHODS = {"kenward-roger": "Kenward–Roger", "satterthwaite": "Satterthwaite"}
 
 
@@ -35,7 +35,7 @@ def where(visit: Hashable, labels: Sequence[str]) -> str:
     return f"{'at' if len(labels) == 1 else 'averaged over'} {as_text(visit)} {', '.join(labels)}"
 
 
-def with_observed_share(source: Source, fit: Fit, target: Sequence[int]) -> Source:
+def with_observed_share(source: Source, fit: MixedModelFit, target: Sequence[int]) -> Source:
     """Note how much of the complete data's information each arm has."""
     return replace(source, observed_share=tuple(np.minimum(fit.effective_sizes(target) / source.sizes, 1).tolist()))
 
@@ -59,7 +59,7 @@ def fit_mmrm(
     covariates: Sequence[Hashable] | None = None,
     by_visit: Sequence[Hashable] | None = None,
     categorical: Sequence[Hashable] | None = None,
-    covariance: Structure | Sequence[Structure] = "us",
+    covariance: StructureName | Sequence[StructureName] = "us",
     df: Literal["kenward-roger", "satterthwaite"] = "kenward-roger",
     other_arms: Sequence[Hashable] | None = None,
 ) -> MMRMFit:

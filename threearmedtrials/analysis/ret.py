@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import Cautions, warn
 from .._options import option
-from ..inference.analysis import Analysis, Outcome
+from ..inference.analysis import Analysis, StepResult
 from ..inference.evidence import Evidence
 from ..inference.hypothesis import Hypothesis, Scale
 from ..inference.permutation.counting import PermutationTest
@@ -18,7 +18,7 @@ from ..inference.regression.standardise import adjust
 from ..inference.wald.checks import check_constant_hazard, check_dispersion, check_equal_variances
 from ..inference.wald.evidence import ModelEvidence, WaldEvidence
 from ..inference.wald.statistic import undefined_arms
-from ..inputs.arguments.hypotheses import MarginArgument, Stated, read_hypothesis, state_hypothesis
+from ..inputs.arguments.hypotheses import MarginArgument, StatedHypothesis, read_hypothesis, state_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import Distribution, Seed, Setting, VarEstimation, read_seed, read_setting, read_sign
 from ..inputs.data.source import Source
@@ -318,7 +318,7 @@ def _noted(option: object) -> object:
 
 def _test_under_model(
     setting: Setting,
-    stated: Stated,
+    stated: StatedHypothesis,
     evidence: Evidence,
     source: Source,
     cautions: Cautions,
@@ -337,7 +337,7 @@ def _test_under_model(
     return _result(outcome, title, stated, estimation)
 
 
-def _main_outcome(analysis: Analysis) -> Outcome:
+def _main_outcome(analysis: Analysis) -> StepResult:
     outcome = analysis.main_outcome()
     if math.isnan(outcome.statistic):
         warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
@@ -349,7 +349,7 @@ def _main_outcome(analysis: Analysis) -> Outcome:
     return outcome
 
 
-def _result(outcome: Outcome, title: str, stated: Stated, estimation: Estimation) -> HTest:
+def _result(outcome: StepResult, title: str, stated: StatedHypothesis, estimation: Estimation) -> HTest:
     _, statistic, p_value, df = outcome
     return HTest(
         statistic, p_value, df, estimation.means, title, stated.Delta, stated.margin, estimation, stated.hypothesis

@@ -32,7 +32,7 @@ from ..views import forest
 from ..views.document import Figure
 from ..views.pictures import render, warn_of_missing_letters
 from ..views.rformat import format_numbers
-from .data import Options, read_data, take
+from .data import Flags, read_data, take
 from .output import Output, present_design
 from .sequential import run_sequential
 
@@ -46,7 +46,7 @@ class _Conclusion(NamedTuple):
     reporting: Reporting
 
     @classmethod
-    def take(cls, options: Options) -> Self:
+    def take(cls, options: Flags) -> Self:
         reporting = Reporting.of(options.pop("sig_level", 0.025), options.pop("assay_sensitivity", None))
         return cls(options.pop("summary", False), reporting)
 
@@ -67,7 +67,7 @@ class _Conclusion(NamedTuple):
         return output._replace(text=text, record=record)
 
 
-def _test(options: Options) -> Output:
+def _test(options: Flags) -> Output:
     frame, conclusion = read_data(options), _Conclusion.take(options)
     if "r_seed" in options:
         if "rng" in options:
@@ -77,7 +77,7 @@ def _test(options: Options) -> Output:
     return conclusion.present(call.result)._replace(call=call)
 
 
-def _fit(function: Callable[..., ArmEstimates], options: Options) -> Output:
+def _fit(function: Callable[..., ArmEstimates], options: Flags) -> Output:
     frame, conclusion = read_data(options), _Conclusion.take(options)
     tipping = options.pop("tipping_point", False)
     call = Call.run(function, frame, **options)
@@ -96,7 +96,7 @@ def _fit(function: Callable[..., ArmEstimates], options: Options) -> Output:
     return output._replace(call=call)
 
 
-def _imputed(options: Options) -> Output:
+def _imputed(options: Flags) -> Output:
     if len(names := options.get("strategy", ["MAR"])) not in (1, 3):
         raise ValueError(
             f"--strategy takes one name or column, or a name for each of the three arms; found {len(names)}."
@@ -105,7 +105,7 @@ def _imputed(options: Options) -> Output:
     return _fit(fit_imputed, options)
 
 
-def _power(options: Options) -> Output:
+def _power(options: Flags) -> Output:
     shown = take(options, "summary", "dropout")
     if len(options.get("allocation", ())) == 1 and isinstance(options["allocation"][0], str):
         options["allocation"] = options["allocation"][0]
@@ -113,7 +113,7 @@ def _power(options: Options) -> Output:
     return present_design(call.result, **shown)._replace(call=call)
 
 
-def _alloc(options: Options) -> Output:
+def _alloc(options: Flags) -> Output:
     if options.keys() == {"ratio_ref", "ratio_pla", "Delta"}:
         design = maximin_alloc_RET(**options)
         return Output(str(design), design.to_dict, design.plot, {"Allocation": design})
@@ -127,12 +127,12 @@ def _alloc(options: Options) -> Output:
     return Output("\n".join(lines), shares.to_dict, call=call)
 
 
-def _simulate(options: Options) -> Output:
+def _simulate(options: Flags) -> Output:
     result = simulate_RET(distribution=options.pop("distribution", None), **options)
     return Output(str(result), result.to_dict, None, {"Simulation": result})
 
 
-_COMMANDS: dict[str, Callable[[Options], Output]] = {
+_COMMANDS: dict[str, Callable[[Flags], Output]] = {
     "test": _test,
     "mmrm": partial(_fit, fit_mmrm),
     "cox": partial(_fit, fit_cox),
@@ -145,7 +145,7 @@ _COMMANDS: dict[str, Callable[[Options], Output]] = {
 }
 
 
-def _join_margin(options: Options) -> None:
+def _join_margin(options: Flags) -> None:
     """Turn the three flags of a margin into its one argument."""
     difference, ratio = options.pop("margin", None), options.pop("margin_ratio", None)
     equivalence = options.pop("equivalence", False)
@@ -157,7 +157,7 @@ def _join_margin(options: Options) -> None:
         raise ValueError("--equivalence needs --margin or --margin-ratio.")
 
 
-def _join_levels(options: Options, default: float | None) -> None:
+def _join_levels(options: Flags, default: float | None) -> None:
     """Turn the two flags for the levels into their pair."""
     if "placebo_sig_level" in options:
         if options.setdefault("sig_level", default) is None:
@@ -165,7 +165,7 @@ def _join_levels(options: Options, default: float | None) -> None:
         options["sig_level"] = options.pop("placebo_sig_level"), options["sig_level"]
 
 
-def run(options: Options, line: str) -> str:
+def run(options: Flags, line: str) -> str:
     """Carry out the parsed command `line`, save its plot and report if asked, and return what to print."""
     name = options.pop("command")
     plot, report, as_json = options.pop("plot", None), options.pop("report", None), options.pop("json", False)

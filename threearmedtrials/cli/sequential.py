@@ -8,7 +8,7 @@ from ..planning.sequential.spending import sequential_design
 from ..planning.sequential.two_stage import optimal_two_stage
 from ..results.base import Result
 from ..results.sequential import SequentialDesign
-from .data import Options, read_data, take
+from .data import Flags, read_data, take
 from .output import Output, present_design
 from .spelling import flag
 
@@ -17,12 +17,12 @@ _SPENDING = ("looks", "spending", "n", "allocation", "Delta")
 _OPTIMAL = ("weight", "placebo_cost", "max_cost")
 
 
-def _refuse(options: Options, reason: str) -> None:
+def _refuse(options: Flags, reason: str) -> None:
     if options:
         raise ValueError(f"{flag(next(iter(options)))} {reason}.")
 
 
-def _design(options: Options, optimal: bool) -> SequentialDesign:
+def _design(options: Flags, optimal: bool) -> SequentialDesign:
     for name in options.keys() & {"looks", "spending", "futility"}:
         if len(options[name]) == 1:
             options[name] = options[name][0]
@@ -36,7 +36,7 @@ def _design(options: Options, optimal: bool) -> SequentialDesign:
     return sequential_design(**options)
 
 
-def run_sequential(options: Options) -> Output:
+def run_sequential(options: Flags) -> Output:
     """Carry out the command. The flags that are left after the design's describe the data."""
     model = {name: options[name] for name in _MODEL if name in options}
     planning = take(

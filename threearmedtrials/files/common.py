@@ -14,7 +14,7 @@ from .missing import MissingCodes
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The checked keywords of `read_trial`."""
 
     sheet: object = None

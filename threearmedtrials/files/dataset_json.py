@@ -14,9 +14,9 @@ import pandas as pd
 from .._errors import show
 from ..inputs.data.columns import NUMBER
 from ..inputs.data.file_notes import Unreadable
-from .common import Options
+from .common import ReadOptions
 from .encoding import decode
-from .source import Source
+from .source import FileContent
 from .typed import from_integers, from_objects, since_midnight
 from .variables import Variable, frame_from_variables
 
@@ -105,7 +105,7 @@ def _typed(column: Mapping[str, Any], values: Sequence[Any]) -> pd.Series[Any]:
     return from_objects(distinct, codes)
 
 
-def read_dataset_json(source: Source, options: Options) -> pd.DataFrame:
+def read_dataset_json(source: FileContent, options: ReadOptions) -> pd.DataFrame:
     """Read a file, and check it against the number of records that it declares."""
     metadata, records = _parse(decode(source.read(), None).lstrip("\ufeff \t\r\n"))
     _check_shape(metadata, records)

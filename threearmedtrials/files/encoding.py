@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import warn
 from .._options import option
-from .source import Source
+from .source import FileContent
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -96,11 +96,11 @@ def _is_plain(block: bytes) -> bool:
         return False
 
 
-def as_plain_text(source: Source, encoding: str | None) -> Source:
+def as_plain_text(source: FileContent, encoding: str | None) -> FileContent:
     """Return the file itself if it is plain UTF-8, and otherwise a converted copy in memory."""
     if encoding in (None, "utf-8", "utf-8-sig") and all(map(_is_plain, source.blocks_of_lines())):
         return source
     text = decode(source.read(), encoding).rstrip("\x1a")
     if "\0" in text:
         raise _not_text()
-    return Source(source.name, re.sub(r"\r(?!\n)", "\n", text).encode())
+    return FileContent(source.name, re.sub(r"\r(?!\n)", "\n", text).encode())

@@ -10,11 +10,11 @@ import pandas as pd
 from .._errors import listing
 from .._options import option
 from ..inputs.arguments.scalars import choice
-from .common import Options
+from .common import ReadOptions
 from .dataset_json import read_dataset_json
 from .parquet import read_parquet
 from .rfiles import read_r_file
-from .source import Source
+from .source import FileContent
 from .statistical import read_statistical
 from .text.reader import read_text
 from .workbook.reader import read_workbook
@@ -23,7 +23,7 @@ from .workbook.reader import read_workbook
 class Format(NamedTuple):
     """A reader, with the options and the extensions that belong to it."""
 
-    read: Callable[[Source, Options], pd.DataFrame]
+    read: Callable[[FileContent, ReadOptions], pd.DataFrame]
     options: tuple[str, ...]
     extensions: tuple[str, ...]
     #: A pattern for the first bytes, if they prove the format.
@@ -48,7 +48,7 @@ _BY_EXTENSION = {extension: entry for entry in _FORMATS for extension in entry.e
 EXTENSIONS = tuple(_BY_EXTENSION)
 
 
-def find_format(source: Source, named: object) -> Format:
+def find_format(source: FileContent, named: object) -> Format:
     """Go by the option, then by the first bytes, then by the extension."""
     if named is not None:
         return _BY_EXTENSION[choice("format", named.lstrip(".") if isinstance(named, str) else named, EXTENSIONS)]

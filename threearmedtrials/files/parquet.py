@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import import_extra
-from .common import Options, check_cells, library_errors
-from .source import Source, check_size
+from .common import ReadOptions, check_cells, library_errors
+from .source import FileContent, check_size
 from .typed import DAY, from_integers, from_seconds, from_text, unreadable_column
 from .variables import Variable, frame_from_variables
 
@@ -74,7 +74,7 @@ def _counted_indexes(table: Any) -> Iterator[Variable]:
     )
 
 
-def read_parquet(source: Source, options: Options) -> pd.DataFrame:
+def read_parquet(source: FileContent, options: ReadOptions) -> pd.DataFrame:
     """Read every column, and a pandas index unless it only numbers the rows."""
     parquet = import_extra("pyarrow.parquet", "files", "Reading Parquet files")
     with source.open() as stream:

@@ -12,7 +12,7 @@ import pandas as pd
 from .._options import option
 from ..inputs.arguments.scalars import choice, flag, one_or_several, whole_number
 from ..inputs.data.origin import note_file
-from .common import Options, check_encoding
+from .common import ReadOptions, check_encoding
 from .formats import find_format
 from .missing import MissingCodes
 from .source import locate, unpack
@@ -133,7 +133,7 @@ def read_trial(
 def read_numbered(file: object, format: object = None, **keywords: Any) -> pd.DataFrame:
     """As `read_trial`, with the rows labelled as the file's own program numbers them."""
     given = {name: value for name, value in keywords.items() if value is not None}
-    options = Options(**{name: _CHECKS[name](value) if name in _CHECKS else value for name, value in given.items()})
+    options = ReadOptions(**{name: _CHECKS[name](value) if name in _CHECKS else value for name, value in given.items()})
     if both := options.skip_rows & options.keep_rows:
         raise ValueError(f"{option('skip_rows')} and {option('keep_rows')} both name line {min(both)}.")
     stored = source = locate(file)

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from .._errors import import_extra
-from .common import Options, library_errors, pick_table
+from .common import ReadOptions, library_errors, pick_table
 from .rvectors import RObject, variables_of
-from .source import Source
+from .source import FileContent
 from .variables import frame_from_variables
 
 _BINARY_START = re.compile(rb"(RDX[23]\n)?X\n")
@@ -63,7 +63,7 @@ def _frames(name: str, item: RObject) -> Iterator[tuple[str, RObject]]:
         yield from ((key, member) for key, member in item.members() if "data.frame" in member.classes)
 
 
-def read_r_file(source: Source, options: Options) -> pd.DataFrame:
+def read_r_file(source: FileContent, options: ReadOptions) -> pd.DataFrame:
     """Read a data frame. Without `sheet`, the file must hold just one; its other objects are ignored."""
     import_extra("rdata", "files", "Reading R's files")
     with library_errors("an R data file"):

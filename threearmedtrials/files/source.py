@@ -27,7 +27,7 @@ _BLOCK = 2**20
 
 
 @dataclass(frozen=True)
-class Source:
+class FileContent:
     """A file's content, on disk or in memory."""
 
     name: str
@@ -71,7 +71,7 @@ def _read_within_limit(stream: Any) -> bytes:
     return content.getvalue()
 
 
-def locate(source: object) -> Source:
+def locate(source: object) -> FileContent:
     """Find a path on disk, or read an open file from where it stands. It stays open."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
@@ -79,17 +79,17 @@ def locate(source: object) -> Source:
             raise FileNotFoundError(f"There is no file {str(path)!r}.")
         if not path.is_file():
             raise ValueError(f"{path} is not a regular file.")
-        return Source(path.name, path)
+        return FileContent(path.name, path)
     if not hasattr(source, "read"):
         raise TypeError(f"source must be the name of a file, or an open file; found {show(source)}.")
     name = getattr(source, "name", None)
     named = isinstance(name, str | os.PathLike) and name
     is_raw = isinstance(getattr(source, "raw", source), io.FileIO | io.BytesIO | io.StringIO)
     is_whole_file = is_raw and source.seekable() and source.tell() == 0  # type: ignore[attr-defined]
-    return Source(Path(named).name if named else "The open file", _read_within_limit(source), is_whole_file)
+    return FileContent(Path(named).name if named else "The open file", _read_within_limit(source), is_whole_file)
 
 
-def unpack(source: Source) -> Source:
+def unpack(source: FileContent) -> FileContent:
     """Undo gzip, bzip2, xz or zlib compression."""
     size = len(source.content) if isinstance(source.content, bytes) else source.content.stat().st_size
     check_size(size, "as it is")
@@ -100,7 +100,7 @@ def unpack(source: Source) -> Source:
     with library_errors("a compressed file"), source.open() as stream:
         content = _inflate(stream.read()) if opener is None else _read_within_limit(opener(stream))
     check_size(len(content))
-    return Source(source.name, content)
+    return FileContent(source.name, content)
 
 
 def _inflate(packed: bytes) -> bytes:

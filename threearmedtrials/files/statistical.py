@@ -12,8 +12,8 @@ import pandas as pd
 from .._errors import import_extra, warn
 from .._options import option
 from ..numerics.arrays import Array
-from .common import Options, library_errors, pick_table
-from .source import Source
+from .common import ReadOptions, library_errors, pick_table
+from .source import FileContent
 from .typed import DAY, from_seconds, from_text
 from .variables import Variable, frame_from_variables
 
@@ -136,7 +136,7 @@ def _typed(values: pd.Series[Any], storage: str, display: str | None, program: P
     return pd.Series(numbers)
 
 
-def read_statistical(extension: str, source: Source, options: Options) -> pd.DataFrame:
+def read_statistical(extension: str, source: FileContent, options: ReadOptions) -> pd.DataFrame:
     """Read one of `_PROGRAMS`. Values that the file declares missing are missing."""
     program = _PROGRAMS[extension]
     raw = _one_member(source.read(), options.sheet) if extension == "xpt" else source.read()

@@ -14,7 +14,7 @@ from .._options import option
 from ..inputs.data.columns import YES_NO
 from ..inputs.data.file_notes import COLUMN_LABELS, SKIPPED, VALUE_LABELS
 from ..inputs.labels import as_text, loose
-from .common import Options
+from .common import ReadOptions
 from .missing import Codes
 from .typed import assemble, column_names, from_numbers
 
@@ -64,7 +64,7 @@ def _warn_of_outlying_codes(name: str, codes: set[Any], labels: Mapping[Any, str
             )
 
 
-def frame_from_variables(variables: Sequence[Variable], options: Options) -> pd.DataFrame:
+def frame_from_variables(variables: Sequence[Variable], options: ReadOptions) -> pd.DataFrame:
     """Build a frame whose rows are numbered from 1. Labels replace codes where every code has one."""
     names = column_names([as_text(variable.name) for variable in variables], range(len(variables)))
     columns, meanings = [], {}

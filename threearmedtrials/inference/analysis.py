@@ -29,7 +29,7 @@ _FEW_EVENTS, _FURTHER = 5, 1.5
 _ALMOST_ZERO = 1e-9
 
 
-class Outcome(NamedTuple):
+class StepResult(NamedTuple):
     """The result of one step."""
 
     name: str
@@ -65,12 +65,12 @@ class Findings(NamedTuple):
     hypothesis: Hypothesis
     scale: Scale
     sig_level: float
-    gates: list[Outcome]
-    main: list[Outcome]
+    gates: list[StepResult]
+    main: list[StepResult]
     estimate: float
     interval: Interval
     #: The test of each of `PAIRS`, whether it is a step or not.
-    pairs: dict[str, Outcome]
+    pairs: dict[str, StepResult]
     #: The doubts that arise at this level.
     cautions: list[str]
     #: The steps that the score test does not confirm.
@@ -86,7 +86,7 @@ class Findings(NamedTuple):
         return self.hypothesis.gate_level or self.sig_level
 
 
-def denial(evidence: Evidence, name: str, p_value: float, level: float) -> str:
+def objection(evidence: Evidence, name: str, p_value: float, level: float) -> str:
     """Word the second opinion's objection to a step."""
     if evidence.second_opinion == "robust variance":
         return (
@@ -117,12 +117,12 @@ class Analysis:
         """Ask another hypothesis of the same evidence."""
         return replace(self, hypothesis=hypothesis)
 
-    def test(self, step: Step) -> Outcome:
+    def test(self, step: Step) -> StepResult:
         """Run one step."""
         statistic, p_value, df = self.evidence.among(step.arms).test_step(step.contrast, step.offset)
-        return Outcome(step.name, float(statistic), float(p_value), None if df is None else float(df))
+        return StepResult(step.name, float(statistic), float(p_value), None if df is None else float(df))
 
-    def main_outcome(self) -> Outcome:
+    def main_outcome(self) -> StepResult:
         """Return the main test, or of its sides the one with the larger or an undefined p-value."""
         return max(map(self.test, self.hypothesis.main), key=lambda x: (x.p_value != x.p_value, x.p_value, x.statistic))
 
@@ -219,7 +219,7 @@ class Analysis:
             if not self.test(step).p_value < its_level:
                 break
             if not (p_value := score.test(step).p_value) < its_level:
-                found[step.name] = Caution(denial(self.evidence, step.name, p_value, its_level), undermines=True)
+                found[step.name] = Caution(objection(self.evidence, step.name, p_value, its_level), undermines=True)
         return found
 
     def _score_limits(self, measure: Measure, tail: float) -> tuple[float, float]:
@@ -287,7 +287,7 @@ class Analysis:
         """Return a caution if the treatments look so much worse than placebo that the direction may be wrong."""
         return WRONG_DIRECTION if _look_backwards(self._pair_outcomes(), level) else None
 
-    def _pair_outcomes(self) -> dict[str, Outcome]:
+    def _pair_outcomes(self) -> dict[str, StepResult]:
         return {name: self.test(Step(name, self.hypothesis.sign * pair)) for name, pair in PAIRS.items()}
 
     def pair_errors(self) -> list[float]:
@@ -343,7 +343,7 @@ class Analysis:
         )
 
 
-def _look_backwards(pairs: dict[str, Outcome], level: float) -> bool:
+def _look_backwards(pairs: dict[str, StepResult], level: float) -> bool:
     """Whether the reference is worse than placebo, and it or the experiment by more than chance."""
     experiment, reference = pairs["experiment - placebo"], pairs["reference - placebo"]
     return reference.statistic > 0 and max(experiment.p_value, reference.p_value) > 1 - level

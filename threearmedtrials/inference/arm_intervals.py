@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..models.base import Outcome
+from ..models.base import OutcomeKind
 from ..numerics.arrays import Array
 from .evidence import Evidence
 
@@ -19,7 +19,7 @@ class ArmIntervals(NamedTuple):
     high: Array
 
 
-def arm_intervals(evidence: Evidence, outcome: Outcome, n: Array, tail: float) -> ArmIntervals:
+def arm_intervals(evidence: Evidence, outcome: OutcomeKind, n: Array, tail: float) -> ArmIntervals:
     """Return t intervals for means, score intervals for proportions and rates, and otherwise those of the logarithm.
 
     A score interval takes the size at which a plain binomial or Poisson arm has the same variance; `n` if it has none.

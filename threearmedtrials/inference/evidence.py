@@ -12,7 +12,7 @@ from .hypothesis import Hypothesis
 EACH_ARM = np.eye(3)
 
 
-class Verdict(NamedTuple):
+class OneSidedTest(NamedTuple):
     """One-sided tests against the alternative Σ c·λ < offset."""
 
     statistic: Array
@@ -20,9 +20,11 @@ class Verdict(NamedTuple):
     df: Array | None
 
 
-def lower_tail(statistic: Array, df: Array | None) -> Verdict:
+def lower_tail(statistic: Array, df: Array | None) -> OneSidedTest:
     """Refer statistics to the t distribution, or to the normal if `df` is None."""
-    return Verdict(statistic, scipy.special.ndtr(statistic) if df is None else scipy.special.stdtr(df, statistic), df)
+    return OneSidedTest(
+        statistic, scipy.special.ndtr(statistic) if df is None else scipy.special.stdtr(df, statistic), df
+    )
 
 
 def studentise(contrast: Array, efficacy: Array, offset: Array | float, variance: Array) -> Array:
@@ -75,14 +77,14 @@ class Evidence(ABC):
         """Return that of each of `means`."""
         return self.given_covariates(EACH_ARM)
 
-    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         """Test against Σ c·λ < offset."""
         with np.errstate(all="ignore"):
             variance, df = self.spread(contrast)
             statistic = studentise(contrast, self.efficacy, offset, variance)
             return lower_tail(statistic, None if df is None else df + np.zeros_like(statistic))
 
-    def test_step(self, contrast: Array, offset: float) -> Verdict:
+    def test_step(self, contrast: Array, offset: float) -> OneSidedTest:
         """Test one step of a hypothesis. A method may do that otherwise than by the test behind its intervals."""
         return self.test(contrast, offset)
 

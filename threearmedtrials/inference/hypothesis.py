@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..models import Model
-from ..models.base import Outcome, Ratio
+from ..models.base import OutcomeKind, Ratio
 from ..numerics.arrays import (
     ARMS,
     EXPERIMENT_VS_PLACEBO,
@@ -41,7 +41,7 @@ class Scale(NamedTuple):
     ratio: Ratio | None = None
     #: Whether λ is a multiple of the arm's mean.
     linear: bool = True
-    outcome: Outcome = "real"
+    outcome: OutcomeKind = "real"
     #: What an arm's estimate is, on the data's scale.
     estimate: str = "mean"
     #: The largest difference that two arms can have: 1 for proportions.

@@ -37,7 +37,7 @@ class Shiftable(ABC):
         """Return the experiment's and the reference's shifts that are worth showing."""
 
 
-class Point(NamedTuple):
+class ShiftedTest(NamedTuple):
     """The steps at one pair of shifts."""
 
     experiment_shift: float
@@ -66,16 +66,16 @@ class Tipping(NamedTuple):
     is_shown_at_origin: bool
     #: If no shift of the experiment's loses the conclusion, the least improvement of the reference's that does.
     reference_shift: float
-    plane: list[Point]
+    plane: list[ShiftedTest]
 
 
 def tip(analysis: Analysis, evidence: Shiftable, level: float) -> Tipping:
     """Find the tipping point, and test every pair of shifts that is worth showing."""
     hypothesis = analysis.hypothesis
 
-    def at(experiment: float, reference: float) -> Point:
+    def at(experiment: float, reference: float) -> ShiftedTest:
         shifted = replace(analysis, evidence=evidence.worsened(hypothesis.sign, experiment, reference))
-        return Point(experiment, reference, shifted.main_outcome().p_value, first_failure(shifted, level))
+        return ShiftedTest(experiment, reference, shifted.main_outcome().p_value, first_failure(shifted, level))
 
     own_failure, failure_at_origin = first_failure(analysis, level), at(0, 0).failed_step
     shift, reference_shift, failed = 0.0, np.inf, own_failure or failure_at_origin

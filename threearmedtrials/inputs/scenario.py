@@ -8,7 +8,7 @@ import numpy as np
 from ..inference.hypothesis import Hypothesis, Scale
 from ..models import Model
 from ..numerics.arrays import ARMS, Array, Index
-from .arguments.hypotheses import Stated, read_hypothesis
+from .arguments.hypotheses import StatedHypothesis, read_hypothesis
 from .arguments.options import Setting, check_keywords, read_setting
 from .arguments.parameters import read_arm, read_group_sizes
 from .arguments.scalars import planning_levels
@@ -25,7 +25,7 @@ class Scenario(NamedTuple):
     #: Each arm's parameters as a list, or a frozen SciPy distribution.
     arms: list[Any]
     sizes: Index
-    stated: Stated
+    stated: StatedHypothesis
     sig_level: float
 
     @property
@@ -57,7 +57,7 @@ def read_laws(arms: Sequence[object], model: Model) -> list[Any]:
     return [_read_law(name, arm, model) for name, arm in zip(ARMS, arms, strict=True)]
 
 
-def under_laws(stated: Stated, laws: Sequence[Any], model: Model) -> Stated:
+def under_laws(stated: StatedHypothesis, laws: Sequence[Any], model: Model) -> StatedHypothesis:
     """Return the hypothesis as it reads under the true means."""
     if not stated.hypothesis.needs_positive_means:
         return stated

@@ -14,7 +14,7 @@ from .count_tables import CountTable
 
 #: One array (..., 3) for each entry of `Model.parameters`. The first is the arm's mean.
 Params = tuple[Array, ...]
-Outcome = Literal["real", "binary", "count", "survival", "lognormal"]
+OutcomeKind = Literal["real", "binary", "count", "survival", "lognormal"]
 
 MAX_MAGNITUDE = 1e100
 
@@ -70,7 +70,7 @@ class Model(ABC):
     """An endpoint's distribution. Testing, power, allocation and simulation know only this interface."""
 
     name: ClassVar[str | None]
-    outcome: ClassVar[Outcome]
+    outcome: ClassVar[OutcomeKind]
     parameters: ClassVar[tuple[Parameter, ...]]
     #: The public options that apply to this model.
     options: ClassVar[tuple[str, ...]] = ()

@@ -10,7 +10,7 @@ from .base import Model, Ratio, Stats
 
 
 @dataclass(frozen=True)
-class Counts(Model):
+class CountModel(Model):
     """Rates, compared as they are or by their logarithms."""
 
     outcome = "count"

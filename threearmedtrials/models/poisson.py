@@ -7,7 +7,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, Index, arms_first
 from .base import Parameter, Params, Stats, sizes_and_means
-from .counts import Counts
+from .counts import CountModel
 from .log_scale import restrict_log
 
 MAX_RATE = 1e9
@@ -15,7 +15,7 @@ RATE = Parameter("rate", ("Rate - Experiment", "Rate - Reference", "Rate - Place
 
 
 @dataclass(frozen=True)
-class Poisson(Counts):
+class Poisson(CountModel):
     """Counts whose variance equals their mean."""
 
     name = "poisson"

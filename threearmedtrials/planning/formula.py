@@ -22,7 +22,7 @@ def power_surplus(power: Array | float, target: float) -> Array:
     return scipy.special.ndtri(np.clip(power, 1e-12, 1 - 1e-12)) - scipy.special.ndtri(target)
 
 
-class Law(NamedTuple):
+class EstimateLaw(NamedTuple):
     """How the estimate of one contrast is distributed in each design."""
 
     effect: Array
@@ -33,10 +33,10 @@ class Law(NamedTuple):
     #: The test's own level, or NaN where it has none.
     level: Array | None = None
 
-    def take(self, rows: Index) -> "Law":
+    def take(self, rows: Index) -> "EstimateLaw":
         """Pick designs."""
         df, level = (None if x is None else x[rows] for x in (self.df, self.level))
-        return Law(self.effect[rows], self.error[rows], self.null_error[rows], df, level)
+        return EstimateLaw(self.effect[rows], self.error[rows], self.null_error[rows], df, level)
 
     def level_at(self, level: Array) -> Array:
         """Return this test's level, given that of the main test."""
@@ -70,7 +70,7 @@ class Law(NamedTuple):
 class Prospect(NamedTuple):
     """The steps that must all succeed."""
 
-    laws: list[Law]
+    laws: list[EstimateLaw]
     #: Each step's standardised estimate as a combination of three independent normals: (rows, steps, 3).
     loadings: Array | None
 
@@ -134,7 +134,7 @@ class Assumptions:
         errors = np.stack([law.error for law in laws], axis=-1)
         return Prospect(laws, self.contrasts * np.sqrt(spread)[:, None] / errors[..., None])
 
-    def _law(self, step: int, sizes: Array, spread: Array) -> Law:
+    def _law(self, step: int, sizes: Array, spread: Array) -> EstimateLaw:
         model, contrast, offset = self.model, self.contrasts[:, step], self.offsets[:, step]
         terms = contrast**2 * spread
         error = null_error = np.sqrt(total(terms))
@@ -145,7 +145,7 @@ class Assumptions:
             shift, factor = model.corrections(contrast, sizes)
             effect, null_error = effect + shift, null_error * np.sqrt(factor)
         level = None if self.levels is None else self.levels[:, step]
-        return Law(effect, error, null_error, model.degrees_of_freedom(sizes, terms), level)
+        return EstimateLaw(effect, error, null_error, model.degrees_of_freedom(sizes, terms), level)
 
     def _null_variance(self, contrast: Array, offset: Array, sizes: Array) -> Array:
         """The restricted estimator tends to the restricted fit of the expected statistics."""

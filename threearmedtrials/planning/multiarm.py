@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 #: A number for each of any number of arms, in order or by label.
 ArmValues = ArrayLike | Mapping[Any, float]
-Rule = Literal["constrained", "atkinson", "exponential", "balanced", "power"]
+AllocationRule = Literal["constrained", "atkinson", "exponential", "balanced", "power"]
 
 _EFFICIENCIES = ["ethics", "power", "estimation"]
 
@@ -42,7 +42,7 @@ def _extremes(shortfall: Array) -> Array:
 
 
 # Each rule turns the distances from the best mean (over gamma, if it is tuned) into weights.
-_RULES: dict[Rule, Callable[[Array], Array]] = {
+_RULES: dict[AllocationRule, Callable[[Array], Array]] = {
     "constrained": _constrained,
     "atkinson": lambda shortfall: scipy.special.ndtr(shortfall.mean() - shortfall),
     "exponential": lambda shortfall: np.exp(-shortfall),
@@ -59,7 +59,7 @@ def _shortfall(means: pd.Series[float], higher_is_better: object) -> Array:
 
 def multiarm_alloc(
     means: ArmValues,
-    rule: Rule = "constrained",
+    rule: AllocationRule = "constrained",
     gamma: float | None = None,
     higher_is_better: bool = True,
 ) -> pd.Series[float]:
@@ -96,7 +96,7 @@ def multiarm_alloc(
     >>> multiarm_alloc({"high": 15, "low": 10, "placebo": 6}).round(3).to_dict()
     {'high': 0.459, 'low': 0.27, 'placebo': 0.27}
     """
-    means, rule = read_per_arm("means", means), cast(Rule, choice("rule", rule, _RULES))
+    means, rule = read_per_arm("means", means), cast(AllocationRule, choice("rule", rule, _RULES))
     shortfall = _shortfall(means, higher_is_better)
     if gamma is not None:
         if rule not in _TUNED:

@@ -74,7 +74,7 @@ def answer(model: Model, questions: Sequence[Question], ensure_power: bool) -> t
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class FixedPlan:
     """The `Design` behind every `PowerHTest`."""
 
     assumptions: Assumptions
@@ -221,7 +221,7 @@ def power_RET(
 
     if n is not None:
         warn_if_uneven(question.n, sum(sizes))
-    plan, note = Plan(assumptions, hypothesis, sizes, level), None
+    plan, note = FixedPlan(assumptions, hypothesis, sizes, level), None
     if fault := (binary := plan.binary) and binary.fault(achieved):
         warn(fault)
     if achieved < question.power:

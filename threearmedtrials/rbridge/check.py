@@ -22,7 +22,7 @@ _HEADER = """\
 _PATIENTS = "# data.csv holds patients' data. Keep and send this folder as you would the trial's files.\n"
 
 
-class Column(NamedTuple):
+class CsvColumn(NamedTuple):
     """A column of data.csv under the user's name: numbers, or the codes of `labels`."""
 
     name: Hashable
@@ -76,7 +76,7 @@ class Check(NamedTuple):
     """What R needs to repeat an analysis, and our figures."""
 
     #: By the names that the R code uses.
-    columns: Mapping[str, Column]
+    columns: Mapping[str, CsvColumn]
     #: The files of r/ that compute `figures`, in order.
     pieces: Sequence[str]
     packages: Sequence[str]

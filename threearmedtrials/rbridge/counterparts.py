@@ -12,13 +12,13 @@ from ..inference.responders.evidence import MANTEL_HAENSZEL, SCORE, YATES, Respo
 from ..inputs.data.dropout import read_dropout
 from ..inputs.data.responders import read_counts
 from ..inputs.data.trial import R_NAMES, Trial, read_long, read_trial_data
-from ..inputs.data.visits import Model, Request, read_visits
+from ..inputs.data.visits import Request, VisitTrial, read_visits
 from ..inputs.frames import read_frame
 from ..inputs.labels import as_text
 from ..results.fits import MMRMFit, ResponderFit
 from ..results.htest import HTest
 from ..results.imputed import ImputedFit
-from .check import Check, Column
+from .check import Check, CsvColumn
 from .translate import layout_of, setting_of
 
 #: All arguments of a call that has succeeded, by name.
@@ -37,29 +37,29 @@ def refusal(what: str) -> ValueError:
     return ValueError(f"R has no counterpart of {what}, so this call cannot be compared.")
 
 
-def _covariates(prefix: str, covariates: Sequence[Covariate], rows: Any = slice(None)) -> dict[str, Column]:
+def _covariates(prefix: str, covariates: Sequence[Covariate], rows: Any = slice(None)) -> dict[str, CsvColumn]:
     """A covariate with one value changes nothing, and R's formulas refuse it."""
     varying = (x for x in covariates if x.values.min() < x.values.max())
-    return {f"{prefix}{k}": Column(x.name, x.values[rows], x.levels) for k, x in enumerate(varying, start=1)}
+    return {f"{prefix}{k}": CsvColumn(x.name, x.values[rows], x.levels) for k, x in enumerate(varying, start=1)}
 
 
-def patient_columns(trial: Trial, given: Given) -> dict[str, Column]:
+def patient_columns(trial: Trial, given: Given) -> dict[str, CsvColumn]:
     """Return the outcomes and arms of a trial with one row for each patient."""
     arms, labels = [*trial.arms, *trial.further], trial.source.all_labels
     y, *event = np.atleast_2d(np.concatenate(arms, axis=-1))
     arm = np.repeat(range(len(arms)), [x.shape[-1] for x in arms])
-    columns = {"y": Column(given["outcome"] or "outcome", y), "arm": Column(given["group"] or "arm", arm, labels)}
-    return columns | ({"event": Column("event", event[0])} if event else {})
+    columns = {"y": CsvColumn(given["outcome"] or "outcome", y), "arm": CsvColumn(given["group"] or "arm", arm, labels)}
+    return columns | ({"event": CsvColumn("event", event[0])} if event else {})
 
 
-def _of_patients(trial: Trial, given: Given) -> tuple[dict[str, Column], dict[str, object]]:
+def _of_patients(trial: Trial, given: Given) -> tuple[dict[str, CsvColumn], dict[str, object]]:
     columns, adjustment = patient_columns(trial, given), trial.adjustment
     if adjustment is None:
         return columns, {}
     if adjustment.exposure is not None:
-        columns["exposure"] = Column(given["exposure"], adjustment.exposure)
+        columns["exposure"] = CsvColumn(given["exposure"], adjustment.exposure)
     if adjustment.strata is not None:
-        columns["stratum"] = Column("stratum", adjustment.strata + 1)
+        columns["stratum"] = CsvColumn("stratum", adjustment.strata + 1)
     covariates = _covariates("x", adjustment.covariates)
     return columns | covariates, {"covariates": list(covariates)}
 
@@ -100,7 +100,9 @@ def _request(given: Given) -> Request:
     return Request(roles, *(given[name] for name in Request._fields[1:]))
 
 
-def _of_visits(model: Model, given: Given, structure: str, *, every_visit: bool) -> tuple[dict[str, Column], Given]:
+def _of_visits(
+    model: VisitTrial, given: Given, structure: str, *, every_visit: bool
+) -> tuple[dict[str, CsvColumn], Given]:
     """Return the observed rows, or a row for every patient and visit."""
     trial = model.trial
     if structure not in ("us", "cs", "csh") and (np.diff(trial.places) > 1).any():
@@ -110,10 +112,10 @@ def _of_visits(model: Model, given: Given, structure: str, *, every_visit: bool)
         patient, visit = np.indices(trial.outcomes().shape).reshape(2, -1)
         rows = np.unique(trial.patient, return_index=True)[1][patient]
     columns = {
-        "y": Column(given["outcome"], trial.outcomes()[patient, visit]),
-        "arm": Column(given["group"], trial.arm[patient], model.source.all_labels),
-        "id": Column(given["subject"], patient, model.ids),
-        "visit": Column(given["visit"], visit, trial.labels),
+        "y": CsvColumn(given["outcome"], trial.outcomes()[patient, visit]),
+        "arm": CsvColumn(given["group"], trial.arm[patient], model.source.all_labels),
+        "id": CsvColumn(given["subject"], patient, model.ids),
+        "visit": CsvColumn(given["visit"], visit, trial.labels),
     }
     shared, by_visit = _covariates("x", trial.shared, rows), _covariates("z", trial.by_visit, rows)
     plan = {"covariates": list(shared), "by_visit": list(by_visit), "at": [k + 1 for k in model.target]}
@@ -136,8 +138,8 @@ def imputed(given: Given, fit: ImputedFit) -> Check:
     model, assumed, _ = read_dropout(read_frame(given["data"]), _request(given), *assumptions)
     columns, plan = _of_visits(model, given, fit.structure, every_visit=True)
     patient = np.asarray(columns["id"].values)
-    columns["strategy"] = Column("strategy", assumed.strategy[patient], STRATEGIES)
-    columns["event"] = Column("first visit after the event", assumed.event[patient] + 1)
+    columns["strategy"] = CsvColumn("strategy", assumed.strategy[patient], STRATEGIES)
+    columns["event"] = CsvColumn("first visit after the event", assumed.event[patient] + 1)
     plan = {**plan, "strategies": STRATEGIES, "delta": assumed.delta.tolist()}
     return Check(columns, ["imputed"], ["rbmi", "mmrm"], plan, _RBMI_TOLERANCE)
 
@@ -151,11 +153,11 @@ def responders(given: Given, fit: ResponderFit) -> Check:
     roles = {role: given[role] for role in ("outcome", "group", "total") if given[role] is not None}
     counts, source = read_counts(read_frame(given["data"]), roles, given["arms"], given["strata"], impute is not None)
     responded, patients, arm, stratum = counts.rows[:, counts.rows[3] >= 0]
-    columns = {"y": Column(given["outcome"], responded), "arm": Column(given["group"], arm, source.labels)}
+    columns = {"y": CsvColumn(given["outcome"], responded), "arm": CsvColumn(given["group"], arm, source.labels)}
     if "total" in roles:
-        columns["n"] = Column(as_text(given["total"]), patients)
+        columns["n"] = CsvColumn(as_text(given["total"]), patients)
     if len(counts.strata) > 1:
-        columns["stratum"] = Column("stratum", stratum, counts.strata)
+        columns["stratum"] = CsvColumn("stratum", stratum, counts.strata)
     pieces, packages = _RESPONDERS[evidence.method]
     plan = {"impute": None if impute is None else int(impute)}
     return Check(columns, ["counts", *pieces, *["fisher"] * evidence.fisher], packages or ["stats"], plan)

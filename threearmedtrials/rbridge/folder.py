@@ -13,7 +13,7 @@ from .._options import either, option
 from ..inputs.data.trial import R_NAMES
 from ..numerics.arrays import ARMS
 from .calls import Call, fields, quantities
-from .check import Check, Column
+from .check import Check, CsvColumn
 from .counterparts import patient_columns, refusal
 from .translate import RCall, translate
 
@@ -57,8 +57,8 @@ def _original(call: Call) -> Check:
     ours = {name: x for item in quantities(call.result).items() for name, x in fields(*item).items()}
     if call.test is None:
         parameters = np.array([arguments.pop(arm) for arm in ARMS]).T
-        columns = {f"p{k}": Column(f"parameter {k}", x) for k, x in enumerate(parameters, start=1)}
-        columns["arm"] = Column("arm", range(3), ARMS)
+        columns = {f"p{k}": CsvColumn(f"parameter {k}", x) for k, x in enumerate(parameters, start=1)}
+        columns["arm"] = CsvColumn("arm", range(3), ARMS)
     else:
         assert asked.trial is not None
         columns = patient_columns(asked.trial, call.given)

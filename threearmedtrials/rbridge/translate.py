@@ -12,7 +12,7 @@ from ..inputs.data.trial import R_NAMES, Layout, Trial, read_trial_data
 from ..models.binary.custom_link import CustomLink
 from ..models.binary.model import Binary
 from ..models.binary.user_function import UserFunction
-from ..models.counts import Counts
+from ..models.counts import CountModel
 from ..numerics.arrays import ARMS
 from ..numerics.rseed import RSeed
 from .session import RSource
@@ -70,7 +70,7 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
             params = read_parameters(split_arms(*(given.get(arm) for arm in ARMS)), model)
             arms = dict(zip(ARMS, np.array(params).T, strict=True))
 
-    if isinstance(model, Counts) and model.log:
+    if isinstance(model, CountModel) and model.log:
         raise ValueError("The R package compares counts by their rates only, not with h='log'.")
     sign = 1.0
     if direction < 0 and name != "opt_alloc_RET" and not isinstance(model, Binary):

@@ -31,7 +31,7 @@ class Conclusion(Result):
 
     method = "Conclusion on the trial's claims"
 
-    verdicts: tuple[claims.Verdict, ...]
+    verdicts: tuple[claims.ClaimVerdict, ...]
     sig_level: float
     cautions: tuple[str, ...]
     #: None for a fixed order.

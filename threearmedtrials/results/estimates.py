@@ -27,12 +27,12 @@ from ..views.patients import patient_parts
 from ..views.summary import lay_out, patient_rows
 from ..views.tables import capitalised
 from .base import Reporting, Result, by_arm
-from .estimation import Estimated, Estimation
+from .estimation import Estimation, HasArms
 from .tables import arm_table, comparison_table, table_parts
 
 
 @dataclass(frozen=True, repr=False, init=False)
-class ArmEstimates(Estimated, Result):
+class ArmEstimates(HasArms, Result):
     """Estimates for experiment, reference and placebo. `test_RET` takes them in place of data.
 
     The `fit_` functions and `pool_imputations` return them. The constructor takes figures from other software or a

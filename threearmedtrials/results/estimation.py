@@ -51,7 +51,7 @@ class Estimation:
         return Analysis(self.evidence, self.scale, hypothesis)
 
 
-class Estimated:
+class HasArms:
     """What fits and tests both tell of their `estimation`."""
 
     estimation: Estimation

@@ -13,7 +13,7 @@ import scipy
 from ..inference.arm_intervals import arm_intervals
 from ..inference.cox.curves import Curve
 from ..inference.estimates.normal import NormalEvidence
-from ..inference.mmrm.model import Fit
+from ..inference.mmrm.model import MixedModelFit
 from ..inference.responders.evidence import ResponderEvidence
 from ..inputs.arguments.scalars import tail_of
 from ..numerics.arrays import ARMS
@@ -47,7 +47,7 @@ class MMRMFit(ArmEstimates):
     structure: str
     visits: tuple[str, ...]
     at: tuple[str, ...]
-    _fit: Fit = field(compare=False)
+    _fit: MixedModelFit = field(compare=False)
     _visit_name: str = field(compare=False)
 
     @property

@@ -23,7 +23,7 @@ from ..views.rformat import format_number, format_p_value, htest_text
 from ..views.summary import Facts, Summary, all_cautions, conclusion, hypothesis_in_words, step_rows, write_summary
 from .base import Reporting, RList, hypothesis_record
 from .claim import Claim, Which
-from .estimation import Estimated, Estimation
+from .estimation import Estimation, HasArms
 from .tables import arm_table, comparison_table, table_parts
 from .tipping import TippingPoint
 
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False)
-class HTest(Estimated, RList):
+class HTest(HasArms, RList):
     """A test of retention, or of a fixed margin. It prints as R's `htest` does.
 
     Attributes

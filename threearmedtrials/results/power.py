@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Design(Protocol):
+class FixedPlanQueries(Protocol):
     """Answers further questions with the assumptions behind a result."""
 
     @property
@@ -76,7 +76,7 @@ class PowerHTest(RList):
     higher_is_better: bool
     assay_sensitivity: bool | str
     _parameters: tuple[tuple[Parameter, tuple[float, ...]], ...]
-    _design: Design = field(compare=False)
+    _design: FixedPlanQueries = field(compare=False)
     margin: Margin | None = None
     cautions: tuple[str, ...] = field(default=(), compare=False)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..inference.sequential.rule import Bounds
-from ..inputs.arguments.looks import Premises
+from ..inputs.arguments.looks import SequentialInputs
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.options import Seed
 from ..inputs.arguments.parameters import ArmParameters, Dropout, enrolment, split_arms
@@ -61,7 +61,7 @@ class Planned(Protocol):
     """What both a design and its decisions rest on."""
 
     @property
-    def premises(self) -> Premises:
+    def inputs(self) -> SequentialInputs:
         """The model, hypothesis and assumptions."""
 
     @property
@@ -73,7 +73,7 @@ class Planned(Protocol):
         """Whether placebo closes once the gate is shown."""
 
 
-class Plan(Planned, Protocol):
+class SequentialPlanQueries(Planned, Protocol):
     """Answers further questions with the assumptions behind a design."""
 
     def decide(self, results: object, final: bool, information: object) -> Decision:
@@ -120,7 +120,7 @@ class SequentialDesign(Result):
     higher_is_better: bool
     cautions: tuple[str, ...] = field(compare=False)
     _rule: str
-    _plan: Plan = field(compare=False)
+    _plan: SequentialPlanQueries = field(compare=False)
 
     @property
     def n(self) -> int:
@@ -193,8 +193,8 @@ class SequentialDesign(Result):
         return self._plan.simulate(arms, n_sim, rng, n_jobs, progress)
 
     def _paragraph(self, dropout: Dropout | None) -> str:
-        premises = self._plan.premises
-        parts = protocol.Basis(premises.setting.model, premises.stated.hypothesis, premises.params, self.sig_level)
+        inputs = self._plan.inputs
+        parts = protocol.Basis(inputs.setting.model, inputs.stated.hypothesis, inputs.params, self.sig_level)
         stopping = protocol.stopping(self._rule, self.looks, self._plan.binding, self._plan.closes_placebo)
         return protocol.paragraph(
             parts, self.sizes[-1], self.power, self._plan.exact_figures(), dropout, (stopping, self.expected_n)
@@ -207,7 +207,7 @@ class SequentialDesign(Result):
 
     def plot(self, results: Decision | HTest | Iterable[HTest] | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the bounds, and the trial's path if given the `results` as for `decide`, or their `Decision`."""
-        gate, main = (step.name for step in self._plan.premises.stated.hypothesis.steps)
+        gate, main = (step.name for step in self._plan.inputs.stated.hypothesis.steps)
         looks = self.looks.astype(float)
         if results is not None:
             decision = results if isinstance(results, Decision) else self.decide(results)

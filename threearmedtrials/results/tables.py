@@ -8,12 +8,12 @@ from ..inference.analysis import Analysis, Comparison
 from ..inference.arm_intervals import arm_intervals
 from ..inputs.arguments.scalars import tail_of
 from ..inputs.data.source import Source
-from ..models.base import Outcome, Stats
+from ..models.base import OutcomeKind, Stats
 from ..views.document import Part
 from ..views.tables import arms_as_text, comparisons_as_text
 
 
-def plain_figures(outcome: Outcome, stats: Stats) -> dict[str, tuple[float, ...]]:
+def plain_figures(outcome: OutcomeKind, stats: Stats) -> dict[str, tuple[float, ...]]:
     """Return each arm's standard deviation, or its events and for times its total time at risk."""
     n, mean, second, _ = stats
     if second is None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._options import function
 from ..inference.analysis import Analysis
-from ..inference.tipping import Point, Shiftable, tip
+from ..inference.tipping import Shiftable, ShiftedTest, tip
 from ..inputs.arguments.scalars import SigLevel
 from ..views import tipping
 from ..views.document import Figure, Part, caution_parts
@@ -45,7 +45,7 @@ class TippingPoint(Result):
     _claim: str
     _unit: str
     _text: tuple[tuple[str, str], ...]
-    _plane: tuple[Point, ...] = field(compare=False)
+    _plane: tuple[ShiftedTest, ...] = field(compare=False)
     _reference_shift: float = field(default=math.inf, compare=False)
 
     @classmethod

@@ -38,7 +38,7 @@ class Finding(NamedTuple):
         return [capitalised(self.measure), estimate, limits + level] if self.measure else ["–"] * 3
 
 
-class Verdict(NamedTuple):
+class ClaimVerdict(NamedTuple):
     """What became of one title."""
 
     title: str
@@ -55,7 +55,7 @@ class Verdict(NamedTuple):
         return "in doubt" if self.in_doubt else "shown" if self.shown else "not shown"
 
 
-def _sentence(verdict: Verdict, is_graph: bool) -> str:
+def _sentence(verdict: ClaimVerdict, is_graph: bool) -> str:
     statements = " and ".join(dict.fromkeys(filter(None, (x.statement for x in verdict.findings))))
     figures = f"(one-sided p {p_value(verdict.p_value)}, adjusted {p_value(verdict.adjusted_p)})"
     if verdict.in_doubt:
@@ -70,7 +70,7 @@ def _sentence(verdict: Verdict, is_graph: bool) -> str:
     return f"Not shown {figures}."
 
 
-def procedure(verdicts: Sequence[Verdict], level: float, is_graph: bool) -> str:
+def procedure(verdicts: Sequence[ClaimVerdict], level: float, is_graph: bool) -> str:
     """Say how the claims were tested."""
     if is_graph:
         return (
@@ -81,12 +81,12 @@ def procedure(verdicts: Sequence[Verdict], level: float, is_graph: bool) -> str:
     return f"The claims are tested in order, and the first failure ends them. The one-sided level is {level:g}{own}."
 
 
-def claim_rows(verdicts: Sequence[Verdict], is_graph: bool) -> Rows:
+def claim_rows(verdicts: Sequence[ClaimVerdict], is_graph: bool) -> Rows:
     """Word each verdict."""
     return [(f"{k}. {x.word.capitalize()}", f"{x.title}. {_sentence(x, is_graph)}") for k, x in enumerate(verdicts, 1)]
 
 
-def claims_as_text(verdicts: Sequence[Verdict]) -> Table:
+def claims_as_text(verdicts: Sequence[ClaimVerdict]) -> Table:
     """Lay out a row for each claim. Those of a list share their verdict."""
     rows, levels = [], {x.level for verdict in verdicts for x in verdict.findings}
     for verdict in verdicts:
@@ -112,14 +112,14 @@ def _places(count: int, is_graph: bool) -> Any:
     return np.column_stack((np.cos(angles), np.sin(angles)))
 
 
-def _box(ax: Axes, place: Any, verdict: Verdict, detail: str, width: int) -> Any:
+def _box(ax: Axes, place: Any, verdict: ClaimVerdict, detail: str, width: int) -> Any:
     colour = VERMILION if verdict.in_doubt else GREEN if verdict.shown else GREY
     frame = {"boxstyle": "round,pad=0.45", "fc": "white", "ec": colour, "lw": 2, "ls": "-" if verdict.shown else ":"}
     text = literal(f"{textwrap.fill(verdict.title, width, max_lines=3)}\n{detail}")
     return ax.text(*place, text, ha="center", va="center", fontsize="small", bbox=frame)  # type: ignore[call-arg]
 
 
-def draw_claims(verdicts: Sequence[Verdict], graph: Graph | None, ax: Axes | None) -> Axes:
+def draw_claims(verdicts: Sequence[ClaimVerdict], graph: Graph | None, ax: Axes | None) -> Axes:
     """Draw the claims as boxes, and an arrow for each transition."""
     count, is_graph = len(verdicts), graph is not None
     ax = prepare(ax, f"{'Graph' if is_graph else 'Order'} of the claims", "", "", size(count, is_graph))

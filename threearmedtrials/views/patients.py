@@ -1,6 +1,6 @@
 """Who was analysed, and from which data, for a report."""
 
-from ..inputs.data.origin import Count, Origin
+from ..inputs.data.origin import Origin, RowCount
 from ..inputs.data.source import Source
 from .document import Part
 from .summary import Rows, patient_rows
@@ -18,13 +18,13 @@ def _file_rows(origin: Origin) -> Rows:
     return [(name, text) for name, text in rows if text]
 
 
-def _accounting(source: Source, counts: tuple[Count, ...]) -> Table:
+def _accounting(source: Source, counts: tuple[RowCount, ...]) -> Table:
     """Follow the patients from the file to the analysis."""
     analysed = source.total + sum(count for _, count in source.further)
     # An identifier that starts again in each arm or site counts too few.
     known = all(count.patients is not None and count.patients >= analysed for count in counts)
     rows, before = [], counts[0].patients
-    for step, row_count, patients in (*counts, Count("Analysed", 0, analysed)):
+    for step, row_count, patients in (*counts, RowCount("Analysed", 0, analysed)):
         cells = [str(patients), str(max((before or 0) - (patients or 0), 0) or "–")] if known else []
         rows.append([step, str(row_count or "–"), *cells])
         before = patients

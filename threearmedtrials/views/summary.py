@@ -7,7 +7,7 @@ from html import escape
 from typing import NamedTuple
 
 from .._errors import in_doubt
-from ..inference.analysis import Findings, Outcome
+from ..inference.analysis import Findings, StepResult
 from ..inference.hypothesis import Hypothesis, Measure, Scale
 from ..inputs.data.source import Source
 from ..numerics.arrays import ARMS
@@ -92,15 +92,15 @@ def hypothesis_in_words(facts: Facts, findings: Findings) -> str:
     )
 
 
-def _figures(outcome: Outcome) -> str:
+def _figures(outcome: StepResult) -> str:
     return f"T = {format_number(outcome.statistic, 5)}, p-value {format_p_value(outcome.p_value)}"
 
 
-def _rounded_figures(outcome: Outcome) -> str:
+def _rounded_figures(outcome: StepResult) -> str:
     return f"T = {number(outcome.statistic, 3)}, one-sided {p_equals(outcome.p_value)}"
 
 
-def _steps(findings: Findings, figures: Callable[[Outcome], str]) -> Rows:
+def _steps(findings: Findings, figures: Callable[[StepResult], str]) -> Rows:
     """Report the steps in their fixed order. The first failure ends the claims."""
     rows, failed = [], None
     for place, outcome in enumerate((*findings.gates, *findings.main), 1):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...inputs.labels import loose
 from ...numerics.arrays import Index, Mask
-from .cells import Cells, Column
+from .cells import BodyColumn, Cells
 from .identifiers import Identifiers, find_identifiers
 from .statistics import coincidence
 
@@ -24,7 +24,7 @@ class Body:
 
     #: "" for a column without a name.
     names: Sequence[str]
-    columns: Sequence[Column]
+    columns: Sequence[BodyColumn]
     lines: Index
     #: The rows that come after a blank line.
     after_gap: Mask

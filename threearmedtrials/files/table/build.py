@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...inputs.data.file_notes import READ_AS_MISSING, READ_AS_ONE, SKIPPED
-from ..common import Options
+from ..common import ReadOptions
 from ..typed import assemble, column_names
 from .body import Body
 from .numbers import Context
@@ -20,7 +20,7 @@ def _without(body: Body, reasons: Mapping[int, str], skipped: list[Skipped]) -> 
     return body.take(np.delete(np.arange(len(body)), list(reasons))) if reasons else body
 
 
-def patients_only(body: Body, skipped: list[Skipped], options: Options) -> Body:
+def patients_only(body: Body, skipped: list[Skipped], options: ReadOptions) -> Body:
     """Leave out the rows that `skip_rows` names and those that are no patients, and add them to `skipped`."""
     asked = np.flatnonzero(np.isin(body.lines, list(options.skip_rows)))
     body = _without(body, dict.fromkeys(asked.tolist(), ASKED), skipped)
@@ -32,7 +32,7 @@ def _are_row_numbers(values: "pd.Series[Any]") -> bool:
 
 
 def build_frame(
-    body: Body, positions: Sequence[int], skipped: Sequence[Skipped], options: Options, delimiter: str | None
+    body: Body, positions: Sequence[int], skipped: Sequence[Skipped], options: ReadOptions, delimiter: str | None
 ) -> pd.DataFrame:
     """Type the columns. Those without a name are dropped if they are blank, or are R's or pandas' row numbers."""
     if not len(body):

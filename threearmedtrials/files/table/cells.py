@@ -30,7 +30,7 @@ def error_cell(text: str) -> Unreadable:
     return Unreadable(text, f"That is a spreadsheet's error value. Correct it, or list it in {option('missing', ...)}.")
 
 
-class Column(ABC):
+class BodyColumn(ABC):
     """One column of the body. A cell is unpadded text, a worksheet's typed value, or "" if it is blank."""
 
     missing: Codes
@@ -58,7 +58,7 @@ class Column(ABC):
         """Mark the rows with a word, not a number or a missing code, in which the pattern of a label is found."""
 
     @abstractmethod
-    def take(self, rows: Index) -> Column:
+    def take(self, rows: Index) -> BodyColumn:
         """Pick rows."""
 
     @abstractmethod
@@ -81,7 +81,7 @@ class Column(ABC):
         return []
 
 
-class Numbers(Column):
+class Numbers(BodyColumn):
     """Numbers that need no second look, with NaN for blanks and missing codes."""
 
     def __init__(self, values: Any, missing: Codes, proved: frozenset[str] = frozenset()) -> None:
@@ -115,7 +115,7 @@ class Numbers(Column):
         return from_numbers(self.numbers)
 
 
-class Words(Column):
+class FreeText(BodyColumn):
     """Text with too many different values to look at each, such as identifiers. Blanks are NaN."""
 
     numbers = None
@@ -146,14 +146,14 @@ class Words(Column):
         text = self.values.str
         return int((text.startswith("0", na=False) & (text.len() > 1) & text.isdigit()).sum())
 
-    def take(self, rows: Index) -> Words:
-        return Words(self.values.iloc[rows].reset_index(drop=True), self.missing)
+    def take(self, rows: Index) -> FreeText:
+        return FreeText(self.values.iloc[rows].reset_index(drop=True), self.missing)
 
     def series(self, context: Context, name: str, lines: Index) -> pd.Series[Any]:
         return self.values
 
 
-class Cells(Column):
+class Cells(BodyColumn):
     """Any column, examined through its distinct cells."""
 
     def __init__(self, codes: Index, distinct: Sequence[Any], missing: Codes) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..._errors import warn
 from ..._options import option
 from ...inputs.labels import as_text
-from ..common import Options
+from ..common import ReadOptions
 from .identifiers import form_of
 from .numbers import is_number
 from .skipped import ASKED, Skipped
@@ -49,7 +49,7 @@ class Header(NamedTuple):
 class _Head:
     """The first rows, and what they show of each column."""
 
-    def __init__(self, rows: Sequence[Row], options: Options) -> None:
+    def __init__(self, rows: Sequence[Row], options: ReadOptions) -> None:
         self.rows, self.filled = rows, [row.filled for row in rows]
         self.numbers = [{k for k, cell in cells.items() if is_number(cell)} for cells in self.filled]
         self.words = [
@@ -188,7 +188,7 @@ def _joined(upper: dict[int, Any], lower: dict[int, Any]) -> dict[int, Any]:
     return _qualified(upper | kept, upper)
 
 
-def first_rows(rows: Iterable[Row], options: Options) -> list[Row]:
+def first_rows(rows: Iterable[Row], options: ReadOptions) -> list[Row]:
     """Take enough filled rows to find the header in."""
     head, counted = [], 0
     for row in rows:
@@ -216,7 +216,7 @@ def _named_row(rows: Sequence[Row], line: int) -> int:
     raise ValueError(f"{option('header_row', line)} is blank, skipped or beyond the end.")
 
 
-def find_header(first: Sequence[Row], options: Options) -> Header | None:
+def find_header(first: Sequence[Row], options: ReadOptions) -> Header | None:
     """Find the header, or read it from the line that `header_row` names. Returns None if there is no table."""
     rows = [row for row in first if row.line not in options.skip_rows]
     if len(rows) < 2:

@@ -10,7 +10,7 @@ import numpy as np
 from ...inputs.data.repeats import PATIENT_COLUMNS
 from ...inputs.labels import as_text, loose
 from ...numerics.arrays import Mask
-from .cells import Column
+from .cells import BodyColumn
 
 _SAMPLE = 200
 _LEADING_COLUMNS = 3
@@ -27,7 +27,7 @@ class Identifiers(NamedTuple):
     """Where the identifiers stand, and what they look like."""
 
     position: int
-    column: Column
+    column: BodyColumn
     forms: frozenset[str]
     #: The rows with a word such as "Mean" in place of an identifier.
     labelled: Mask
@@ -56,7 +56,7 @@ def _identify(name: str, sample: Sequence[Any]) -> bool:
     return 2 * len(whole) <= len(coded) or _are_serial_numbers(whole)
 
 
-def find_identifiers(names: Sequence[str], columns: Sequence[Column], rows: int) -> Identifiers | None:
+def find_identifiers(names: Sequence[str], columns: Sequence[BodyColumn], rows: int) -> Identifiers | None:
     """Look among the columns with a usual name for it, and then among the first ones."""
     named = [k for k, name in enumerate(names) if loose(name) in PATIENT_COLUMNS]
     for position in (*named, *range(min(_LEADING_COLUMNS, len(columns)))):

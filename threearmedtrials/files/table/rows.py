@@ -12,7 +12,7 @@ from ..._errors import show
 from ..._options import option
 from ...inputs.labels import as_text
 from ...numerics.arrays import Mask
-from ..common import Options
+from ..common import ReadOptions
 from .body import Body
 from .skipped import Skipped
 
@@ -30,7 +30,7 @@ _UNLIKELY, _NO_COINCIDENCE = 0.02, 1e-4
 class _Review:
     """The state of the review: which rows still count as patients."""
 
-    def __init__(self, body: Body, options: Options) -> None:
+    def __init__(self, body: Body, options: ReadOptions) -> None:
         self.body, self.reasons = body, dict[int, str]()
         self.settled = np.isin(body.lines, list(options.keep_rows))
         self.patients: Mask = np.ones(len(body), dtype=bool)
@@ -199,7 +199,7 @@ def _refuse_unmarked_summary(review: _Review) -> None:
             review.ask(first, _A_STATISTIC)
 
 
-def find_other_rows(body: Body, options: Options) -> dict[int, str]:
+def find_other_rows(body: Body, options: ReadOptions) -> dict[int, str]:
     """Return the rows that are not patients, each with the reason."""
     review = _Review(body, options)
     for row in _marked_rows(body):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._options import option
 from ..missing import CUSTOMARY
-from ..source import Source
+from ..source import FileContent
 from ..table.body import Body
 from ..table.numbers import is_number
 from .records import physical_lines, records, split_line
@@ -15,7 +15,7 @@ from .records import physical_lines, records, split_line
 _MOST_REMARKS = 1000
 
 
-def refuse_swallowed_records(source: Source, delimiter: str, body: Body, spans: Sequence[tuple[int, int]]) -> None:
+def refuse_swallowed_records(source: FileContent, delimiter: str, body: Body, spans: Sequence[tuple[int, int]]) -> None:
     """A stray quotation mark makes one cell of several records. A comment's further lines are not like records."""
     numeric = {k for k, column in enumerate(body.columns) if column.numbers is not None}
     further = {line: first for first, after in spans for line in range(first + 1, after)}
@@ -55,7 +55,7 @@ def refuse_long_records(body: Body, width: int, delimiter: str) -> None:
             )
 
 
-def refuse_short_records(source: Source, body: Body, width: int) -> None:
+def refuse_short_records(source: FileContent, body: Body, width: int) -> None:
     """Between spaces, nothing shows which value a short record lacks."""
     patients = set(body.lines.tolist())
     for line, cells in records(source, " "):
@@ -63,7 +63,7 @@ def refuse_short_records(source: Source, body: Body, width: int) -> None:
             raise ValueError(f"Line {line} lacks a value, and spaces do not show which. Write NA for it.")
 
 
-def refuse_truncation(source: Source, delimiter: str, body: Body, width: int, total: int) -> None:
+def refuse_truncation(source: FileContent, delimiter: str, body: Body, width: int, total: int) -> None:
     """A cut leaves a last line that has no line break, and fewer cells than the full line before it."""
     with source.open() as stream:
         stream.seek(max(stream.seek(0, 2) - 2**16, 0))

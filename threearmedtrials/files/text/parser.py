@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common import Options
+from ..common import ReadOptions
 from ..missing import Codes
-from ..source import Source
-from ..table.cells import SPREADSHEET_ERRORS, Cells, Column, Numbers, Words
+from ..source import FileContent
+from ..table.cells import SPREADSHEET_ERRORS, BodyColumn, Cells, FreeText, Numbers
 from ..table.header import Row
 from ..table.numbers import IDENTIFIER, possible_marks
 from .records import offset_of_line
@@ -72,7 +72,7 @@ class BodyParser:
     """Parses the text from the first row of `head` into one column for each of `missing`."""
 
     def __init__(
-        self, source: Source, delimiter: str, head: Sequence[Row], missing: list[Codes], options: Options
+        self, source: FileContent, delimiter: str, head: Sequence[Row], missing: list[Codes], options: ReadOptions
     ) -> None:
         self.source, self.delimiter, self.chosen, self.first_line = source, delimiter, options.decimal, head[0].line
         self.samples = [
@@ -156,14 +156,14 @@ class BodyParser:
         by_custom = not proved and (self.delimiter, self.mark) == (",", ".")
         return sample.proved == {self.mark} or proved == {self.mark} or by_custom
 
-    def _text_column(self, values: pd.Series[Any], sample: _Sample) -> Words | Cells:
+    def _text_column(self, values: pd.Series[Any], sample: _Sample) -> FreeText | Cells:
         if sample.is_free_text:
             values = values.str.strip()
             if not sample.missing.numbers and not values.isin(["", *sample.missing.words, *SPREADSHEET_ERRORS]).any():
-                return Words(values, sample.missing)
+                return FreeText(values, sample.missing)
         return Cells.of(values, sample.missing)
 
-    def _trusted(self, frame: pd.DataFrame, as_text: set[int]) -> dict[int, Column]:
+    def _trusted(self, frame: pd.DataFrame, as_text: set[int]) -> dict[int, BodyColumn]:
         """Return the columns that need not be parsed again as text."""
         text = {
             k: self._text_column(frame[k], sample)
@@ -184,7 +184,7 @@ class BodyParser:
             if self._trusts_numbers(frame[k].to_numpy(), sample, proved, lost_zeros)
         }
 
-    def columns(self) -> list[Column] | None:
+    def columns(self) -> list[BodyColumn] | None:
         """Return one row for each record, blank ones too; None as `_parse` does."""
         positions = range(len(self.samples))
         as_text = {k for k in positions if self.samples[k].has_identifiers}

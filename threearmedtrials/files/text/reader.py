@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...numerics.arrays import Index, Mask
-from ..common import Options, check_cells
+from ..common import ReadOptions, check_cells
 from ..encoding import as_plain_text
 from ..missing import CUSTOMARY
-from ..source import Source
+from ..source import FileContent
 from ..table.body import Body
 from ..table.build import build_frame, patients_only
-from ..table.cells import Column
+from ..table.cells import BodyColumn
 from ..table.header import Row, find_header, first_rows
 from ..typed import column_names
 from .checks import refuse_long_records, refuse_short_records, refuse_swallowed_records, refuse_truncation
@@ -26,18 +26,18 @@ from .records import physical_lines, records, split_line
 _SPARE_DELIMITER = "\x1f"
 
 
-def _prepare(source: Source, options: Options) -> tuple[Source, str]:
+def _prepare(source: FileContent, options: ReadOptions) -> tuple[FileContent, str]:
     """Return plain UTF-8 with a delimiter of one byte, and without Excel's hint."""
     source = as_plain_text(source, options.encoding)
     start = source.read(2**16).decode("utf-8-sig", "ignore")
     delimiter = find_delimiter(start, options.delimiter) if start.strip() else ","
     if hint := DECLARATION.match(start):
-        source = Source(source.name, source.read().replace(hint[0].encode(), b"", 1))
+        source = FileContent(source.name, source.read().replace(hint[0].encode(), b"", 1))
     if not delimiter.isascii():
         spare = source.read().replace(delimiter.encode(), _SPARE_DELIMITER.encode())
-        return Source(source.name, spare), _SPARE_DELIMITER
+        return FileContent(source.name, spare), _SPARE_DELIMITER
     if delimiter == " ":  # the two parsers would count leading spaces differently
-        return Source(source.name, re.sub(rb"(?m)^ +| +(?=\r?$)", b"", source.read())), delimiter
+        return FileContent(source.name, re.sub(rb"(?m)^ +| +(?=\r?$)", b"", source.read())), delimiter
     return source, delimiter
 
 
@@ -47,19 +47,19 @@ def _has_row_names(names: Sequence[str], head: Sequence[Row]) -> bool:
     return one_longer and len({row.cells[0] for row in head}) == len(head)
 
 
-def _count_lines(source: Source) -> int:
+def _count_lines(source: FileContent) -> int:
     blocks = (np.frombuffer(block, np.uint8) for block in source.blocks_of_lines())
     return sum(int(np.count_nonzero(block[:-1] == ord("\n"))) + 1 for block in blocks)
 
 
-def _lines_of_records(source: Source, delimiter: str, first: int, count: int, total: int) -> Index:
+def _lines_of_records(source: FileContent, delimiter: str, first: int, count: int, total: int) -> Index:
     """Return the line in which each record starts, and then the line after the last."""
     if first + count == total + 1:
         return np.arange(first, total + 2)
     return np.array([*(row.line for row in records(source, delimiter) if row.line >= first), total + 1])
 
 
-def _filled_records(source: Source, delimiter: str, columns: Sequence[Column], lines: Index) -> Mask:
+def _filled_records(source: FileContent, delimiter: str, columns: Sequence[BodyColumn], lines: Index) -> Mask:
     """Mark the records that are not blank. One with only missing codes, which the parser has erased, is not."""
     filled = np.zeros(len(lines), dtype=bool)
     for column in columns:
@@ -78,11 +78,11 @@ def _unreadable() -> NoReturn:
 
 
 def _read_body(
-    source: Source, delimiter: str, names: list[str], head: Sequence[Row], total: int, options: Options
+    source: FileContent, delimiter: str, names: list[str], head: Sequence[Row], total: int, options: ReadOptions
 ) -> Body:
     first, width = head[0].line, max(len(names), *(len(row.cells) for row in head))
 
-    def parse(width: int) -> list[Column] | None:
+    def parse(width: int) -> list[BodyColumn] | None:
         check_cells(total - first + 1, width)
         names.extend([""] * (width - len(names)))
         missing = options.missing.for_columns(column_names(names, range(width)), CUSTOMARY)
@@ -100,7 +100,7 @@ def _read_body(
     return body if filled.all() else body.take(np.flatnonzero(filled))
 
 
-def read_text(source: Source, options: Options) -> pd.DataFrame:
+def read_text(source: FileContent, options: ReadOptions) -> pd.DataFrame:
     """Read a CSV-like file."""
     source, delimiter = _prepare(source, options)
     first = first_rows(records(source, delimiter), options)

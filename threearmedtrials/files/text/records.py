@@ -5,14 +5,14 @@ import io
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from ..source import Source
+from ..source import FileContent
 from ..table.header import Row
 
 # A last record of our own shows whether a quotation was left open.
 _END = "\x1e"
 
 
-def physical_lines(source: Source) -> Iterator[str]:
+def physical_lines(source: FileContent) -> Iterator[str]:
     """Yield the lines of plain UTF-8 text, with their ends."""
     with io.TextIOWrapper(source.open(), "utf-8-sig", newline="\n") as stream:
         yield from stream
@@ -23,7 +23,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 
-def records(source: Source, delimiter: str) -> Iterator[Row]:
+def records(source: FileContent, delimiter: str) -> Iterator[Row]:
     """Yield each record with the line that it starts in."""
     reader = csv.reader(chain(physical_lines(source), [_END]), delimiter=delimiter, skipinitialspace=True)
     line = 1
@@ -39,7 +39,7 @@ def records(source: Source, delimiter: str) -> Iterator[Row]:
         raise ValueError(f"Line {line} cannot be read ({error}). Look for a quotation mark left open.") from None
 
 
-def offset_of_line(source: Source, line: int) -> int:
+def offset_of_line(source: FileContent, line: int) -> int:
     """Return the byte at which a line starts."""
     with source.open() as stream:
         return sum(map(len, islice(stream, line - 1)))

@@ -45,7 +45,7 @@ def is_time_format(key: int, code: str | None) -> bool:
 
 
 @dataclass
-class Facts:
+class CellNotes:
     """The cells of one worksheet that are more than their value."""
 
     errors: dict[Place, str] = field(default_factory=dict)
@@ -145,9 +145,9 @@ def _xlsx_cells(markup: bytes) -> Iterator[tuple[Place, Any]]:
             element.clear()
 
 
-def xlsx_facts(archive: zipfile.ZipFile, markup: bytes) -> Facts:
+def xlsx_facts(archive: zipfile.ZipFile, markup: bytes) -> CellNotes:
     """Read one worksheet's markup, if it has anything to report."""
-    facts = Facts(stale=bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(_workbook_part(archive)))))
+    facts = CellNotes(stale=bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(_workbook_part(archive)))))
     if not any(sign in markup for sign in (b"<f>", b"<f ", b":f>", b":f ", b't="e"')):
         return facts
     shared: dict[str | None, bool] = {}
@@ -196,9 +196,9 @@ def _ods_cells(markup: bytes, sheet: str) -> Iterator[tuple[Place, dict[str, str
             element.clear()
 
 
-def ods_facts(archive: zipfile.ZipFile, sheet: str) -> Facts:
+def ods_facts(archive: zipfile.ZipFile, sheet: str) -> CellNotes:
     """Read one sheet of an OpenDocument file."""
-    facts = Facts()
+    facts = CellNotes()
     for (row, column), attributes, cell in _ods_cells(archive.read("content.xml"), sheet):
         shown = "".join(cell.itertext())
         if "error" in (value for name, value in cell.attrib.items() if _local(name) == "value-type"):

@@ -15,15 +15,15 @@ import pandas as pd
 from ..._errors import import_extra, listing, warn
 from ..._options import option
 from ...inputs.data.file_notes import MERGED, Unreadable
-from ..common import Options, check_cells, library_errors, pick_table
+from ..common import ReadOptions, check_cells, library_errors, pick_table
 from ..missing import CUSTOMARY
-from ..source import Source, check_size
+from ..source import FileContent, check_size
 from ..table.body import Body
 from ..table.build import build_frame, patients_only
-from ..table.cells import SPREADSHEET_ERRORS, Cells, Column, Numbers
+from ..table.cells import SPREADSHEET_ERRORS, BodyColumn, Cells, Numbers
 from ..table.header import Row, find_header, first_rows
 from ..typed import DAY, IMPOSSIBLE_DATE, column_names, since_midnight
-from .facts import Facts, Place, cell_name, compacted, is_sparse, ods_facts, xlsx_facts, xlsx_member, xlsx_serials
+from .facts import CellNotes, Place, cell_name, compacted, is_sparse, ods_facts, xlsx_facts, xlsx_member, xlsx_serials
 from .xls import xls_facts, xls_serials
 
 _KIND = "a workbook"
@@ -39,7 +39,7 @@ class Sheet:
     cells: Any
     rows: Any
     columns: Any
-    facts: Facts
+    facts: CellNotes
 
     def locate(self, place: Place) -> Place | None:
         """Return a cell's position in `cells`."""
@@ -74,7 +74,7 @@ def _could_be_a_time(cell: Any) -> bool:
 class _Book:
     """An open workbook of any of the three kinds."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileContent) -> None:
         self.calamine = import_extra("python_calamine", "files", "Reading workbooks")
         self.content, self.archive = source.read(), None
         if self.content.startswith(b"PK"):
@@ -193,7 +193,7 @@ def _fill_merged_rows(sheet: Sheet, start: int, filled: Any) -> list[str]:
     return ranges
 
 
-def _column(cells: Any, missing: Any) -> Column:
+def _column(cells: Any, missing: Any) -> BodyColumn:
     blank = cells == ""
     if set(map(type, cells[~blank])) <= {float}:
         return Numbers(np.where(blank, np.nan, cells).astype(float), missing)
@@ -210,7 +210,7 @@ def _aggregates(sheet: Sheet, rows: int) -> dict[int, set[int]]:
     return found
 
 
-def read_workbook(source: Source, options: Options) -> pd.DataFrame:
+def read_workbook(source: FileContent, options: ReadOptions) -> pd.DataFrame:
     """Read one worksheet."""
     sheet = _pick_sheet(book := _Book(source), options.sheet)
     if book.archive is None and sheet.facts.formulas:  # an xls file cannot tell these from formulas that give ""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..._errors import import_extra
-from .facts import Facts, Formula, Place, Serial, is_time_format
+from .facts import CellNotes, Formula, Place, Serial, is_time_format
 
 _FORMULA, _BEGIN, _END, _SHEET = 0x0006, 0x0809, 0x000A, 0x0085
 _EMPTY_TEXT = b"\x03\0\0\0\0\0\xff\xff"
@@ -43,13 +43,13 @@ def _formula_results(book: Any, sheet: str) -> dict[Place, tuple[bytes, int]]:
     return {(row, column): (result, flags) for row, column, result, flags in cells}
 
 
-def xls_facts(content: bytes, sheet: str) -> Facts:
+def xls_facts(content: bytes, sheet: str) -> CellNotes:
     """Read the error values, and the formulas if none was calculated: a program then stores empty text, or 0."""
     book = _open(content)
     from xlrd import XL_CELL_ERROR, error_text_from_code
 
     page, results = book.sheet_by_name(sheet), _formula_results(book, sheet)
-    facts = Facts()
+    facts = CellNotes()
     for row in range(page.nrows):
         for column in (k for k, kind in enumerate(page.row_types(row)) if kind == XL_CELL_ERROR):
             facts.errors[row, column] = error_text_from_code[page.cell_value(row, column)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...numerics.arrays import Array, Index
 from ..mmrm.design import Visits, build_design
-from ..mmrm.model import Fit, Solution, first_that_converges, prepare, summarise
+from ..mmrm.model import MixedModelFit, Solution, first_that_converges, prepare, summarise
 from ..mmrm.reml import NoFitError
 from ..regression.design import independent_columns
 from .evidence import ImputedEvidence
@@ -21,7 +21,7 @@ from .strategies import FROM_PLACEBO, MAR, matrices
 _BATCH_VALUES = 2**19
 
 
-class Assumed(NamedTuple):
+class ImputationPlan(NamedTuple):
     """For each patient the strategy and the first visit after the event; for each arm the shift of its imputations."""
 
     strategy: Index
@@ -34,7 +34,7 @@ class Imputation(NamedTuple):
 
     evidence: ImputedEvidence
     #: The model behind the imputations.
-    fit: Fit
+    fit: MixedModelFit
     #: (patients, visits).
     completed: Array
 
@@ -42,7 +42,7 @@ class Imputation(NamedTuple):
 class _Imputer:
     """Completes outcomes, which are centred, under a batch of models."""
 
-    def __init__(self, y: Array, z: Array, arms: int, assumed: Assumed) -> None:
+    def __init__(self, y: Array, z: Array, arms: int, assumed: ImputationPlan) -> None:
         self.y, self.z, self.on_placebo = np.nan_to_num(y), z, z.copy()
         self.on_placebo[:, :arms] = np.eye(arms)[2]
         keys, group = np.unique(
@@ -117,7 +117,7 @@ Progress = Callable[[Iterable[Index], int], Iterator[Index]]
 
 def impute(
     trial: Visits,
-    assumed: Assumed,
+    assumed: ImputationPlan,
     target: Sequence[int],
     structures: Sequence[str],
     name_of: Callable[[int], str],

@@ -40,7 +40,7 @@ class Visits(NamedTuple):
         return max(int(self.arm.max()) + 1, 3)
 
 
-class Design(NamedTuple):
+class VisitDesign(NamedTuple):
     """See `sums`. The coefficients start with the mean of each arm at each visit, visit by visit."""
 
     z: Array
@@ -81,7 +81,7 @@ def _columns(covariate: Covariate, trial: Visits) -> list[_Column]:
     return columns
 
 
-def build_design(trial: Visits) -> Design:
+def build_design(trial: Visits) -> VisitDesign:
     """Lay out every coefficient. Those that the data do not determine are taken out later."""
     visits = len(trial.labels)
     by_visit = [column for covariate in trial.by_visit for column in _columns(covariate, trial)]
@@ -111,4 +111,4 @@ def build_design(trial: Visits) -> Design:
     for coefficient, rows in enumerate(places):
         expand[rows, coefficient] = 1
     z = np.hstack([np.eye(trial.arms)[trial.arm], *(column.values for column in (*varying, *steady))])
-    return Design(z, width, expand, [x.term for x in described], np.array([x.unit for x in described]))
+    return VisitDesign(z, width, expand, [x.term for x in described], np.array([x.unit for x in described]))

@@ -11,7 +11,7 @@ from ..._options import option
 from ...numerics.arrays import Array, Mask
 from ..estimates.normal import NormalEvidence, SmallSample
 from ..regression.design import Term, estimable_columns
-from .design import Design, Visits, build_design
+from .design import VisitDesign, Visits, build_design
 from .reml import NoFitError, Optimum, kenward_roger, maximise
 from .structures import KINDS, Structure
 from .sums import Sums
@@ -19,7 +19,7 @@ from .sums import Sums
 T = TypeVar("T")
 
 
-class Fit(NamedTuple):
+class MixedModelFit(NamedTuple):
     """The arms' means at every visit, as one vector of visits × 3 cells. An empty cell holds zeros."""
 
     structure: str
@@ -55,11 +55,11 @@ class Fit(NamedTuple):
         return of_a_patient / np.diag(evidence.df.covariance)
 
 
-class Problem(NamedTuple):
+class MixedModelProblem(NamedTuple):
     """A trial that is ready to be fitted, as standardised least squares residuals, so that sums lose no digits."""
 
     trial: Visits
-    design: Design
+    design: VisitDesign
     #: The patients in each cell (visits, arms), and the coefficients that the data determine.
     counts: Array
     kept: Mask
@@ -74,7 +74,7 @@ class Problem(NamedTuple):
 class Solution(NamedTuple):
     """The optimum under one structure."""
 
-    problem: Problem
+    problem: MixedModelProblem
     name: str
     structure: Structure
     optimum: Optimum
@@ -96,7 +96,7 @@ def _warn_of_empty_visits(trial: Visits, name: str) -> None:
         )
 
 
-def first_that_converges(problem: Problem, names: Sequence[str], use: Callable[[Solution], T]) -> T:
+def first_that_converges(problem: MixedModelProblem, names: Sequence[str], use: Callable[[Solution], T]) -> T:
     """Try the structures in order. `use` may also find that one has no fit."""
     failures = []
     for name in names:
@@ -138,7 +138,7 @@ def _estimable(sums: Sums, terms: Sequence[Term], filled: Mask) -> Mask:
     return kept
 
 
-def prepare(trial: Visits) -> Problem:
+def prepare(trial: Visits) -> MixedModelProblem:
     """Take a least squares fit away. An outcome of NaN is a missed visit."""
     design, y = build_design(trial), trial.outcomes()
     counts = (~np.isnan(y)).T @ design.z[:, : trial.arms]
@@ -151,10 +151,10 @@ def prepare(trial: Visits) -> Problem:
     _refuse_visits_without_variance(y, residuals, trial.labels)
     unit = float(np.sqrt(np.nanmean(residuals**2)))
     sums = Sums.of(design.z, residuals / unit, design.varying, sums.expand)
-    return Problem(trial, design, counts, kept, centre, start, unit, residuals / unit, sums)
+    return MixedModelProblem(trial, design, counts, kept, centre, start, unit, residuals / unit, sums)
 
 
-def summarise(solution: Solution, adjust_covariance: bool) -> Fit:
+def summarise(solution: Solution, adjust_covariance: bool) -> MixedModelFit:
     """Return the three arms' means. `adjust_covariance` asks for Kenward and Roger's covariance in place of Φ."""
     (trial, design, counts, kept, centre, start, unit, _, sums), name, structure, optimum = solution
     point, arms = optimum.point, trial.arms
@@ -165,7 +165,7 @@ def summarise(solution: Solution, adjust_covariance: bool) -> Fit:
     units = 2 * np.log(design.units[kept[counts.size :]]).sum()
     deviance = point.deviance + units + (counts.sum() - len(start)) * np.log(2 * np.pi * unit**2)
     from_covariates = design.z[:, arms:] @ sums.by_visit(coefficients)[arms:]
-    return Fit(
+    return MixedModelFit(
         structure=name,
         deviance=float(deviance),
         sigma=np.where(structure.determined, unit**2 * structure.matrix(point.theta), np.nan),
@@ -179,6 +179,6 @@ def summarise(solution: Solution, adjust_covariance: bool) -> Fit:
     )
 
 
-def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool) -> Fit:
+def fit_model(trial: Visits, structures: Sequence[str], adjust_covariance: bool) -> MixedModelFit:
     """Fit by REML, with the first structure that converges."""
     return first_that_converges(prepare(trial), structures, lambda solution: summarise(solution, adjust_covariance))

@@ -25,7 +25,7 @@ class NoFitError(ArithmeticError):
     """The message says why a structure has no fit."""
 
 
-class Point(NamedTuple):
+class GlsFit(NamedTuple):
     """The generalised least squares fit at one θ."""
 
     theta: Array
@@ -41,7 +41,7 @@ class Point(NamedTuple):
 class Optimum(NamedTuple):
     """A converged fit, with what small-sample inference needs."""
 
-    point: Point
+    point: GlsFit
     derivatives: Array
     #: ΦPᵢ for each parameter.
     phi_p: Array
@@ -49,7 +49,7 @@ class Optimum(NamedTuple):
     theta_covariance: Array
 
 
-def _evaluate(sums: Sums, structure: Structure, theta: Array) -> Point | None:
+def _evaluate(sums: Sums, structure: Structure, theta: Array) -> GlsFit | None:
     """Return None if θ gives no valid covariance."""
     both, correlation = sums.seen[:, :, None] & sums.seen[:, None, :], structure.correlation(theta)
     if not structure.determined.all():  # only what patients have must be valid
@@ -67,7 +67,7 @@ def _evaluate(sums: Sums, structure: Structure, theta: Array) -> Point | None:
     coefficients = phi @ sums.cross_with(omega[:, None], sums.zy)[0]
     zr, rr = sums.residuals(coefficients)
     deviance = sums.patients @ np.linalg.slogdet(padded)[1] + (omega * rr).sum() + log_information
-    return Point(theta, float(deviance), omega, coefficients, phi, zr, rr)
+    return GlsFit(theta, float(deviance), omega, coefficients, phi, zr, rr)
 
 
 def _blocks(sums: Sums, derivatives: Array) -> Iterator[slice]:
@@ -75,11 +75,11 @@ def _blocks(sums: Sums, derivatives: Array) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, len(sums.patients), step))
 
 
-def _explained(sums: Sums, point: Point) -> Array:
+def _explained(sums: Sums, point: GlsFit) -> Array:
     return point.omega @ (point.rr + sums.fitted_variance(point.phi)) @ point.omega
 
 
-def _after_em_steps(sums: Sums, structure: Structure, point: Point) -> Point:
+def _after_em_steps(sums: Sums, structure: Structure, point: GlsFit) -> GlsFit:
     """Move an unstructured Σ to the expected products of the completed residuals, while that gains much.
 
     Near a correlation of 1, Newton's steps in ρ are short, and these are not.
@@ -94,7 +94,7 @@ def _after_em_steps(sums: Sums, structure: Structure, point: Point) -> Point:
     return point
 
 
-def _slopes(sums: Sums, structure: Structure, point: Point) -> tuple[Array, Array, Array, Array]:
+def _slopes(sums: Sums, structure: Structure, point: GlsFit) -> tuple[Array, Array, Array, Array]:
     """Return the deviance's gradient and Hessian, the Vᵢ, and the ΦPᵢ."""
     omega, phi, visits = point.omega, point.phi, sums.visits
     derivatives = structure.derivatives(point.theta)
@@ -123,7 +123,7 @@ def _slopes(sums: Sums, structure: Structure, point: Point) -> tuple[Array, Arra
     )
 
 
-def _line_search(sums: Sums, structure: Structure, point: Point, step: Array) -> Point:
+def _line_search(sums: Sums, structure: Structure, point: GlsFit, step: Array) -> GlsFit:
     step = step / max(1.0, np.abs(step).max())
     for _ in range(25):
         found = _evaluate(sums, structure, point.theta + step)

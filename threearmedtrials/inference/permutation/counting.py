@@ -9,10 +9,10 @@ import numpy as np
 from ...models.moments import arm_moments
 from ...numerics.arrays import EPS, Array, Index, combine, total
 from ...numerics.rseed import RSeed
-from ..evidence import Verdict, studentise
+from ..evidence import OneSidedTest, studentise
 from .shuffling import regrouped_moments
 
-Moments = tuple[Array, Array]
+MeansAndVariances = tuple[Array, Array]
 
 # Bounds on the relative rounding error of the means and the standard errors from `regrouped_moments`.
 _MEAN_ERROR = 1e-12
@@ -61,7 +61,7 @@ class PermutationTest:
         median = np.partition(pooled, len(pooled) // 2)[len(pooled) // 2]
         return cls(pooled - median, np.array([len(arm) for arm in arms]), scale, noise, n_perm, seed)
 
-    def permuted(self) -> Iterator[Moments]:
+    def permuted(self) -> Iterator[MeansAndVariances]:
         """Yield the arm means and variances of the permutations, the same on every call."""
         return regrouped_moments(self.pooled, self.sizes, self.n_perm, self.seed)
 
@@ -69,9 +69,9 @@ class PermutationTest:
         self,
         contrast: Array,
         offset: float = 0.0,
-        permuted: Iterable[Moments] | None = None,
+        permuted: Iterable[MeansAndVariances] | None = None,
         stop_at: float = np.inf,
-    ) -> Verdict:
+    ) -> OneSidedTest:
         """Test one contrast, on stored chunks of `permuted()` if they are given.
 
         Counting ends early once the p-value has reached `stop_at`.
@@ -84,7 +84,7 @@ class PermutationTest:
             spread = total(weights * variance)
             statistic = studentise(contrast, mean, offset * self.scale, spread)
             if np.isnan(statistic):
-                return Verdict(statistic, statistic, None)
+                return OneSidedTest(statistic, statistic, None)
             noise = self.noise * total(size) * (1 + (abs(statistic) if spread else 0.0))
 
             def slack(mean: Array, variance: Array) -> Array:
@@ -100,4 +100,4 @@ class PermutationTest:
                 count += len(least) - int(np.count_nonzero(least > bound))
                 if count / (self.n_perm + 1) >= stop_at:
                     break
-        return Verdict(statistic, np.array(count / (self.n_perm + 1)), None)
+        return OneSidedTest(statistic, np.array(count / (self.n_perm + 1)), None)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...models.base import Stats
 from ...numerics.arrays import Array
-from ..evidence import EACH_ARM, Evidence, Spread, Verdict
-from .counting import Moments, PermutationTest
+from ..evidence import EACH_ARM, Evidence, OneSidedTest, Spread
+from .counting import MeansAndVariances, PermutationTest
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class PermutationEvidence(Evidence):
 
     stats: Stats
     permutations: PermutationTest
-    stored: list[Moments] | None = None
+    stored: list[MeansAndVariances] | None = None
 
     @property
     def means(self) -> Array:
@@ -27,11 +27,11 @@ class PermutationEvidence(Evidence):
     def has_plain_variance(self) -> bool:
         return False
 
-    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         shape = contrast.shape[:-1]
         pairs = zip(contrast.reshape(-1, 3), np.broadcast_to(offset, shape).ravel(), strict=True)
         statistic, p_value, _ = zip(*(self.permutations.test(c, d, self.stored) for c, d in pairs), strict=True)
-        return Verdict(np.reshape(statistic, shape), np.reshape(p_value, shape), None)
+        return OneSidedTest(np.reshape(statistic, shape), np.reshape(p_value, shape), None)
 
     def spread(self, contrast: Array) -> Spread:
         assert self.stats.second is not None

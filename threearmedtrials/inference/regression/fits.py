@@ -19,7 +19,7 @@ _SUSPICIOUS_ROUNDS = 25
 _NO_CONVERGENCE = "The regression did not converge. Use fewer covariates, or look for extreme values in them."
 
 
-class Problem(NamedTuple):
+class RegressionProblem(NamedTuple):
     """Outcomes, and a design of full rank that starts with the three arms."""
 
     y: Array
@@ -29,7 +29,7 @@ class Problem(NamedTuple):
     diagnose: Callable[[], None]
 
 
-class Fit(NamedTuple):
+class RegressionFit(NamedTuple):
     """A fitted regression, in the terms that the sandwich needs."""
 
     coefficients: Array
@@ -49,7 +49,9 @@ def information(x: Any, weight: Array) -> Array:
     return (x.T @ weighted).toarray()
 
 
-def _maximise(problem: Problem, start: Array, likelihood: Callable[[Array], tuple[float, Array, Array]]) -> Array:
+def _maximise(
+    problem: RegressionProblem, start: Array, likelihood: Callable[[Array], tuple[float, Array, Array]]
+) -> Array:
     """`likelihood` turns linear predictors into the log-likelihood, and each patient's score and information."""
     _, x, offset, diagnose = problem
     coefficients = start
@@ -75,21 +77,21 @@ def _maximise(problem: Problem, start: Array, likelihood: Callable[[Array], tupl
     raise ValueError(_NO_CONVERGENCE)
 
 
-def _start(problem: Problem, intercept: float) -> Array:
+def _start(problem: RegressionProblem, intercept: float) -> Array:
     return np.concatenate((np.full(3, intercept), np.zeros(problem.x.shape[1] - 3)))
 
 
-def _linear(problem: Problem) -> Fit:
+def _linear(problem: RegressionProblem) -> RegressionFit:
     y, x, *_ = problem
     ones = np.ones_like(y)
     gram, coefficients, residual = information(x, ones), _start(problem, y.mean()), y - y.mean()
     for _ in range(2):  # the second round wins back the digits that the normal equations lose
         step = np.linalg.solve(gram, x.T @ residual)
         coefficients, residual = coefficients + step, residual - x @ step
-    return Fit(coefficients, lambda eta: (eta, np.ones_like(eta)), residual, residual, ones)
+    return RegressionFit(coefficients, lambda eta: (eta, np.ones_like(eta)), residual, residual, ones)
 
 
-def _logistic(problem: Problem) -> Fit:
+def _logistic(problem: RegressionProblem) -> RegressionFit:
     expit, side = scipy.special.expit, 2 * problem.y - 1
 
     def predict(eta: Array) -> tuple[Array, Array]:
@@ -100,10 +102,10 @@ def _logistic(problem: Problem) -> Fit:
 
     coefficients = _maximise(problem, _start(problem, scipy.special.logit(problem.y.mean())), likelihood)
     _, score, weight = likelihood(problem.x @ coefficients)
-    return Fit(coefficients, predict, score, score, weight)
+    return RegressionFit(coefficients, predict, score, score, weight)
 
 
-def _log_linear(problem: Problem, shape: float = 0.0, start: Array | None = None) -> Fit:
+def _log_linear(problem: RegressionProblem, shape: float = 0.0, start: Array | None = None) -> RegressionFit:
     """Fit counts with the variance μ(1 + shape·μ)."""
     y, x, offset, _ = problem
 
@@ -118,7 +120,7 @@ def _log_linear(problem: Problem, shape: float = 0.0, start: Array | None = None
     coefficients = _maximise(problem, start, likelihood)
     mu = np.exp(x @ coefficients + offset)
     spread = 1 + shape * mu
-    return Fit(coefficients, lambda eta: (np.exp(eta),) * 2, y - mu, (y - mu) / spread, mu / spread, shape)
+    return RegressionFit(coefficients, lambda eta: (np.exp(eta),) * 2, y - mu, (y - mu) / spread, mu / spread, shape)
 
 
 def _shape_given_means(y: Array, mu: Array) -> float:
@@ -135,7 +137,7 @@ def _shape_given_means(y: Array, mu: Array) -> float:
         return float(best_root(descent, np.positive, nodes[None], np.array([unit]))[0])
 
 
-def _negbin(problem: Problem) -> Fit:
+def _negbin(problem: RegressionProblem) -> RegressionFit:
     """Alternate between coefficients and shape, which unlike a joint search can end at φ = 0."""
     fit, shape = _log_linear(problem), 0.0
     for _ in range(_MAX_ROUNDS):
@@ -146,7 +148,7 @@ def _negbin(problem: Problem) -> Fit:
     raise ValueError(_NO_CONVERGENCE)
 
 
-REGRESSIONS: dict[str, Callable[[Problem], Fit]] = {
+REGRESSIONS: dict[str, Callable[[RegressionProblem], RegressionFit]] = {
     "linear": _linear,
     "logistic": _logistic,
     "poisson": _log_linear,

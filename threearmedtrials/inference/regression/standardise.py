@@ -14,13 +14,13 @@ from ..wald.checks import check_equal_variances
 from .covariates import Adjustment
 from .design import Term, all_columns, estimable_columns, indicators
 from .evidence import AdjustedEvidence
-from .fits import REGRESSIONS, Fit, Problem, information
+from .fits import REGRESSIONS, RegressionFit, RegressionProblem, information
 from .separation import informative_patients, refuse_separation, some, warn_of_settled_levels
 
 _BLOCK = 2**21
 
 
-def _sandwich_type(fit: Fit) -> int:
+def _sandwich_type(fit: RegressionFit) -> int:
     """HC2 divides squared residuals by 1 − leverage, and HC3 by its square.
 
     A negative binomial fit needs the larger correction, since many small sites also bias its shape downward.
@@ -53,7 +53,7 @@ def _informative(model: Model, adjustment: Adjustment, y: Array, arm: Index) -> 
     return kept
 
 
-def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: Mask) -> Problem:
+def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: Mask) -> RegressionProblem:
     exposure = adjustment.exposure
     covariates = [covariate if kept.all() else covariate.take(kept) for covariate in adjustment.covariates]
     blocks, terms = all_columns(covariates)
@@ -71,7 +71,7 @@ def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: M
         [*[Term("a further arm")] * (arms - 3), *terms],
         bounded=model.outcome == "binary",
     )
-    return Problem(y[kept], x, 0.0 if exposure is None else np.log(exposure[kept]), diagnose)
+    return RegressionProblem(y[kept], x, 0.0 if exposure is None else np.log(exposure[kept]), diagnose)
 
 
 def _leverage(x: Any, weight: Array, inverse: Array) -> Array:
@@ -80,7 +80,7 @@ def _leverage(x: Any, weight: Array, inverse: Array) -> Array:
     return weight * np.concatenate([part.multiply(part @ inverse).sum(axis=1) for part in parts])
 
 
-def _check_residuals(fit: Fit, leverage: Array, arm: Index, contrasts: Array) -> None:
+def _check_residuals(fit: RegressionFit, leverage: Array, arm: Index, contrasts: Array) -> None:
     df = np.bincount(arm, 1 - leverage).astype(float)
     if df.min() >= 1:
         check_equal_variances(np.bincount(arm, fit.residual**2) / df, df, np.bincount(arm).astype(float), contrasts)

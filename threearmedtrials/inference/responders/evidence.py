@@ -12,7 +12,7 @@ from ..._options import option
 from ...models.base import Stats
 from ...models.binary.model import Binary
 from ...numerics.arrays import Array, Mask, total
-from ..evidence import Evidence, Spread, Verdict, lower_tail, studentise
+from ..evidence import Evidence, OneSidedTest, Spread, lower_tail, studentise
 from ..hypothesis import Hypothesis
 
 SCORE, MANTEL_HAENSZEL, YATES = METHODS = ("miettinen-nurminen", "mantel-haenszel", "yates")
@@ -118,7 +118,7 @@ class ResponderEvidence(Evidence):
             self._shares[:, 0] ** 2 * size / (size - 1)
         )
 
-    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         shape = contrast.shape[:-1]
         c, bound = contrast.reshape(-1, 3), np.broadcast_to(offset, shape).ravel()
         if self.arms is None:
@@ -132,13 +132,13 @@ class ResponderEvidence(Evidence):
         statistic[bound > total(np.maximum(c, 0))], statistic[bound < total(np.minimum(c, 0))] = -np.inf, np.inf
         return lower_tail(statistic.reshape(shape), None)
 
-    def test_step(self, contrast: Array, offset: float) -> Verdict:
+    def test_step(self, contrast: Array, offset: float) -> OneSidedTest:
         is_pair = offset == 0 and sum(self.arms or ()) == 2 and total(contrast) == 0
         if is_pair and self.fisher and contrast[2]:
             counts = (tuple(x[0, contrast != 0].astype(int).tolist()) for x in (self.responders, self.patients))
             half = two_sided_p_value(*counts) / 2
             ahead = contrast @ self.means < 0
-            return Verdict(
+            return OneSidedTest(
                 scipy.special.ndtri(half) * (1 if ahead else -1), np.array(half if ahead else 1 - half), None
             )
         # The score test of no difference is that of Cochran, Mantel and Haenszel.

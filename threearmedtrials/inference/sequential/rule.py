@@ -44,7 +44,7 @@ def after_look(gate_shown: Mask, gate_z: Array, main_z: Array, bounds: Bounds) -
 LEAST_NEWS = 1e-10
 
 
-class Rule(Protocol):
+class StoppingRule(Protocol):
     """What replaying needs of a design."""
 
     @property
@@ -65,7 +65,7 @@ class Look(NamedTuple):
     last: bool
 
 
-def _take_look(rule: Rule, fractions: Array, z: Array, gate_shown: bool, final: bool) -> Look:
+def _take_look(rule: StoppingRule, fractions: Array, z: Array, gate_shown: bool, final: bool) -> Look:
     """`fractions` (2, looks) are those of all looks up to this one."""
     (gate_fractions, main_fractions), look = fractions, fractions.shape[1] - 1
     last = bool(final or look + 1 == len(rule.bounds.main_efficacy) or main_fractions[-1] >= 1)
@@ -80,7 +80,7 @@ def _take_look(rule: Rule, fractions: Array, z: Array, gate_shown: bool, final: 
     return Look(state, bounds, last or bool(gate_fractions[-1] >= 1 and not state.gate_shown))
 
 
-def replay(rule: Rule, fractions: Array, z: Array, final: bool) -> list[Look]:
+def replay(rule: StoppingRule, fractions: Array, z: Array, final: bool) -> list[Look]:
     """Take each look in turn, whether or not the trial should have stopped. Both arrays are (2, looks)."""
     looks: list[Look] = []
     for number, statistics in enumerate(z.T, 1):

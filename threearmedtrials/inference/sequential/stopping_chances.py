@@ -16,7 +16,7 @@ _REACH = 6.5
 _MOST_NODES = 400
 
 
-class Courses(NamedTuple):
+class StoppingChances(NamedTuple):
     """Chances at each look, which is the last axis."""
 
     #: The trial ends there with both tests shown.
@@ -32,7 +32,7 @@ def _moved(a: Array, mass: Array, step: float, onto: tuple[Array, Array]) -> tup
     return nodes, (weights[:, None] * density(nodes[:, None] - a, step)) @ mass
 
 
-def courses_in_proportion(fractions: Array, rho: float, bounds: Bounds) -> Courses:
+def chances_in_proportion(fractions: Array, rho: float, bounds: Bounds) -> StoppingChances:
     """For any number of looks, at which the arms keep their proportions.
 
     The scores are Brownian motions A and B = ρA + sW, with W independent of A. While the gate is open the density
@@ -65,15 +65,15 @@ def courses_in_proportion(fractions: Array, rho: float, bounds: Bounds) -> Cours
         w, weights = legendre(lowest, edge + np.zeros_like(a), len(resolving(-edge, edge, detail, _MOST_NODES)[0]))
         mass = weights * np.einsum("au,awu->aw", staying, density(w[..., None] - grid, half))
         found[1:, look] = mass.sum(), b_mass.sum()
-    return Courses(*found)
+    return StoppingChances(*found)
 
 
 def _both_above(x: Array, y: Array, rho: Array) -> Array:
     return both_below(-x, -y, rho)
 
 
-def interim_courses(first: Bounds, rho: Array) -> tuple[Array, Array, Array]:
-    """Return the chances of `Courses` at a first look, whose statistics have the correlation `rho`."""
+def interim_chances(first: Bounds, rho: Array) -> tuple[Array, Array, Array]:
+    """Return the chances of `StoppingChances` at a first look, whose statistics have the correlation `rho`."""
     gates = np.stack((first.gate_efficacy, first.gate_efficacy, first.gate_futility))
     success, past_gate, not_futile = _both_above(
         gates, np.stack((first.main_efficacy, *[first.main_futility] * 2)), rho

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from ...models.base import Model, Stats
-from ...models.counts import Counts
+from ...models.counts import CountModel
 from ...models.poisson import Poisson
 from ...numerics.arrays import Array, total
-from ..evidence import EACH_ARM, Evidence, Spread, Verdict, lower_tail
+from ..evidence import EACH_ARM, Evidence, OneSidedTest, Spread, lower_tail
 from .statistic import score_test, wald_test
 
 #: With more events than this in every arm, a count's estimated variance is as good as that under the null.
@@ -61,7 +61,7 @@ class ModelEvidence(Evidence):
 class WaldEvidence(ModelEvidence):
     """Sufficient statistics under a model."""
 
-    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         return wald_test(self.model, self.stats, contrast, offset)
 
     def spread(self, contrast: Array) -> Spread:
@@ -86,7 +86,7 @@ class WaldEvidence(ModelEvidence):
 class ScoreEvidence(WaldEvidence):
     """Proportions or counts under the score test, on a scale such as the logarithm."""
 
-    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         return score_test(self.model, self.stats, contrast, offset)
 
     def score_version(self) -> None:
@@ -109,7 +109,7 @@ class RescaledEvidence(Evidence):
         plain = part.unadjusted()
         if not (isinstance(plain, WaldEvidence) and plain.has_score_version):
             return None
-        model = Poisson(log=plain.model.log) if isinstance(plain.model, Counts) else plain.model
+        model = Poisson(log=plain.model.log) if isinstance(plain.model, CountModel) else plain.model
         # A linear model's adjusted means can leave the outcome's range.
         means = np.clip(original.means, 0, 1 if model.outcome == "binary" else None)
         return cls(original, WaldEvidence(model, Stats(plain.stats.n, means)))
@@ -125,7 +125,7 @@ class RescaledEvidence(Evidence):
     def spread(self, contrast: Array) -> Spread:
         return self.original.spread(contrast)
 
-    def test(self, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+    def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         statistic, _, df = self.original.test(contrast, offset)
         wald = self.plain.test(contrast, offset).statistic
         score = self.plain.by_score_test().test(contrast, offset).statistic

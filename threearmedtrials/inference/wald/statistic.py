@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.base import Model, Stats
 from ...numerics.arrays import Array, Mask, combine, total
-from ..evidence import Verdict, lower_tail, studentise
+from ..evidence import OneSidedTest, lower_tail, studentise
 from ..hypothesis import Hypothesis
 
 
@@ -19,7 +19,7 @@ def _undefined(model: Model, stats: Stats, efficacy: Array) -> Mask:
     return ~np.isfinite(efficacy + model.variance((stats.mean,)) if len(model.parameters) == 1 else efficacy)
 
 
-def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
     """Test each trial of `stats`; statistics, contrasts and offsets broadcast.
 
     A trial with an undefined arm gets NaN.
@@ -57,7 +57,7 @@ def _null_variance(model: Model, stats: Stats, contrast: Array, offset: Array | 
     return variance.reshape(*shape, 3)
 
 
-def score_test(model: Model, stats: Stats, contrast: Array, offset: Array | float = 0.0) -> Verdict:
+def score_test(model: Model, stats: Stats, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
     """Test one trial by the signed root of Pearson's statistic, at the likelihood's maximum on Σ c·λ = offset.
 
     On the scale of the means that is RML's test. On any other it is not, and holds its level better.

@@ -11,7 +11,7 @@ from ...inference.hypothesis import Hypothesis, Scale
 from ...models.base import Params
 from ...numerics.arrays import EPS, Array
 from ..limits import MAX_N, MAX_PLACEBO_COST
-from .hypotheses import Stated
+from .hypotheses import StatedHypothesis
 from .options import Setting
 from .parameters import read_allocation, read_parameters
 from .scalars import choice, number, planning_levels, probability
@@ -21,7 +21,7 @@ class Question(NamedTuple):
     """One design, with NaN for the one of `n`, `power` and `sig_level` that is wanted."""
 
     params: Params
-    stated: Stated
+    stated: StatedHypothesis
     #: For the optimal allocation, the one that the search starts from.
     allocation: Array
     n: float
@@ -93,7 +93,7 @@ def _check_optimisable(hypothesis: Hypothesis, n: object) -> None:
 def read_question(
     setting: Setting,
     arms: Sequence[object],
-    stated: Stated,
+    stated: StatedHypothesis,
     allocation: object,
     n: object,
     power: object,
@@ -124,7 +124,9 @@ def read_question(
     return question
 
 
-def read_assumptions(setting: Setting, arms: Sequence[object], stated: Stated) -> tuple[Params, Stated]:
+def read_assumptions(
+    setting: Setting, arms: Sequence[object], stated: StatedHypothesis
+) -> tuple[Params, StatedHypothesis]:
     """Return the parameters that a design is planned for, and the hypothesis as it reads under them."""
     params = read_parameters(arms, setting.model)
     for parameter, values in zip(setting.model.parameters, params, strict=True):

@@ -20,19 +20,19 @@ AssaySensitivity = bool | Literal["reference", "experiment", "both"] | None
 _NAME_OF_LOGARITHM = re.compile(r"^(?i:log|ln)(10|2)?([_. A-Z]|auc|cmax)|[_. ](?i:log|ln)(10|2)?$|^(?i:lauc|lcmax)")
 
 
-class Stated(NamedTuple):
+class StatedHypothesis(NamedTuple):
     """A hypothesis with its usual gates, and the one of `Delta` and `margin` that stated it."""
 
     hypothesis: Hypothesis
     Delta: float | None
     margin: Margin | None
 
-    def for_planning(self, assay_sensitivity: object) -> "Stated":
+    def for_planning(self, assay_sensitivity: object) -> "StatedHypothesis":
         """Apply `assay_sensitivity`. With `Delta` it is off unless asked for, as in R."""
         asked = assay_sensitivity if assay_sensitivity is not None or self.margin else False
-        return Stated(read_gates(self.hypothesis, asked), self.Delta, self.margin)
+        return StatedHypothesis(read_gates(self.hypothesis, asked), self.Delta, self.margin)
 
-    def with_gate_level(self, level: float | None) -> "Stated":
+    def with_gate_level(self, level: float | None) -> "StatedHypothesis":
         """Give the tests against placebo a level of their own."""
         return self if level is None else self._replace(hypothesis=replace(self.hypothesis, gate_level=level))
 
@@ -48,7 +48,7 @@ class Stated(NamedTuple):
                 undermines=True,
             )
 
-    def for_means(self, means: Array, scale: Scale) -> "Stated":
+    def for_means(self, means: Array, scale: Scale) -> "StatedHypothesis":
         """Turn a ratio of means round if both are negative, and refuse it if their signs differ."""
         old = self.hypothesis
         if not old.needs_positive_means or old.admits(means):
@@ -106,7 +106,9 @@ def _fixed(margin: Margin, scale: Scale, sign: float, permutes: bool) -> Hypothe
     return fixed_ratio(margin.ratio, scale, sign, margin.equivalence)
 
 
-def state_hypothesis(delta: object, margin: object, scale: Scale, sign: float, *, permutes: bool = False) -> Stated:
+def state_hypothesis(
+    delta: object, margin: object, scale: Scale, sign: float, *, permutes: bool = False
+) -> StatedHypothesis:
     """Check that exactly one of `Delta` and `margin` is given, and that it suits the scale."""
     if margin is None:
         if delta is None:
@@ -115,7 +117,7 @@ def state_hypothesis(delta: object, margin: object, scale: Scale, sign: float, *
                 f"{option('Delta', 0.8)}, or a fixed margin, such as {option('margin', 2.0)}."
             )
         share = read_delta(delta)
-        return Stated(retention(share, scale, sign), share, None)
+        return StatedHypothesis(retention(share, scale, sign), share, None)
     if delta is not None:
         raise ValueError(
             f"{option('Delta')} and {option('margin')} are both given. Each states a hypothesis, so give one of them."
@@ -124,9 +126,9 @@ def state_hypothesis(delta: object, margin: object, scale: Scale, sign: float, *
     hypothesis = _fixed(checked, scale, sign, permutes)
     if scale.margin_doubt and not (checked.ratio and scale.outcome == "lognormal"):
         warn(scale.margin_doubt, undermines=True)
-    return Stated(hypothesis, None, checked)
+    return StatedHypothesis(hypothesis, None, checked)
 
 
-def read_hypothesis(setting: Setting, delta: object, margin: object) -> Stated:
+def read_hypothesis(setting: Setting, delta: object, margin: object) -> StatedHypothesis:
     """As `state_hypothesis`, under a model."""
     return state_hypothesis(delta, margin, Scale.of(setting.model), setting.sign, permutes=setting.permutations > 0)

@@ -13,7 +13,7 @@ from ...models.base import Params
 from ...numerics.arrays import Array
 from ..limits import MAX_GAMMA, MAX_INFORMATION, MAX_LOOKS, MIN_LOOK_GAP
 from .design import check_plannable, read_assumptions
-from .hypotheses import Stated, read_hypothesis
+from .hypotheses import StatedHypothesis, read_hypothesis
 from .options import Setting, check_keywords, read_setting
 from .parameters import split_arms
 from .scalars import choice, number, one_sided_level, probability, whole_number
@@ -23,23 +23,23 @@ SpendingArgument = Literal["obrien-fleming", "pocock"] | float
 _MODEL_OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "higher_is_better", "assay_sensitivity")
 
 
-class Premises(NamedTuple):
+class SequentialInputs(NamedTuple):
     """What every design with interim looks rests on."""
 
     setting: Setting
-    stated: Stated
+    stated: StatedHypothesis
     params: Params
     sig_level: float
 
 
-def read_premises(
+def read_sequential_inputs(
     arms: Sequence[object],
     delta: object,
     margin: object,
     sig_level: object,
     distribution: object,
     options: Mapping[str, Any],
-) -> Premises:
+) -> SequentialInputs:
     """Check the model, the hypothesis with its one gate, and the assumptions."""
     check_keywords(options, _MODEL_OPTIONS)
     setting = read_setting(distribution, **{name: x for name, x in options.items() if name != "assay_sensitivity"})
@@ -57,7 +57,7 @@ def read_premises(
     if isinstance(sig_level, tuple | list):
         raise ValueError(f"With interim looks {option('sig_level')} is one level for both tests; found a pair.")
     params, stated = read_assumptions(setting, split_arms(*arms), stated)
-    return Premises(setting, stated, params, one_sided_level(sig_level))
+    return SequentialInputs(setting, stated, params, one_sided_level(sig_level))
 
 
 def read_power(power: object, sig_level: float) -> float:

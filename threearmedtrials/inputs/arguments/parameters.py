@@ -23,7 +23,7 @@ ByArm = ArrayLike | Mapping[str, float]
 Dropout = float | ByArm
 
 
-class Law(Protocol):
+class FrozenDistribution(Protocol):
     """A frozen SciPy distribution."""
 
     def rvs(self, *args: Any, **kwargs: Any) -> Any:
@@ -39,7 +39,7 @@ class Allocated(Protocol):
 
 
 #: One arm's value, pair or labelled values, or in a simulation its law; as the first argument also all arms' table.
-ArmParameters = ArrayLike | Mapping[str, Any] | Frame | Law | None
+ArmParameters = ArrayLike | Mapping[str, Any] | Frame | FrozenDistribution | None
 Allocation = ByArm | Allocated
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._errors import listing, show
 from ..._options import option
-from ...inference.imputation.analysis import Assumed
+from ...inference.imputation.analysis import ImputationPlan
 from ...inference.imputation.strategies import LMCF, MAR, STRATEGIES
 from ...inference.mmrm.sums import sort_by_pattern
 from ...inference.regression.covariates import Covariate
@@ -19,16 +19,16 @@ from ..limits import MAX_IMPUTED_PATIENTS, MAX_JACKKNIFE_VALUES
 from .covariates import read_covariates
 from .label_column import read_labels
 from .visit_order import visit_key
-from .visits import Model, Records, Request, assemble, covariate_names, read_records
+from .visits import Records, Request, VisitTrial, assemble, covariate_names, read_records
 
 _KNOWN = {name.lower(): k for k, name in enumerate(STRATEGIES)}
 
 
-class Dropout(NamedTuple):
+class ImputationInput(NamedTuple):
     """The model's trial, what is assumed of it, and a row for each patient with the arm and the covariates."""
 
-    model: Model
-    assumed: Assumed
+    model: VisitTrial
+    assumed: ImputationPlan
     patients: pd.DataFrame
 
 
@@ -93,7 +93,7 @@ def _strategies(records: Records, strategy: object) -> Index:
     return np.nan_to_num(given, nan=MAR).astype(np.intp)
 
 
-def _events(records: Records, model: Model, event_visit: object) -> Index:
+def _events(records: Records, model: VisitTrial, event_visit: object) -> Index:
     labels = model.trial.labels
     if event_visit is None:
         return (~np.isnan(model.trial.outcomes()) * np.arange(1, len(labels) + 1)).max(axis=1)
@@ -128,7 +128,7 @@ def _check_work(y: Array) -> None:
 
 def read_dropout(
     frame: pd.DataFrame, request: Request, strategy: object, event_visit: object, delta: object
-) -> Dropout:
+) -> ImputationInput:
     """Read every patient of the arms, with or without an outcome."""
     records = read_records(frame, request)
     (names, shared), first_rows = covariate_names(frame, request), np.unique(records.patient, return_index=True)[1]
@@ -139,7 +139,7 @@ def read_dropout(
     ]
     model = assemble(records, used, covariates, shared, request.at)
     _check_work(model.trial.outcomes())
-    assumed = Assumed(
+    assumed = ImputationPlan(
         _strategies(records, strategy), _events(records, model, event_visit), _delta(delta, records.labels)
     )
     if (stranded := (assumed.strategy == LMCF) & (assumed.event == 0)).any():
@@ -148,4 +148,4 @@ def read_dropout(
             "to carry forward. Give such patients another strategy, in a column."
         )
     columns = [records.roles["subject"], records.roles["group"], *names]
-    return Dropout(model, assumed, records.frame[columns].groupby(records.patient).first())
+    return ImputationInput(model, assumed, records.frame[columns].groupby(records.patient).first())

@@ -20,7 +20,7 @@ from .repeats import PATIENT_COLUMNS
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
-class Count(NamedTuple):
+class RowCount(NamedTuple):
     """What was left after one step. The patients are known if a column identifies them."""
 
     step: str
@@ -41,7 +41,7 @@ class Origin:
     file: str
     #: Empty if the analysed values are not the file's, or its bytes are not known.
     sha256: str
-    counts: tuple[Count, ...]
+    counts: tuple[RowCount, ...]
     #: The columns that were used, each with its label if it has one and is unchanged.
     columns: tuple[tuple[str, str], ...] = ()
     changed: tuple[str, ...] = ()
@@ -54,7 +54,7 @@ class _Digest(str):
     file: str
     labels: Mapping[Hashable, str]
     #: The steps that led to `rows`, if they are not the whole file.
-    counts: tuple[Count, ...]
+    counts: tuple[RowCount, ...]
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -63,7 +63,7 @@ class _Digest(str):
         return str, (str(self),)
 
 
-def note_file(frame: pd.DataFrame, file: str, sha256: str, counts: Sequence[Count] = ()) -> None:
+def note_file(frame: pd.DataFrame, file: str, sha256: str, counts: Sequence[RowCount] = ()) -> None:
     """Note in a frame's `attrs` that its rows are this file's, after these steps."""
     digest = _Digest(sha256)
     digest.rows, digest.file, digest.counts = frame.copy(deep=not _COPIES_ON_WRITE), file, tuple(counts)
@@ -110,9 +110,9 @@ def origin_of(frame: object, *named: object, subject: Hashable = None) -> Origin
     patient = patient if patient in note.rows else None
     if not _are_rows_of(note.rows, frame, [patient, *used]):
         changed = [name for name in used if not _are_rows_of(note.rows, frame, [patient, name])] or used
-    counts = note.counts or (Count.of("In the file", note.rows, subject),)
+    counts = note.counts or (RowCount.of("In the file", note.rows, subject),)
     if len(frame) != counts[-1].rows:
-        counts += (Count.of("Passed to the analysis", frame, subject),)
+        counts += (RowCount.of("Passed to the analysis", frame, subject),)
     labels = tuple((as_text(name), "" if name in changed else note.labels.get(name, "")) for name in used)
     origin = Origin(note.file, str(note), counts, labels)
     return replace(origin, sha256="", changed=tuple(map(as_text, changed))) if changed else origin

@@ -22,7 +22,7 @@ from .subtotals import warn_of_subtotals, warn_of_total_labels
 from .trial import find_roles
 
 
-class Counts(NamedTuple):
+class ResponderTable(NamedTuple):
     """Arrays (strata, 3)."""
 
     responders: Array
@@ -94,7 +94,7 @@ def check_strata(patients: Array, labels: Sequence[str]) -> None:
         )
 
 
-def warn_of_imputed_arms(counts: Counts, source: Source, value: int) -> None:
+def warn_of_imputed_arms(counts: ResponderTable, source: Source, value: int) -> None:
     """Warn of an arm that is over three quarters imputed. In a flag that is only ever set, a blank is an outcome."""
     observed, missing = counts.observed.sum(axis=0), counts.missing.sum(axis=0)
     if counts.responders.sum() == (1 - value) * observed.sum() and observed.any():
@@ -110,7 +110,7 @@ def warn_of_imputed_arms(counts: Counts, source: Source, value: int) -> None:
 
 def read_counts(
     frame: pd.DataFrame, columns: Mapping[str, object], arms: object, strata: object, imputes: bool
-) -> tuple[Counts, Source]:
+) -> tuple[ResponderTable, Source]:
     """`columns` names the outcome, the group, and for a table the total.
 
     The source takes missing outcomes as dropped.
@@ -133,7 +133,7 @@ def read_counts(
         return cells[3:].reshape(-1, 3).astype(float)
 
     cells = table(np.nan_to_num(responded)), table(patients * seen), table(patients * ~seen)
-    counts = Counts(*cells, stratum_names, np.array([responded, patients, arm, stratum]))
+    counts = ResponderTable(*cells, stratum_names, np.array([responded, patients, arm, stratum]))
     sizes, missing = (tuple(x.sum(axis=0).astype(int).tolist()) for x in (counts.observed, counts.missing))
     for name, label, size, absent in zip(ARMS, labels, sizes, missing, strict=True):
         if size + absent * imputes < 2:

@@ -11,7 +11,7 @@ from ..._errors import listing, show
 from ..._options import option
 from ...inference.regression.covariates import Adjustment
 from ...models import Model
-from ...models.base import Outcome
+from ...models.base import OutcomeKind
 from ...numerics.arrays import Array, Mask
 from ..frames import as_pandas
 from ..labels import arm_positions, as_text, find_column
@@ -189,7 +189,7 @@ def _with_further_columns(trial: Trial, frame: pd.DataFrame, other_arms: object,
     return Trial(trial.arms, replace(trial.source, further=counts), None, further)
 
 
-def read_long(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> Trial:
+def read_long(frame: pd.DataFrame, layout: Layout, outcome: OutcomeKind) -> Trial:
     """Read a frame with one row for each patient."""
     names = _long_columns(frame, layout, outcome)
     all_rows = len(frame)
@@ -249,7 +249,7 @@ def find_roles(frame: pd.DataFrame, columns: Mapping[str, object]) -> dict[str, 
     return names
 
 
-def _long_columns(frame: pd.DataFrame, layout: Layout, outcome: Outcome) -> dict[str, Hashable]:
+def _long_columns(frame: pd.DataFrame, layout: Layout, outcome: OutcomeKind) -> dict[str, Hashable]:
     given = layout.given()
     if "outcome" not in given or "group" not in given:
         raise ValueError(

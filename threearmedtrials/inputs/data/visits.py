@@ -158,7 +158,7 @@ def covariate_names(frame: pd.DataFrame, request: Request) -> tuple[list[Hashabl
     return shared + changing, len(shared)
 
 
-class Model(NamedTuple):
+class VisitTrial(NamedTuple):
     """A trial with the visits that are tested, and its patients."""
 
     trial: Visits
@@ -168,7 +168,7 @@ class Model(NamedTuple):
     ids: Sequence[Any]
 
 
-def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shared: int, at: object) -> Model:
+def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shared: int, at: object) -> VisitTrial:
     """Build the trial from the `used` rows, whose values the covariates hold.
 
     One without an outcome keeps its patient.
@@ -210,10 +210,10 @@ def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shar
         further=further_arms(labels[3:], sizes[3:]),
     )
     warn_of_many_missing(source)
-    return Model(trial, target, source, schedule, list(compress(records.ids, analysed)))
+    return VisitTrial(trial, target, source, schedule, list(compress(records.ids, analysed)))
 
 
-def read_visits(frame: pd.DataFrame, request: Request) -> Model:
+def read_visits(frame: pd.DataFrame, request: Request) -> VisitTrial:
     """Read the observed rows that have all covariates. The source counts patients, not rows."""
     records = read_records(frame, request)
     used, (names, shared) = records.observed, covariate_names(frame, request)

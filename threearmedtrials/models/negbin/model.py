@@ -8,7 +8,7 @@ import numpy as np
 from ...numerics.arrays import Array, Index, arms_first
 from ..base import Model, Parameter, Params, Stats, sizes_and_means
 from ..count_tables import WithFurtherArms, expected_counts, observed_counts
-from ..counts import Counts
+from ..counts import CountModel
 from ..poisson import RATE
 from .fit import Profile, fit_restricted, fit_restricted_log
 
@@ -16,7 +16,7 @@ MAX_SHAPE = 1e4
 
 
 @dataclass(frozen=True)
-class NegativeBinomial(Counts):
+class NegativeBinomial(CountModel):
     """Counts with variance μ(1 + φμ); φ = 0 is the Poisson model."""
 
     name = "negbin"

@@ -9,10 +9,10 @@ import scipy
 
 from ..._errors import Cautions, in_doubt, listing, warn
 from ..._options import option
-from ...inference.analysis import Analysis, denial
+from ...inference.analysis import Analysis, objection
 from ...inference.hypothesis import Scale
-from ...inference.sequential.rule import LEAST_NEWS, Look, Rule, replay
-from ...inputs.arguments.looks import Premises, read_information
+from ...inference.sequential.rule import LEAST_NEWS, Look, StoppingRule, replay
+from ...inputs.arguments.looks import SequentialInputs, read_information
 from ...inputs.data.source import Source
 from ...numerics.arrays import ARMS, Array, Index
 from ...results.decision import Action, Decision
@@ -21,7 +21,7 @@ from ...results.sequential import Planned
 from ...views import interim
 
 
-class Monitor(Planned, Rule, Protocol):
+class Monitor(Planned, StoppingRule, Protocol):
     """What deciding needs of a design."""
 
     @property
@@ -43,18 +43,18 @@ def _same_scale(planned: Scale, found: Scale) -> bool:
     return same_name and (planned.outcome, planned.reverses) == (found.outcome, found.reverses)
 
 
-def _check_result(premises: Premises, result: object, number: int) -> HTest:
+def _check_result(inputs: SequentialInputs, result: object, number: int) -> HTest:
     if not isinstance(result, HTest):
         raise TypeError(f"results must hold the result of test_RET for each look; found a {type(result).__name__}.")
-    planned, found = Scale.of(premises.setting.model), result.estimation.scale
+    planned, found = Scale.of(inputs.setting.model), result.estimation.scale
     # Outside figures for times may be log hazards or log times, of which opposite ones are better.
     any_direction = planned.outcome == "survival" and found.estimate == "estimate"
     for name, same in (
         (
             f"{option('Delta')} or {option('margin')}",
-            (result.Delta, result.margin) == (premises.stated.Delta, premises.stated.margin),
+            (result.Delta, result.margin) == (inputs.stated.Delta, inputs.stated.margin),
         ),
-        ("higher_is_better", any_direction or result.higher_is_better == premises.setting.higher_is_better),
+        ("higher_is_better", any_direction or result.higher_is_better == inputs.setting.higher_is_better),
         ("scale", _same_scale(planned, found)),
     ):
         if not same:
@@ -67,7 +67,7 @@ def _read_results(plan: Monitor, given: object) -> list[HTest]:
         given = [given]
     if not isinstance(given, Iterable):
         raise TypeError(f"results must list the result of test_RET for each look; found a {type(given).__name__}.")
-    results = [_check_result(plan.premises, result, number) for number, result in enumerate(given, 1)]
+    results = [_check_result(plan.inputs, result, number) for number, result in enumerate(given, 1)]
     if not 0 < len(results) <= len(plan.sizes):
         raise ValueError(
             f"The design has {len(plan.sizes)} look(s), and stops at the last; found {len(results)} result(s). Give "
@@ -104,7 +104,7 @@ def _z_values(analyses: Iterable[Analysis]) -> Array:
     return -scipy.special.ndtri(p_values).T
 
 
-def _denials(plan: Monitor, analyses: Sequence[Analysis], fractions: Array, final: bool, look: Look) -> list[str]:
+def _objections(plan: Monitor, analyses: Sequence[Analysis], fractions: Array, final: bool, look: Look) -> list[str]:
     """Replay the trial with the score test, and object to what that would not have shown by now."""
     scores = [analysis.score_version() for analysis in analyses]
     if not look.state.gate_shown or not any(scores):
@@ -116,11 +116,13 @@ def _denials(plan: Monitor, analyses: Sequence[Analysis], fractions: Array, fina
     if not again[-1].state.gate_shown:
         at = max(k for k, taken in enumerate(again) if np.isfinite(taken.bounds.gate_efficacy))
         found.append(
-            denial(analyses[-1].evidence, gate.name, *scipy.special.ndtr([-z[0, at], -again[at].bounds.gate_efficacy]))
+            objection(
+                analyses[-1].evidence, gate.name, *scipy.special.ndtr([-z[0, at], -again[at].bounds.gate_efficacy])
+            )
         )
     if look.state.main_shown and not z[1, -1] > look.bounds.main_efficacy:
         found.append(
-            denial(analyses[-1].evidence, main.name, *scipy.special.ndtr([-z[1, -1], -look.bounds.main_efficacy]))
+            objection(analyses[-1].evidence, main.name, *scipy.special.ndtr([-z[1, -1], -look.bounds.main_efficacy]))
         )
     return found
 
@@ -132,8 +134,8 @@ def _next_target(plan: Monitor, looks: int, fraction: float, sizes: Array | None
     if sizes is None:
         return interim.Target("information", [float(planned[ahead])] * 3)
     wanted = np.maximum(plan.sizes[ahead], sizes)
-    if plan.premises.setting.model.outcome == "survival":
-        return interim.Target("events", np.ceil(wanted * plan.premises.params[1] - 1e-9).tolist())
+    if plan.inputs.setting.model.outcome == "survival":
+        return interim.Target("events", np.ceil(wanted * plan.inputs.params[1] - 1e-9).tolist())
     return interim.Target("patients" if np.array_equal(sizes, source.sizes) else "complete", np.ceil(wanted).tolist())
 
 
@@ -144,10 +146,10 @@ def _row(source: Source, look: Look, z: Array, fraction: float) -> dict[str, flo
 
 def decide(plan: Monitor, given: object, final: bool, information: object) -> Decision:
     """Replay the looks so far, and word the decision at the latest."""
-    results, hypothesis = _read_results(plan, given), plan.premises.stated.hypothesis
+    results, hypothesis = _read_results(plan, given), plan.inputs.stated.hypothesis
     sources = [result.estimation.source for result in results]
     analyses = [result.estimation.under(result.hypothesis.gated(hypothesis.gates)) for result in results]
-    sizes = effective_sizes(plan.premises, sources) if information is None else None
+    sizes = effective_sizes(plan.inputs, sources) if information is None else None
     fractions = read_information(information, len(results)) if sizes is None else plan.information(sizes)
     _check_growth(sources, fractions)
 
@@ -157,7 +159,7 @@ def decide(plan: Monitor, given: object, final: bool, information: object) -> De
         cautions.messages += results[-1].cautions
         for number, taken in enumerate(earlier, 1):
             _check_going_on(plan, taken, number)
-        for caution in _denials(plan, analyses, fractions, final, look):
+        for caution in _objections(plan, analyses, fractions, final, look):
             warn(caution, undermines=True)
     state, fraction = look.state, float(fractions[1, -1])
     action: Action = "continue without placebo" if state.gate_shown and plan.closes_placebo else "continue"
@@ -177,7 +179,7 @@ def decide(plan: Monitor, given: object, final: bool, information: object) -> De
         ("Look", interim.progress(len(looks), len(plan.sizes), sum(sources[-1].sizes), fraction)),
         ("Shown", interim.shown(hypothesis, state, doubtful)),
         ("Decision", advice),
-        interim.repeated_interval(analysis.hypothesis, estimate, low, high, plan.premises.sig_level),
+        interim.repeated_interval(analysis.hypothesis, estimate, low, high, plan.inputs.sig_level),
     )
     notes = (*cautions.messages, *filter(None, [remark]))
     rows = tuple(map(_row, sources, looks, z.T, fractions[1].tolist()))
@@ -195,12 +197,12 @@ def _planned_follow_up(rates: Array, source: Source) -> float:
     return 1.0 if 1 / _SAME_UNIT < units < _SAME_UNIT else units
 
 
-def _nominal_sizes(premises: Premises, source: Source, first: Source) -> Array:
-    outcome, described = premises.setting.model.outcome, source.described
+def _nominal_sizes(inputs: SequentialInputs, source: Source, first: Source) -> Array:
+    outcome, described = inputs.setting.model.outcome, source.described
     if outcome == "survival" and "events" in described:
-        return np.array(described["events"]) / premises.params[1]
+        return np.array(described["events"]) / inputs.params[1]
     if outcome == "count" and "exposure" in described and "exposure" in first.described:
-        return np.minimum(np.array(described["exposure"]) / _planned_follow_up(premises.params[0], first), source.sizes)
+        return np.minimum(np.array(described["exposure"]) / _planned_follow_up(inputs.params[0], first), source.sizes)
     stored_without_share = source.unit == "Patients" and not source.observed_share
     if not source.sizes or outcome == "survival" or stored_without_share:
         raise ValueError(
@@ -210,7 +212,7 @@ def _nominal_sizes(premises: Premises, source: Source, first: Source) -> Array:
     return np.array(source.sizes, dtype=float)
 
 
-def effective_sizes(premises: Premises, sources: Sequence[Source]) -> Array:
+def effective_sizes(inputs: SequentialInputs, sources: Sequence[Source]) -> Array:
     """Return them for each look and arm. An estimated size can dip by chance, but what was known stays known."""
-    sizes = [_nominal_sizes(premises, source, sources[0]) * (source.observed_share or 1.0) for source in sources]
+    sizes = [_nominal_sizes(inputs, source, sources[0]) * (source.observed_share or 1.0) for source in sources]
     return np.maximum.accumulate(sizes)

@@ -11,9 +11,9 @@ from ..._options import either
 from ...inference.hypothesis import Hypothesis
 from ...inference.sequential.bounds import Spending, efficacy_bounds
 from ...inference.sequential.rule import Bounds, after_look
-from ...inference.sequential.stopping_chances import Courses
+from ...inference.sequential.stopping_chances import StoppingChances
 from ...inference.wald.statistic import p_values_of_steps
-from ...inputs.arguments.looks import Premises
+from ...inputs.arguments.looks import SequentialInputs
 from ...inputs.limits import MAX_SIMULATED_ARM
 from ...inputs.scenario import Scenario, read_laws, under_laws
 from ...numerics.arrays import ARMS, Array, Index
@@ -23,7 +23,7 @@ from ...views.protocol import ExactFigures
 from ...views.titles import sequential_title
 from ..binary.audit import BinaryDesign
 from ..blocks import Tally, add_up
-from ..formula import Assumptions, Law
+from ..formula import Assumptions, EstimateLaw
 from ..simulation import draw_patients
 from .decide import decide
 
@@ -31,12 +31,12 @@ _BLOCK_VALUES = 2**20
 _FEW_PATIENTS, _FEW_FOR_T, _FEW_EVENTS = 20, 10, 5
 
 
-def assumptions_of(premises: Premises) -> Assumptions:
+def assumptions_of(inputs: SequentialInputs) -> Assumptions:
     """Return one row, whose steps are the gate and the main test."""
-    return Assumptions.of(premises.setting.model, [premises.params], [premises.stated.hypothesis])
+    return Assumptions.of(inputs.setting.model, [inputs.params], [inputs.stated.hypothesis])
 
 
-def centred(bounds: Bounds, laws: Sequence[Law]) -> Bounds:
+def centred(bounds: Bounds, laws: Sequence[EstimateLaw]) -> Bounds:
     """Return what each standardised estimate must exceed. The laws have a row for each entry of a bound."""
     pairs = zip(bounds, [*laws, *laws], strict=True)
     return Bounds(*(law.threshold(bound.ravel()).reshape(bound.shape) for bound, law in pairs))
@@ -47,9 +47,9 @@ def closes_placebo(hypothesis: Hypothesis) -> bool:
     return not hypothesis.main[0].contrast[2]
 
 
-def expected_sizes(sizes: Array, courses: Courses, closes: bool) -> Array:
+def expected_sizes(sizes: Array, chances: StoppingChances, closes: bool) -> Array:
     """Return each arm's expected size, from the cumulative `sizes` (..., looks, 3)."""
-    going_on = courses.gate_open[..., None] + courses.gate_shown[..., None] * np.array([1, 1, not closes])
+    going_on = chances.gate_open[..., None] + chances.gate_shown[..., None] * np.array([1, 1, not closes])
     return sizes[..., 0, :] + (going_on[..., : sizes.shape[-2] - 1, :] * np.diff(sizes, axis=-2)).sum(axis=-2)
 
 
@@ -57,7 +57,7 @@ def expected_sizes(sizes: Array, courses: Courses, closes: bool) -> Array:
 class SequentialPlan:
     """The `Plan` behind every `SequentialDesign`."""
 
-    premises: Premises
+    inputs: SequentialInputs
     #: Cumulative (looks, 3).
     sizes: Index
     bounds: Bounds
@@ -68,7 +68,7 @@ class SequentialPlan:
 
     @property
     def hypothesis(self) -> Hypothesis:
-        return self.premises.stated.hypothesis
+        return self.inputs.stated.hypothesis
 
     @property
     def closes_placebo(self) -> bool:
@@ -77,7 +77,7 @@ class SequentialPlan:
     @property
     def binary(self) -> BinaryDesign | None:
         """The design as enumeration takes it."""
-        setting, _, params, level = self.premises
+        setting, _, params, level = self.inputs
         return BinaryDesign.of(setting.model, self.hypothesis, params, self.sizes, level, self.bounds)
 
     def exact_figures(self) -> ExactFigures | None:
@@ -86,7 +86,7 @@ class SequentialPlan:
     def information(self, sizes: Array) -> Array:
         """Return the fractions (2, looks) that these sizes (looks, 3) give the gate and the main test."""
         contrasts = np.array([step.contrast for step in self.hypothesis.steps])
-        weights = contrasts**2 * self.premises.setting.model.variance(self.premises.params)
+        weights = contrasts**2 * self.inputs.setting.model.variance(self.inputs.params)
         fractions = (weights @ (1 / self.sizes[-1]))[:, None] / (weights @ (1 / sizes).T)
         as_planned = ((sizes == self.sizes[: len(sizes)]) | (weights == 0)[:, None]).all(axis=2)
         return np.where(as_planned, self.fractions[:, : len(sizes)], fractions)
@@ -96,7 +96,7 @@ class SequentialPlan:
 
     def efficacy_bound(self, test: int, fractions: Array, last: bool) -> float:
         """Return the bound at the latest of the looks that a test has had. The last look spends what is left."""
-        look, level = len(fractions) - 1, self.premises.sig_level
+        look, level = len(fractions) - 1, self.inputs.sig_level
         if np.array_equal(fractions, self.fractions[test, : look + 1]) and last == (look + 1 == len(self.sizes)):
             return float(self.bounds[test][look])
         spent = self.spending[test].spent(np.append(fractions[:-1], 1.0) if last else fractions, level)
@@ -106,7 +106,7 @@ class SequentialPlan:
     def simulate(
         self, arms: Sequence[object] | None, n_sim: object, rng: object, n_jobs: object, progress: object
     ) -> SequentialSimulation:
-        setting, stated, params, level = self.premises
+        setting, stated, params, level = self.inputs
         if self.sizes.max() > MAX_SIMULATED_ARM:
             raise ValueError(
                 f"An arm of {self.sizes.max():,} is above the limit of {MAX_SIMULATED_ARM:,} for simulation."
@@ -149,9 +149,9 @@ class _Trials:
         return trials, int(main.sum()), int(undefined.sum()), int(gate.sum()), int(reached.sum())
 
 
-def _small_first_stage(premises: Premises, sizes: Index) -> str | None:
-    model = premises.setting.model
-    events = sizes * model.events_per_patient(*premises.params)
+def _small_first_stage(inputs: SequentialInputs, sizes: Index) -> str | None:
+    model = inputs.setting.model
+    events = sizes * model.events_per_patient(*inputs.params)
     if sizes.min() < (_FEW_FOR_T if model.student else _FEW_PATIENTS):
         return f"{sizes.min()} patients in the {ARMS[sizes.argmin()]} arm"
     if events.min() < _FEW_EVENTS:
@@ -161,7 +161,7 @@ def _small_first_stage(premises: Premises, sizes: Index) -> str | None:
 
 def _warn_of_faults(plan: SequentialPlan, power: float) -> None:
     fault = (binary := plan.binary) and binary.fault(power)
-    if small := len(plan.sizes) > 1 and _small_first_stage(plan.premises, plan.sizes[0]):
+    if small := len(plan.sizes) > 1 and _small_first_stage(plan.inputs, plan.sizes[0]):
         unchecked = (
             "The normal approximation behind the bounds and the power may not hold. Check the design with "
             f"{either('its simulate()', '--n-sim')}, or look later."
@@ -175,7 +175,7 @@ def finish(
     plan: SequentialPlan, power: float, expected: Array, cautions: Cautions, rule: str, objective: float | None = None
 ) -> SequentialDesign:
     """Build the result. `rule` says in words where the bounds come from."""
-    setting, stated, _, level = plan.premises
+    setting, stated, _, level = plan.inputs
     if plan.sizes.min() < 2 or (np.diff(plan.sizes, axis=0) < 1).any():
         raise ValueError(
             f"Groups of {listing(plan.sizes[-1])} are too small for {len(plan.sizes)} looks: each arm needs two "

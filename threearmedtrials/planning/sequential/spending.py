@@ -9,7 +9,7 @@ from ..._errors import Cautions
 from ..._options import option
 from ...inference.sequential.bounds import efficacy_bounds
 from ...inference.sequential.rule import Bounds
-from ...inference.sequential.stopping_chances import Courses, courses_in_proportion
+from ...inference.sequential.stopping_chances import StoppingChances, chances_in_proportion
 from ...inputs.arguments.design import read_total
 from ...inputs.arguments.hypotheses import MarginArgument
 from ...inputs.arguments.looks import (
@@ -17,7 +17,7 @@ from ...inputs.arguments.looks import (
     read_futility,
     read_looks,
     read_power,
-    read_premises,
+    read_sequential_inputs,
     read_spending,
 )
 from ...inputs.arguments.options import Distribution
@@ -31,11 +31,11 @@ from ..sample_size import first_design_reaching, round_groups
 from .plan import SequentialPlan, assumptions_of, centred, closes_placebo, expected_sizes, finish
 
 
-def _courses(assumptions: Assumptions, fractions: Array, bounds: Bounds, sizes: Array) -> Courses:
+def _stopping_chances(assumptions: Assumptions, fractions: Array, bounds: Bounds, sizes: Array) -> StoppingChances:
     with np.errstate(all="ignore"):
         laws, loadings = assumptions.at(np.maximum(fractions[:, None] * sizes, 2.0))
         assert loadings is not None
-        return courses_in_proportion(fractions, float(total(loadings[-1, 0] * loadings[-1, 1])), centred(bounds, laws))
+        return chances_in_proportion(fractions, float(total(loadings[-1, 0] * loadings[-1, 1])), centred(bounds, laws))
 
 
 def _solve_sizes(
@@ -45,7 +45,7 @@ def _solve_sizes(
     from scipy.optimize import brentq
 
     def power(sizes: Array) -> float:
-        return float(_courses(assumptions, fractions, bounds, sizes).success.sum())
+        return float(_stopping_chances(assumptions, fractions, bounds, sizes).success.sum())
 
     def shortfall(n: float) -> float:
         return float(power_surplus(power(n * shares), target))
@@ -144,17 +144,17 @@ def sequential_design(
     [2.963, 1.969]
     """
     with Cautions() as cautions:
-        premises = read_premises(
+        inputs = read_sequential_inputs(
             (experiment, reference, placebo), Delta, margin, sig_level, distribution, model_options
         )
         fractions, rules, shares = read_looks(looks), read_spending(spending), read_allocation(allocation)
-        level, lower = premises.sig_level, read_futility(futility, len(fractions))
+        level, lower = inputs.sig_level, read_futility(futility, len(fractions))
         if (power is None) == (n is None):
             raise ValueError(f"Give exactly one of {option('power')} and {option('n')}; the other is solved for.")
         gate, main = (efficacy_bounds(fractions, rule.spent(fractions, level)) for rule in rules)
         _check_bounds(bounds := Bounds(gate, main, lower, lower))
 
-        assumptions = assumptions_of(premises)
+        assumptions = assumptions_of(inputs)
         if n is None:
             final = _solve_sizes(assumptions, fractions, bounds, shares, level, read_power(power, level))
         else:
@@ -163,10 +163,10 @@ def sequential_design(
         if final.sum() > MAX_N:
             raise ValueError(TOO_LARGE)
         sizes = np.floor(fractions[:, None] * final + 0.5)
-        courses = _courses(assumptions, fractions, bounds, final)
-        expected = expected_sizes(sizes, courses, closes_placebo(premises.stated.hypothesis))
-        plan = SequentialPlan(premises, sizes.astype(np.intp), bounds, rules, np.array([fractions, fractions]))
+        chances = _stopping_chances(assumptions, fractions, bounds, final)
+        expected = expected_sizes(sizes, chances, closes_placebo(inputs.stated.hypothesis))
+        plan = SequentialPlan(inputs, sizes.astype(np.intp), bounds, rules, np.array([fractions, fractions]))
         rule = f"{rules[0]} error spending"
         if rules[0] != rules[1]:
             rule += f" for the test against placebo, and {rules[1]} error spending for the main test"
-        return finish(plan, courses.success.sum(), expected, cautions, rule)
+        return finish(plan, chances.success.sum(), expected, cautions, rule)

@@ -14,9 +14,9 @@ from ..._errors import Cautions, exact
 from ..._options import either, option
 from ...inference.sequential.bounds import Spending
 from ...inference.sequential.rule import Bounds
-from ...inference.sequential.stopping_chances import Courses, interim_courses, two_stage_level, two_stage_power
+from ...inference.sequential.stopping_chances import StoppingChances, interim_chances, two_stage_level, two_stage_power
 from ...inputs.arguments.design import read_cost
-from ...inputs.arguments.looks import Premises, read_power, read_premises
+from ...inputs.arguments.looks import SequentialInputs, read_power, read_sequential_inputs
 from ...inputs.arguments.margin import Margin
 from ...inputs.arguments.options import Distribution
 from ...inputs.arguments.parameters import ArmParameters
@@ -93,8 +93,8 @@ class _Problem:
         for gate, gate_weight in states:
             for main, main_weight in states:
                 first = Bounds(gate.gate_efficacy, main.main_efficacy, gate.gate_futility, main.main_futility).at(0)
-                courses = Courses(*(chance[:, None] for chance in interim_courses(first, rho)))
-                found.append((expected_sizes(sizes, courses, closes=True), gate_weight * main_weight))
+                chances = StoppingChances(*(chance[:, None] for chance in interim_chances(first, rho)))
+                found.append((expected_sizes(sizes, chances, closes=True), gate_weight * main_weight))
         return found[0][0], np.sum([expected * weight for expected, weight in found], axis=0)
 
     def figures(self, x: Array, nodes: int) -> _Figures:
@@ -185,30 +185,30 @@ def _search(problem: _Problem) -> Array:
     )
 
 
-def _plan(premises: Premises, problem: _Problem, x: Array) -> SequentialPlan:
+def _plan(inputs: SequentialInputs, problem: _Problem, x: Array) -> SequentialPlan:
     sizes, bounds = problem.design(x[None])
     bounds = Bounds(*(bound[0] for bound in bounds))
     gate, main = (Spending("fixed", float(scipy.special.ndtr(-bound[0]))) for bound in bounds[:2])
     fractions = np.column_stack((problem.figures(x[None], _SEARCH_NODES).fractions, np.ones(2)))
     whole = np.rint(sizes[0]).astype(np.intp)
-    return SequentialPlan(premises, whole, bounds, (gate, main), fractions, problem.futility == "binding")
+    return SequentialPlan(inputs, whole, bounds, (gate, main), fractions, problem.futility == "binding")
 
 
-def _reaching_exactly(premises: Premises, problem: _Problem, x: Array) -> tuple[Array, float]:
+def _reaching_exactly(inputs: SequentialInputs, problem: _Problem, x: Array) -> tuple[Array, float]:
     """Enlarge a binary design until enumeration gives it the power, and return that too."""
-    start = _plan(premises, problem, x)
+    start = _plan(inputs, problem, x)
 
     def resized(sizes: Array) -> Array:
         """Other proportions need other final bounds to keep the level."""
         if np.array_equal(sizes, start.sizes):
             return x
         larger = np.concatenate(((np.diff(sizes, axis=0, prepend=0) / problem.unit).ravel(), x[_BOUNDS]))
-        fractions = _plan(premises, problem, larger).fractions
+        fractions = _plan(inputs, problem, larger).fractions
         larger[8:10] = [start.efficacy_bound(test, fractions[test], last=True) + _SPARE for test in (0, 1)]
         return larger
 
     def exact_power(sizes: Array) -> float:
-        design = _plan(premises, problem, resized(sizes)).binary
+        design = _plan(inputs, problem, resized(sizes)).binary
         assert design is not None
         return design.chance(design.rates)
 
@@ -286,15 +286,17 @@ def optimal_two_stage(
             raise ValueError(
                 f"{option('margin')} is missing. For retention use {either('sequential_design', '--looks')}."
             )
-        premises = read_premises((experiment, reference, placebo), None, margin, sig_level, distribution, model_options)
-        level, target = premises.sig_level, read_power(power, premises.sig_level)
+        inputs = read_sequential_inputs(
+            (experiment, reference, placebo), None, margin, sig_level, distribution, model_options
+        )
+        level, target = inputs.sig_level, read_power(power, inputs.sig_level)
         kind = None if futility is None else choice("futility", futility, ("non-binding", "binding"), unless="None")
         if not 0 <= (weight := number("weight", weight)) <= 1:
             raise ValueError(f"{option('weight')} must lie between 0 and 1; found {exact(weight)}.")
         prices = np.array([1, 1, 1 + read_cost("placebo_cost", placebo_cost)])
         costs = weight, prices, read_cost("max_cost", max_cost)
 
-        assumptions = assumptions_of(premises)
+        assumptions = assumptions_of(inputs)
         equal = first_design_reaching(assumptions, np.full(3, 1 / 3), level, target)
         if not equal.sum() <= MAX_N / 2:
             raise ValueError(TOO_LARGE)
@@ -302,9 +304,9 @@ def optimal_two_stage(
             unit = real_optimum(assumptions, equal, prices, level, target)
             problem = _Problem(assumptions, level, target, kind, *costs, unit)
             best, enumerated = _search(problem), np.nan
-            if _plan(premises, problem, best).binary:
-                best, enumerated = _reaching_exactly(premises, problem, best)
-            figures, plan = problem.figures(best[None], _CHECK_NODES), _plan(premises, problem, best)
+            if _plan(inputs, problem, best).binary:
+                best, enumerated = _reaching_exactly(inputs, problem, best)
+            figures, plan = problem.figures(best[None], _CHECK_NODES), _plan(inputs, problem, best)
         stated = np.fmin(enumerated, max(figures.power[0], target))
         rule = "a two-stage design optimised for the expected sample size"
         return finish(plan, stated, figures.expected[0], cautions, rule, float(figures.objective[0]))
