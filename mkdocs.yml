@@ -53,4 +53,4 @@ plugins:
             show_bases: false
             inherited_members: true
             heading_level: 3
-            filters: ["!^_"]
+            filters: ["!^_", "!^(of|of_bounds|details|draw|finding|analysis|estimation|hypothesis|title_of_test|report_.*)$"]

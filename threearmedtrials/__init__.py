@@ -3,6 +3,7 @@
 from . import _legacy, datasets
 from ._errors import ThreeArmWarning
 from ._version import __version__
+from .analysis.arms import fit_arms
 from .analysis.claims import conclude
 from .analysis.cox import fit_cox
 from .analysis.imputed import fit_imputed
@@ -28,7 +29,7 @@ from .results.claim import Claim
 from .results.conclusion import Conclusion
 from .results.decision import Decision
 from .results.estimates import ArmEstimates, PooledEstimates
-from .results.fits import CoxFit, MMRMFit, ResponderFit
+from .results.fits import ArmsFit, CoxFit, MMRMFit, ResponderFit
 from .results.htest import HTest
 from .results.imputed import ImputedFit
 from .results.maximin import MaximinDesign
@@ -41,6 +42,7 @@ _legacy.install()
 
 __all__ = [
     "ArmEstimates",
+    "ArmsFit",
     "Claim",
     "Conclusion",
     "CoxFit",
@@ -66,6 +68,7 @@ __all__ = [
     "conclude",
     "datasets",
     "exact_power_RET",
+    "fit_arms",
     "fit_cox",
     "fit_imputed",
     "fit_mmrm",

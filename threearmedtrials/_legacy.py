@@ -6,8 +6,11 @@ regrouped are put together again as the pickle is read.
 """
 
 import sys
+from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ._errors import Caution
 from .analysis.pooling import pool_imputations
@@ -16,7 +19,8 @@ from .inference.analysis import Analysis
 from .inference.cox.curves import Curve
 from .inference.estimates.normal import HazardEvidence, NormalEvidence, SmallSample
 from .inference.estimates.pooled import PooledEvidence
-from .inference.hypothesis import Scale, retention
+from .inference.hypothesis import Hypothesis, Scale, retention
+from .inference.imputation.evidence import ImputedEvidence
 from .inference.mmrm.model import MixedModelFit
 from .inference.permutation.counting import PermutationTest
 from .inference.permutation.evidence import PermutationEvidence
@@ -28,10 +32,14 @@ from .inputs.arguments.looks import SequentialInputs
 from .inputs.arguments.options import Setting
 from .inputs.data.origin import RowCount
 from .inputs.data.source import Source
+from .models.base import Params, Stats
 from .models.binary import custom_link, links, user_function
 from .models.binary.model import Binary
+from .models.count_tables import CountTable
 from .models.moments import Nonparametric
 from .models.negbin.model import NegativeBinomial
+from .models.normal import Normal
+from .numerics.arrays import ARMS, Array, Index, total
 from .numerics.rseed import RSeed
 from .planning.formula import Assumptions
 from .planning.power import FixedPlan
@@ -42,9 +50,12 @@ from .results.estimation import Estimation
 from .results.fits import ResponderFit
 from .results.htest import HTest
 from .results.tables import plain_figures
+from .results.tipping import TippingPoint
 from .views.claims import ClaimVerdict
 from .views.summary import Summary
-from .views.titles import model_of
+from .views.titles import PURPOSES
+
+_BASES: dict[str, Any] = {"estimate": "unknown", "hazard ratio to placebo": "hazard ratios"}
 
 
 def _become(old: object, new: object) -> None:
@@ -75,9 +86,99 @@ class _Design:
         _become(self, FixedPlan(assumptions, hypothesis, state["sizes"], state["sig_level"]))
 
 
+@dataclass(frozen=True)
+class _NormalWithFurtherArms(Normal):
+    """Held three arms, and what any further ones added to the pooled variance."""
+
+    further_squares: float = 0.0
+    further_df: float = 0.0
+
+    def fit(self, stats: Stats) -> Params:
+        assert stats.second is not None
+        squares = total((stats.n - 1) * stats.second) + self.further_squares
+        return stats.mean, np.full(3, squares / (total(stats.n - 1) + self.further_df))
+
+    def degrees_of_freedom(self, n: Array, terms: Array) -> Array:
+        return super().degrees_of_freedom(n, terms) + self.further_df
+
+
+def _restore_normal(model: Normal, state: dict[str, Any]) -> None:
+    model.__dict__.update(state)
+    if state.get("further_df"):
+        object.__setattr__(model, "__class__", _NormalWithFurtherArms)
+
+
+@dataclass(frozen=True)
+class WithFurtherArms(CountTable):
+    """One trial whose further arms keep their own means under every hypothesis."""
+
+    own: CountTable
+    further: CountTable
+    further_n: Array
+    further_mean: Array
+
+    def score(self, shape: Array, trials: Index, n: Array, mean: Array) -> Array:
+        first = np.zeros_like(trials)
+        added = self.further.score(shape, first, self.further_n[:, None], self.further_mean[:, None])
+        return self.own.score(shape, first, n, mean) + added
+
+
 def _cautions(state: dict[str, Any], doubtful: bool) -> tuple[str, ...]:
     """One flag stood for all cautions."""
     return tuple(Caution(text, doubtful) for text in state.get("cautions", ()))
+
+
+class Words(NamedTuple):
+    """A hypothesis held its own sentences, and no kind."""
+
+    claim: str
+    goal: str
+    bound: str
+    terms: str
+    title: str
+    subject: str = "experiment"
+
+
+def _restore_hypothesis(hypothesis: Hypothesis, state: dict[str, Any]) -> None:
+    if (words := state.pop("words", None)) is not None:
+        kind = next((kind for kind, purpose in PURPOSES.items() if purpose == words.title), "superiority")
+        state |= {"kind": kind, "scale_name": words.terms.partition("a difference in ")[2] or "mean"}
+        if kind == "superiority":
+            pair = state["measure"].numerator
+            state["compared"] = (int(pair.argmax()),), (int(pair.argmin()),)
+    hypothesis.__dict__.update(state)
+
+
+def _model_in_title(title: str, hypothesis: Hypothesis) -> str:
+    """Take the hypothesis out of a test's title, and the type of sandwich, which can follow the data."""
+    rest = title.partition(PURPOSES[hypothesis.kind])[2]
+    return rest.replace(" (HC2)", "").replace(" (HC3)", "").strip(" .").removeprefix("for ").removeprefix("using ")
+
+
+def _for_any_number_of_arms(estimation: Estimation) -> None:
+    """Only three arms had an estimate, and a scale's words said what its estimates were."""
+    source, scale, evidence = estimation.source, estimation.scale, estimation.evidence
+    source = replace(source, without_estimate=tuple(dict(source.further)))
+    if scale.estimate in _BASES:
+        scale = scale._replace(basis=_BASES[scale.estimate])
+    elif source.covariates and scale.estimate in ("mean", "proportion", "rate"):
+        scale = scale._replace(estimate=f"adjusted {scale.estimate}")
+    if scale.outcome == "binary" and scale.linear:
+        scale = scale._replace(span=1.0)
+    if isinstance(evidence, ImputedEvidence):
+        vars(evidence).update(imputed=source.imputed, from_placebo=(*evidence.from_placebo[:2], False))
+    vars(estimation).update(source=source, scale=scale, methods="")
+
+
+def _restore_estimation(estimation: Estimation, state: dict[str, Any]) -> None:
+    estimation.__dict__.update(state)
+    if "methods" not in state:
+        _for_any_number_of_arms(estimation)
+
+
+def _restore_tipping_point(tipping: TippingPoint, state: dict[str, Any]) -> None:
+    labels = tuple(f"Worsening of the missing outcomes on the {arm}\nin {state['_unit']}" for arm in ARMS[:2])
+    tipping.__dict__.update({"_axis_labels": labels, "_counts": state["_unit"] == "patients"} | state)
 
 
 def _test_with_loose_fields(old: dict[str, Any]) -> dict[str, Any]:
@@ -90,7 +191,7 @@ def _test_with_loose_fields(old: dict[str, Any]) -> dict[str, Any]:
     )
     source = Source(*patients, old.get("covariates", ()), old.get("_endpoint", ""), old.get("_unit", "Rows"), described)  # type: ignore[call-arg]
     options = (("distribution", old["distribution"]), *old.get("_given", ()))
-    model, cautions = model_of(old["method"], hypothesis), _cautions(old, old.get("_in_doubt", False))
+    model, cautions = _model_in_title(old["method"], hypothesis), _cautions(old, old.get("_in_doubt", False))
     estimation = Estimation(model, scale, source, evidence, cautions, options, old["higher_is_better"])
     kept = {name: old.get(name) for name in ("statistic", "p_value", "parameter", "means", "method", "Delta", "margin")}
     return kept | {"estimation": estimation, "hypothesis": hypothesis}
@@ -116,6 +217,7 @@ def _restore(result: object, state: dict[str, Any]) -> None:
         state = {"inputs" if name == "premises" else name: value for name, value in state.items()}
     elif "estimation" not in state:
         state = (_test_with_loose_fields if isinstance(result, HTest) else _estimates_with_loose_fields)(state)
+        _for_any_number_of_arms(state["estimation"])
     result.__dict__.update(state)
 
 
@@ -127,11 +229,13 @@ _NAMES: dict[str, list[Any]] = {
     "analysis.intervals": [Inversion],
     "inference.evidence": [*_FIRST_EVIDENCE, NormalEvidence, SmallSample, HazardEvidence, PooledEvidence],
     "inference.cox.evidence": [HazardEvidence],
+    "inference.hypothesis": [Words],
     "inference.permutation": [PermutationTest],
     "inference.survival": [Curve],
     "inputs.files.reader": [read_trial],
     "inputs.options": [Setting],
     "models.binary": [Binary],
+    "models.count_tables": [WithFurtherArms],
     "models.custom_link": [custom_link.CustomLink],
     "models.links": [links.Identity, links.Logit],
     "models.negbin": [NegativeBinomial],
@@ -160,8 +264,14 @@ _RENAMED: dict[str, Any] = {
 
 def install() -> None:
     """Make the old names importable, and the old fields readable."""
-    for kind in (HTest, ArmEstimates, Decision, SequentialPlan):
-        setattr(kind, "__setstate__", _restore)  # noqa: B010
+    restorers: dict[type, Any] = dict.fromkeys((HTest, ArmEstimates, Decision, SequentialPlan), _restore) | {
+        Estimation: _restore_estimation,
+        Hypothesis: _restore_hypothesis,
+        Normal: _restore_normal,
+        TippingPoint: _restore_tipping_point,
+    }
+    for kind, restore in restorers.items():
+        setattr(kind, "__setstate__", restore)  # noqa: B010
     moved = {f"{path}.{member.__name__}": member for path, members in _NAMES.items() for member in members}
     for old_name, member in (moved | _RENAMED).items():
         module, _, name = f"{__package__}.{old_name}".rpartition(".")

@@ -91,7 +91,7 @@ def test_the_score_test_on_a_log_scale_is_that_of_a_glm_with_an_offset(h):
     family = sm.families.Binomial(sm.families.links.Log() if h == "log" else sm.families.links.Logit())
     null = sm.GLM(np.column_stack((events, n - events)), np.ones(2), family, offset=np.log([1.4, 1])).fit(tol=1e-13)
     result = from_counts((1, 9, 40), (120, 360, 150), margin=tat.Margin(ratio=1.4), h=h, **RML)
-    assert result.analysis.score_version().main_outcome().statistic == pytest.approx(-(null.pearson_chi2**0.5))
+    assert result.analysis.second_opinion().main_result().statistic == pytest.approx(-(null.pearson_chi2**0.5))
     assert result.p_value < 0.025 and "its p-value is 0.06" in words(result) and "'RML'" not in words(result)
 
 
@@ -99,7 +99,7 @@ def test_the_score_test_on_a_log_scale_is_that_of_a_glm_with_an_offset(h):
 def test_the_score_test_of_retention(h):
     direction = {"higher_is_better": True if h == "logit" else None}
     result = from_counts((43, 31, 26), (86, 84, 88), Delta=0.8, h=h, **RML | direction)
-    assert result.analysis.score_version().main_outcome().statistic == pytest.approx(-2.123, abs=5e-4)
+    assert result.analysis.second_opinion().main_result().statistic == pytest.approx(-2.123, abs=5e-4)
 
 
 def test_an_rml_interval_with_few_events_gives_the_score_interval():

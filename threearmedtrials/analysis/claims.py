@@ -9,14 +9,16 @@ from .._errors import Caution, Cautions, in_doubt, listing, show, warn
 from .._options import option
 from ..inference.analysis import objection
 from ..inference.graph import Graph
+from ..inference.verdict import is_significant
 from ..inputs.arguments.graph import read_graph
 from ..inputs.arguments.scalars import flag, number, one_sided_level
 from ..inputs.limits import MAX_CLAIMS
 from ..numerics.arrays import Array
 from ..results.claim import Claim
 from ..results.conclusion import Conclusion
+from ..results.has_arms import HasArms
 from ..views.claims import ClaimVerdict, Finding
-from ..views.summary import decimals_of
+from .gates import is_gate_for
 
 
 class _Member(NamedTuple):
@@ -31,8 +33,12 @@ class _Member(NamedTuple):
 
 def _member(title: str, value: object, level: float, in_graph: bool) -> _Member:
     if not isinstance(value, Claim):
-        if hasattr(value, "claim"):
-            raise TypeError(f"The claim {show(title)} is a whole result. Pass its claim(), which says what is claimed.")
+        if isinstance(value, HasArms):
+            ways = "its claim(), " if hasattr(value, "claim") else "its "
+            raise TypeError(
+                f"The claim {show(title)} is a whole result. Pass {ways}difference() or ratio(), which say what "
+                "is claimed."
+            )
         if not 0 <= (p_value := number(f"The p-value of {show(title)}", value)) <= 1:
             raise ValueError(f"The p-value of {show(title)} must lie between 0 and 1; found {p_value:g}.")
         return _Member(None, p_value, level, p_value)
@@ -41,8 +47,8 @@ def _member(title: str, value: object, level: float, in_graph: bool) -> _Member:
             f"The claim {show(title)} has a level of its own, but a graph has one level for all. Give it a weight, "
             "or test the claims in a fixed order."
         )
-    score = value.analysis.score_version()
-    second_opinion = value.p_value if score is None else score.main_outcome().p_value
+    score = value.analysis.second_opinion()
+    second_opinion = value.p_value if score is None else score.main_result().p_value
     return _Member(value, value.p_value, value.sig_level or level, second_opinion)
 
 
@@ -62,18 +68,12 @@ def _burdens(groups: Sequence[Sequence[_Member]], field: str) -> Array:
     return np.array([max(np.nan_to_num(getattr(x, field), nan=1.0) / x.level for x in group) for group in groups])
 
 
-def _least_levels(graph: Graph, burdens: Array) -> Array:
-    """Return each claim's adjusted p-value over its level. One on the boundary stays there, whatever the rounding."""
-    adjusted = graph.adjusted(burdens)
-    return np.where(np.abs(adjusted - 1) < 1e-12, 1.0, adjusted)
-
-
 def _warn_of_missing_gates(members: Mapping[str, Sequence[_Member]], graph: Graph) -> None:
     """Warn of the claims that need a gate, and can be shown while none of their gates is."""
     claims = [[x.claim for x in group if x.claim] for group in members.values()]
 
     def lacks_gate(place: int, claim: Claim) -> bool:
-        gates = np.array([any(gate.is_gate_for(claim) for gate in group) for group in claims])
+        gates = np.array([any(is_gate_for(gate, claim) for gate in group) for group in claims])
         return bool(graph.reached_avoiding(gates)[place])
 
     titles = [
@@ -83,24 +83,15 @@ def _warn_of_missing_gates(members: Mapping[str, Sequence[_Member]], graph: Grap
     ]
     if titles:
         warn(
-            f"No test against placebo comes before {listing(titles)}, of one of its own arms and in its direction. "
-            'Two useless treatments would look alike too, so put claim("experiment against placebo") or '
-            f'claim("reference against placebo") first, or pass {option("assay_sensitivity", False)}.'
+            f"No test against placebo comes before {listing(titles)}, so a trial that cannot tell treatments apart "
+            "would show that too. Put a claim first that one of its arms, or a positive control, differs from placebo "
+            f"in the same direction. If the protocol has none, say so by {option('assay_sensitivity', False)}."
         )
 
 
 def _finding(member: _Member) -> tuple[Finding, list[str]]:
     """Return a claim's figures, and its cautions with those that arise at its level."""
-    if member.claim is None:
-        return Finding("", member.p_value, member.level), []
-    analysis = member.claim.analysis.prepared()
-    measure = analysis.hypothesis.measure
-    with Cautions(silent=True):  # a value that is undefined or a limit that is infinite shows as such
-        estimate, (low, high, of_interval) = analysis.estimate(measure), analysis.interval(member.level)
-    decimals = decimals_of(measure, analysis.pair_errors())
-    finding = Finding(member.claim.statement, member.p_value, member.level, measure.name, estimate, low, high, decimals)
-    arising = analysis.doubt_of_direction(member.level), of_interval if np.isfinite(high - low) else None
-    return finding, [*member.claim.cautions, *filter(None, arising)]
+    return member.claim.finding(member.level) if member.claim else (Finding("", member.p_value, member.level), [])
 
 
 def _by_title(cautions: Mapping[str, Sequence[str]]) -> list[str]:
@@ -125,7 +116,7 @@ def conclude(
     Parameters
     ----------
     claims
-        By title: a claim from `HTest.claim`, a one-sided p-value, or a list of them that must all hold.
+        By title: a `Claim`, a one-sided p-value, or a list of them that must all hold.
     sig_level
         The one-sided level. In a fixed order, a claim may have its own.
     weights
@@ -158,13 +149,14 @@ def conclude(
     titles, groups = list(members), list(members.values())
     graph = read_graph(weights, transitions, titles) if in_graph else Graph.in_order(len(titles))
     burdens = _burdens(groups, "p_value")
-    adjusted = _least_levels(graph, burdens)
+    adjusted = graph.adjusted(burdens)
 
     # What stands without the doubtful claims, and by the score test, is beyond doubt.
     doubtful = np.array([any(x.claim and x.claim.estimation.in_doubt for x in group) for group in groups])
     by_score = np.maximum(burdens, _burdens(groups, "score_p_value"))
-    firm = _least_levels(graph, np.where(doubtful, np.inf, by_score)) < 1
-    denied = (adjusted < 1) & (_least_levels(graph, by_score) >= 1)
+    firm = is_significant(graph.adjusted(np.where(doubtful, np.inf, by_score)), 1)
+    shown = is_significant(adjusted, 1)
+    denied = shown & ~is_significant(graph.adjusted(by_score), 1)
     with Cautions() as cautions:
         if flag("assay_sensitivity", assay_sensitivity):
             _warn_of_missing_gates(members, graph)
@@ -177,11 +169,13 @@ def conclude(
                 )
 
     verdicts, carried = [], {}
-    for title, group, burden, stands in zip(titles, groups, adjusted.tolist(), firm.tolist(), strict=True):
+    for title, group, burden, is_shown, stands in zip(
+        titles, groups, adjusted.tolist(), shown.tolist(), firm.tolist(), strict=True
+    ):
         weakest = max(group, key=lambda x: np.nan_to_num(x.p_value, nan=1.0) / x.level)
         figures = weakest.p_value, min(burden * weakest.level, 1.0), weakest.level
         findings, texts = zip(*map(_finding, group), strict=True)
-        verdicts.append(ClaimVerdict(title, *figures, burden < 1, burden < 1 and not stands, findings))
+        verdicts.append(ClaimVerdict(title, *figures, is_shown, is_shown and not stands, findings))
         carried[title] = [text for of_one in texts for text in of_one]
     notes = (*cautions.messages, *_by_title(carried))
     return Conclusion(tuple(verdicts), level, notes, graph if in_graph else None)

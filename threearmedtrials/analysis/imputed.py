@@ -9,40 +9,44 @@ import numpy as np
 from .._errors import Cautions, show, warn
 from .._options import option
 from .._progress import with_progress
+from ..inference.arms import ArmSet
 from ..inference.imputation.analysis import ImputationPlan, impute
 from ..inference.imputation.strategies import FROM_PLACEBO, IN_WORDS, MAR
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
 from ..inputs.data.dropout import read_dropout, strategy_column
+from ..inputs.data.roles import Roles
 from ..inputs.data.source import joined
-from ..inputs.data.visits import Request
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, find_column
 from ..numerics.arrays import Index, Mask
 from ..results.estimation import Estimation
 from ..results.imputed import Completed, ImputedFit
-from .mmrm import StructureName, read_structures, scale_of, where, with_observed_share
+from .mmrm import StructureName, name_visits, read_structures, scale_of, with_observed_share
 
 
-def _assumption(assumed: ImputationPlan, taken: Index, is_imputed: Mask, arm: Index, labels: Sequence[str]) -> str:
+def _assumption(plan: ImputationPlan, taken: Index, is_imputed: Mask, arm: Index, arms: ArmSet) -> str:
     """Name the strategies that the imputed patients took, or if there are none, those that were asked for."""
-    strategy, counted = (taken, is_imputed) if is_imputed.any() else (assumed.strategy, ~is_imputed)
-    by_arm = {label: np.unique(strategy[counted & (arm == k)]).tolist() for k, label in enumerate(labels)}
+    strategy, counted = (taken, is_imputed) if is_imputed.any() else (plan.strategy, ~is_imputed)
+    by_arm = {label: np.unique(strategy[counted & (arm == k)]).tolist() for k, label in enumerate(arms.labels)}
     words = {label: " or ".join(IN_WORDS[k] for k in found) for label, found in by_arm.items() if found}
     text = "; ".join(f"{label}: {names}" for label, names in words.items())
     text = next(iter(words.values())) if len(set(words.values())) == 1 else text
-    return text + f", with {joined([f'{x:g}' for x in assumed.delta])} added by arm" * bool(assumed.delta.any())
+    if not plan.delta.any():
+        return text
+    shifts = plan.delta if plan.delta[arms.main :].any() else plan.delta[: arms.main]
+    return f"{text}, with {joined([f'{x:g}' for x in shifts])} added by arm"
 
 
 def _warn_of_dropouts_without_event(
-    assumed: ImputationPlan, arm: Index, left: Mask, visits: int, event_visit: Hashable
+    plan: ImputationPlan, arm: Index, left: Mask, visits: int, column: Hashable
 ) -> None:
-    """A blank event means that the strategy never starts, even for a patient who has left."""
-    has_left = left & (assumed.event == visits) & (assumed.strategy != MAR)
-    if (has_left & ~((arm == 2) & np.isin(assumed.strategy, FROM_PLACEBO))).any():  # on placebo those are MAR
+    """Warn of patients who have left with a blank event, which means that their strategy never starts."""
+    has_left = left & (plan.event == visits) & (plan.strategy != MAR)
+    if (has_left & ~((arm == plan.placebo) & np.isin(plan.strategy, FROM_PLACEBO))).any():  # on placebo those are MAR
         warn(
-            f"{has_left.sum()} of the patients who left have no event in {show(event_visit)}, so they are imputed as "
+            f"{has_left.sum()} of the patients who left have no event in {show(column)}, so they are imputed as "
             f"missing at random, and not by {option('strategy')}. Give them their first missed visit as the event. "
             f"If that is what the plan says, confirm it by a column for {option('strategy')}, with 'MAR' for them.",
             undermines=True,
@@ -65,6 +69,7 @@ def fit_imputed(
     other_arms: Sequence[Hashable] | None = None,
     strategy: Hashable | Mapping[Any, str] = "MAR",
     event_visit: Hashable = None,
+    shift: ByArm | None = None,
     delta: ByArm | None = None,
     progress: bool | None = None,
 ) -> ImputedFit:
@@ -83,8 +88,10 @@ def fit_imputed(
         A column with the first visit after the patient's event. By default it is the visit after the last observed one.
         Outcomes from there on are analysed, but inform the model only under "MAR". A blank means no event, so that
         patient's gaps are missing at random whatever the strategy: fill it in for dropouts too.
+    shift
+        What is added to each arm's imputed outcomes: a value for each of `arms`, or a dict by arm.
     delta
-        Three values by arm, which are added to the imputed outcomes.
+        Another name for `shift`.
     progress
         Whether to show a bar. By default it shows after two seconds, in a terminal or notebook.
 
@@ -95,45 +102,65 @@ def fit_imputed(
 
     See Also
     --------
-    HTest.tipping_point : Finds the delta at which a conclusion is lost.
+    HTest.tipping_point : Finds the shift at which a conclusion is lost.
 
     References
     ----------
     Wolbers, Noci, Delmar, Gower-Page, Yiu and Bartlett (2022), Pharmaceutical Statistics 21, 1246–1257.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> rows = pd.DataFrame({"id": np.arange(60).repeat(2), "week": [4, 8] * 60})
+    >>> rows["arm"] = np.array(["exp", "ref", "pla"])[rows["id"] % 3]
+    >>> rows["score"] = np.random.RandomState(1).normal(3 * (rows["arm"] == "pla"))
+    >>> rows = rows[(rows["week"] == 4) | (rows["id"] >= 12)]  # four patients of each arm leave
+    >>> fit = fit_imputed(rows, outcome="score", group="arm", subject="id", visit="week", strategy="JR")
+    >>> fit.estimate.round(1).tolist()
+    [0.9, 0.4, 3.2]
     """
     structures, shown = read_structures(covariance), None if progress is None else flag("progress", progress)
-    frame, columns = read_frame(data), {"outcome": outcome, "group": group, "subject": subject, "visit": visit}
+    if shift is not None and delta is not None:
+        raise ValueError("shift and delta are two names of one argument. Give shift alone.")
+    frame, shifts = read_frame(data), (shift, "shift") if delta is None else (delta, "delta")
+    roles = Roles(
+        outcome,
+        group,
+        arms,
+        other_arms,
+        subject,
+        visit,
+        covariates=covariates,
+        by_visit=by_visit,
+        categorical=categorical,
+        event_visit=event_visit,
+    )
     with Cautions() as cautions:
-        request = Request(columns, arms, other_arms, covariates, by_visit, categorical, at)
-        (trial, target, source, schedule, _), assumed, patients = read_dropout(
-            frame, request, strategy, event_visit, delta
-        )
+        (trial, target, source, schedule, _), plan, patients = read_dropout(frame, roles, at, strategy, *shifts)
         missing = np.isnan(trial.outcomes())
         is_imputed = np.asarray(missing[:, target].any(axis=1))
-        _warn_of_dropouts_without_event(assumed, trial.arm, missing[:, -1] & is_imputed, len(trial.labels), event_visit)
+        _warn_of_dropouts_without_event(plan, trial.arm, missing[:, -1] & is_imputed, len(trial.labels), event_visit)
         evidence, fit, completed = impute(
             trial,
-            assumed,
+            plan,
             target,
             structures,
             lambda patient: show(patients.iloc[patient, 0]),
             lambda batches, count: with_progress(batches, len, count, "refit", shown),
         )
-    labels = tuple(trial.labels[k] for k in target)
-    imputed = np.bincount(trial.arm, is_imputed).astype(int)[:3]
+    labels, arm_set = tuple(trial.labels[k] for k in target), source.arms
     # Before a patient's event every gap is missing at random, whatever the strategy.
-    follows_event = (missing[:, target] & (assumed.event[:, None] <= target)).any(axis=1)
-    taken = np.where(follows_event, assumed.strategy, MAR)
-    counts = np.bincount(taken[is_imputed & (trial.arm < 3)]).tolist()
-    strategies = tuple((IN_WORDS[k], count) for k, count in enumerate(counts) if count)
-    source = replace(with_observed_share(source, fit, target), imputed=tuple(imputed.tolist()), strategies=strategies)
-    in_a_column = strategy_column(frame, strategy)
-    source = source.read_from(
-        data, outcome, group, visit, covariates, by_visit, event_visit, in_a_column, subject=subject
-    )
+    follows_event = (missing[:, target] & (plan.event[:, None] <= target)).any(axis=1)
+    taken = np.where(follows_event, plan.strategy, MAR)
+    counts = np.bincount(taken[is_imputed & (trial.arm < arm_set.main)]).tolist()
+    source = replace(
+        with_observed_share(source, fit, target),
+        imputed=evidence.imputed[: arm_set.main],
+        strategies=tuple((IN_WORDS[k], count) for k, count in enumerate(counts) if count),
+    ).read_from(data, roles, strategy_column(frame, strategy))
     title = (
-        f"conditional mean imputation {where(visit, labels)}: "
-        f"{_assumption(assumed, taken, is_imputed, trial.arm, source.all_labels)} ({KINDS[fit.structure].title} "
+        f"conditional mean imputation {name_visits(visit, labels)}: "
+        f"{_assumption(plan, taken, is_imputed, trial.arm, arm_set)} ({KINDS[fit.structure].title} "
         "covariance, jackknife)"
     )
     names = (find_column(frame, name, "") for name in (visit, outcome))
@@ -144,6 +171,6 @@ def fit_imputed(
         tuple(trial.labels),
         labels,
         Completed(
-            patients.to_dict("list"), trial.arm, source.all_labels, list(schedule.values), completed, missing, *names
+            patients.to_dict("list"), trial.arm, arm_set.labels, list(schedule.values), completed, missing, *names
         ),
     )

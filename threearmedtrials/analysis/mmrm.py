@@ -6,14 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from .._errors import Cautions
+from .._errors import Cautions, listing, warn
 from ..inference.hypothesis import Scale
 from ..inference.mmrm.design import Visits
 from ..inference.mmrm.model import MixedModelFit, fit_model
 from ..inference.mmrm.structures import KINDS
-from ..inputs.arguments.scalars import choice, one_or_several
+from ..inputs.arguments.scalars import choice, flag, one_or_several
+from ..inputs.data.roles import Roles
 from ..inputs.data.source import Source
-from ..inputs.data.visits import Request, read_visits
+from ..inputs.data.visits import read_visits
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
 from ..numerics.arrays import are_zeros_and_ones
@@ -30,14 +31,15 @@ def read_structures(covariance: object) -> list[str]:
     return [choice("covariance", name, KINDS) for name in names or [covariance]]
 
 
-def where(visit: Hashable, labels: Sequence[str]) -> str:
+def name_visits(visit: Hashable, labels: Sequence[str]) -> str:
     """Name the visits that are tested."""
     return f"{'at' if len(labels) == 1 else 'averaged over'} {as_text(visit)} {', '.join(labels)}"
 
 
 def with_observed_share(source: Source, fit: MixedModelFit, target: Sequence[int]) -> Source:
     """Note how much of the complete data's information each arm has."""
-    return replace(source, observed_share=tuple(np.minimum(fit.effective_sizes(target) / source.sizes, 1).tolist()))
+    shares = fit.effective_sizes(target, len(source.sizes)) / source.sizes
+    return replace(source, observed_share=tuple(np.minimum(shares, 1).tolist()))
 
 
 def scale_of(trial: Visits) -> Scale:
@@ -62,6 +64,7 @@ def fit_mmrm(
     covariance: StructureName | Sequence[StructureName] = "us",
     df: Literal["kenward-roger", "satterthwaite"] = "kenward-roger",
     other_arms: Sequence[Hashable] | None = None,
+    log: bool = False,
 ) -> MMRMFit:
     """Fit a mixed model for repeated measures by REML, with a mean for each arm and visit.
 
@@ -74,7 +77,7 @@ def fit_mmrm(
     group
         The column with the arm.
     arms
-        The labels of experiment, reference and placebo. Not needed if they are called so.
+        The labels of experiment, reference and placebo, or of just two arms. Not needed if the three are called so.
     subject
         The column that identifies a patient in the whole trial.
     visit
@@ -94,6 +97,8 @@ def fit_mmrm(
         The method for the degrees of freedom. Kenward and Roger's also enlarges the covariance.
     other_arms
         Further groups, such as a second dose, that stay in the model with their own effects.
+    log
+        Whether to model the logarithm of a positive outcome. Estimates are then geometric means, compared as ratios.
 
     Returns
     -------
@@ -108,19 +113,45 @@ def fit_mmrm(
     References
     ----------
     Kenward and Roger (1997), Biometrics 53, 983–997.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> rows = pd.DataFrame({"id": np.arange(60).repeat(2), "week": [4, 8] * 60})
+    >>> rows["arm"] = np.array(["exp", "ref", "pla"])[rows["id"] % 3]
+    >>> rows["score"] = np.random.RandomState(1).normal(3 * (rows["arm"] == "pla"))
+    >>> fit_mmrm(rows, outcome="score", group="arm", subject="id", visit="week").estimate.round(1).tolist()
+    [0.2, -0.3, 3.0]
     """
     structures, method = read_structures(covariance), choice("df", df, _DF_METHODS)
-    columns = {"outcome": outcome, "group": group, "subject": subject, "visit": visit}
+    roles = Roles(
+        outcome,
+        group,
+        arms,
+        other_arms,
+        subject,
+        visit,
+        covariates=covariates,
+        by_visit=by_visit,
+        categorical=categorical,
+    )
+    log = flag("log", log)
     with Cautions() as cautions:
-        request = Request(columns, arms, other_arms, covariates, by_visit, categorical, at)
-        trial, target, source, *_ = read_visits(read_frame(data), request)
+        trial, target, source, *_ = read_visits(read_frame(data), roles, at, log)
         fit = fit_model(trial, structures, method == "kenward-roger")
-    source, labels = with_observed_share(source, fit, target), tuple(trial.labels[k] for k in target)
-    source = source.read_from(data, outcome, group, visit, covariates, by_visit, subject=subject)
-    title = f"repeated measures {where(visit, labels)} ({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"
+        is_seen = np.asarray(fit.counts[target].all(axis=0))
+        unseen = tuple(label for label, seen in zip(source.arms.labels, is_seen, strict=True) if not seen)
+        if unseen:
+            warn(f"The further arm {listing(unseen)} has no outcome at a tested visit, so it has no estimate there.")
+    source = replace(with_observed_share(source, fit, target), without_estimate=unseen).read_from(data, roles)
+    labels, scale = tuple(trial.labels[k] for k in target), Scale.of_logarithms() if log else scale_of(trial)
+    title = (
+        f"repeated measures{' of logarithms' if log else ''} {name_visits(visit, labels)} "
+        f"({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"
+    )
     return MMRMFit(
         title,
-        Estimation(title, scale_of(trial), source, fit.at(target), tuple(cautions.messages)),
+        Estimation(title, scale, source, fit.at(target, is_seen), tuple(cautions.messages)),
         deviance=fit.deviance,
         structure=fit.structure,
         visits=tuple(trial.labels),

@@ -23,7 +23,7 @@ def _without_number(outcome: str) -> str:
 def _identity(part: Estimation) -> dict[str, object]:
     """What must be the same in all analyses."""
     return {
-        "arms": part.source.labels,
+        "arms": part.source.arms.labels,
         "outcome": _without_number(part.source.endpoint),
         "parameter or visit": part.source.parameter,
         "scale": part.scale,
@@ -82,7 +82,7 @@ def _pooled_source(parts: Sequence[Estimation], evidence: PooledEvidence) -> Sou
     first = parts[0].source
     counted = [name for name in ("events", "exposure") if all(name in part.source.described for part in parts)]
     described = {name: tuple(np.mean([x.source.described[name] for x in parts], axis=0).tolist()) for name in counted}
-    share = evidence.observed_share() * (first.observed_share or 1.0)
+    share = evidence.observed_share()[: len(first.labels)] * (first.observed_share or 1.0)
     return replace(first, described=described, observed_share=tuple(share.tolist()))
 
 
@@ -121,9 +121,9 @@ def pool_imputations(results: Iterable[HTest | ArmEstimates]) -> PooledEstimates
     with Cautions() as cautions:
         _check_alike(parts)
     first = parts[0]
-    geometric = first.scale.ratio is not None and first.scale.outcome in ("count", "survival", "lognormal")
+    geometric = first.scale.ratio is not None and first.scale.outcome in ("count", "survival")
     evidence = PooledEvidence(tuple(part.evidence for part in parts), geometric)
-    title = f"{'Wald-type tests ' * first.model.startswith('(')}{first.model}, pooled over {len(parts)} imputations"
+    title = f"{first.model}, pooled over {len(parts)} imputations"
     doubts = (*cautions.messages, *_carried_over(parts))  # which were warned of at their own calls
     pooled = replace(
         first, model=title, source=_pooled_source(parts, evidence), evidence=evidence, cautions=doubts, options=()

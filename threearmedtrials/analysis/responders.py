@@ -1,7 +1,6 @@
 """`fit_responders`."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Literal
 
 from .._errors import Cautions, show
@@ -10,8 +9,8 @@ from ..inference.hypothesis import Scale
 from ..inference.responders.evidence import MANTEL_HAENSZEL, METHODS, SCORE, YATES
 from ..inference.responders.incomplete import IncompleteResponders
 from ..inputs.arguments.scalars import choice, one_or_several
-from ..inputs.data.responders import check_strata, read_counts, warn_of_imputed_arms
-from ..inputs.data.source import warn_of_many_missing
+from ..inputs.data.responders import read_counts
+from ..inputs.data.roles import Roles
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
 from ..results.estimation import Estimation
@@ -51,6 +50,7 @@ def fit_responders(
     method: Literal["miettinen-nurminen", "mantel-haenszel", "yates"] = "miettinen-nurminen",
     against_placebo: Literal["fisher"] | None = None,
     impute: Literal[0, 1] | None = None,
+    other_arms: Sequence[Hashable] | None = None,
 ) -> ResponderFit:
     """Compare the arms' shares of responders. Arms and strata without any are ordinary.
 
@@ -63,7 +63,7 @@ def fit_responders(
     group
         The column with the arm.
     arms
-        The labels of experiment, reference and placebo. Not needed if they are called so.
+        The labels of experiment, reference and placebo, or of just two arms. Not needed if the three are called so.
     total
         A table's column with the number of patients.
     strata
@@ -75,6 +75,8 @@ def fit_responders(
         "fisher" tests against placebo by Fisher's exact test, with half its two-sided p-value. It takes no strata.
     impute
         The value of a missing outcome; 0 is non-responder imputation. By default such patients are left out.
+    other_arms
+        Further groups, such as a second dose, that stay in the model with their own effects.
 
     Returns
     -------
@@ -102,27 +104,31 @@ def fit_responders(
     fisher = against_placebo is not None and bool(choice("against_placebo", against_placebo, ("fisher",), "None"))
     names = [] if strata is None else list(map(as_text, one_or_several(strata)))
     _check_method(chosen, fisher, bool(names))
-    columns = {"outcome": outcome, "group": group} | ({} if total is None else {"total": total})
+    roles = Roles(outcome, group, arms, other_arms, total=total, strata=strata)
     with Cautions() as cautions:
-        counts, source = read_counts(read_frame(data), columns, arms, strata, value is not None)
-        responders, patients = counts.responders, counts.observed
-        if value is not None:
-            warn_of_imputed_arms(counts, source, value)
-            responders, patients = responders + value * counts.missing, patients + counts.missing
-            sizes = tuple(patients.sum(axis=0).astype(int).tolist())
-            source = replace(source, sizes=sizes, missing=(0, 0, 0), imputed=source.missing)
-        warn_of_many_missing(source)
-        check_strata(patients, source.labels)
-    remarks = [
-        f"stratified by {', '.join(names)}" * bool(names),
-        "with Fisher's exact test against placebo" * fisher,
-        f"with missing outcomes as {'responders' if value else 'non-responders'}" * (value is not None),
-    ]
-    title = ", ".join(filter(None, [f"responders ({_TITLES[chosen]})", *remarks]))
-    source = source.describing({"events": tuple(responders.sum(axis=0).astype(int).tolist())})
-    source = source.read_from(data, outcome, group, total, strata)
-    before = {"observed_responders": counts.responders, "observed": counts.observed, "missing": counts.missing}
-    evidence = IncompleteResponders(responders, patients, chosen, fisher, None, **before)
-    return ResponderFit(
-        title, Estimation(title, _SCALE, source, evidence, tuple(cautions.messages)), tuple(counts.strata)
+        counts, source = read_counts(read_frame(data), roles, value)
+    if fisher and source.placebo is None:
+        raise ValueError(f"{option('against_placebo')} needs a placebo, and these two arms have none.")
+    responders, patients = counts.responders, counts.observed
+    remarks = [f"responders ({_TITLES[chosen]})"]
+    if names:
+        remarks.append(f"stratified by {', '.join(names)}")
+    if fisher:
+        remarks.append("with Fisher's exact test against placebo")
+    if value is not None:
+        responders, patients = responders + value * counts.missing, patients + counts.missing
+        remarks.append(f"with missing outcomes as {'responders' if value else 'non-responders'}")
+    evidence = IncompleteResponders(
+        responders,
+        patients,
+        chosen,
+        fisher,
+        placebo=source.placebo,
+        observed_responders=counts.responders,
+        observed=counts.observed,
+        missing=counts.missing,
     )
+    source = source.describing({"events": tuple(responders.sum(axis=0).astype(int).tolist())}).read_from(data, roles)
+    title = ", ".join(remarks)
+    estimation = Estimation(title, _SCALE, source, evidence, tuple(cautions.messages))
+    return ResponderFit(title, estimation, tuple(counts.strata))

@@ -1,46 +1,45 @@
 """`test_RET` and `test_RET_from_stats`."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import Never
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import Cautions, warn
-from .._options import option
-from ..inference.analysis import Analysis, StepResult
-from ..inference.evidence import Evidence
-from ..inference.hypothesis import Hypothesis, Scale
+from .._options import function, option
+from ..inference.hypothesis import Scale
 from ..inference.permutation.counting import PermutationTest
 from ..inference.permutation.evidence import PermutationEvidence
-from ..inference.regression.standardise import adjust
-from ..inference.wald.checks import check_constant_hazard, check_dispersion, check_equal_variances
-from ..inference.wald.evidence import ModelEvidence, WaldEvidence
-from ..inference.wald.statistic import undefined_arms
 from ..inputs.arguments.hypotheses import MarginArgument, StatedHypothesis, read_hypothesis, state_hypothesis
 from ..inputs.arguments.links import LinkArgument
 from ..inputs.arguments.options import Distribution, Seed, Setting, VarEstimation, read_seed, read_setting, read_sign
-from ..inputs.data.source import Source
+from ..inputs.data.roles import Roles
 from ..inputs.data.summaries import read_summaries
-from ..inputs.data.trial import Layout, Trial, read_trial_data
+from ..inputs.data.trial import Trial, read_trial_data
 from ..inputs.frames import Frame
 from ..inputs.labels import Arms
-from ..models import Model
-from ..models.base import Stats, sizes_and_means
-from ..numerics.arrays import Array
 from ..numerics.rseed import RSeed
 from ..results.estimates import ArmEstimates
 from ..results.estimation import Estimation
 from ..results.htest import HTest
 from ..results.tables import plain_figures
-from ..views.titles import estimates_title, model_of, test_title
+from ..views.titles import model_title, test_title
+from .arms import estimate_arms, noted_options, wald_evidence
 
 _UNSAID_DIRECTION = {
     "survival": "shorter times count as better. If the event is harmful",
     "binary": "a smaller proportion counts as better. If the event is a success",
 }
-_CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_hazard}
+#: Where the keywords belong that users expect here.
+_ELSEWHERE = {
+    "sig_level": " The p-value needs no level: give it to the result's summary() or steps().",
+    "assay_sensitivity": " Give it to the result's summary() or steps().",
+    "method": " It belongs to fit_responders, whose fit test_RET takes.",
+    "strata": " It belongs to fit_responders and fit_cox, whose fits test_RET takes.",
+    "log": " It belongs to fit_arms, whose fit test_RET takes.",
+    "delta": " The share of the effect to retain is Delta.",
+}
 
 
 def test_RET(
@@ -67,6 +66,7 @@ def test_RET(
     exposure: Hashable = None,
     categorical: Sequence[Hashable] | None = None,
     other_arms: Sequence[Hashable] | None = None,
+    **unknown: Never,
 ) -> HTest:
     """Test that the experiment retains a share of the reference's effect over placebo, or is within a margin of it.
 
@@ -130,6 +130,7 @@ def test_RET(
     See Also
     --------
     test_RET_from_stats : The same test on summaries.
+    fit_arms : The same models without a hypothesis, for claims on any arms.
     fit_mmrm, fit_cox : For repeated measures, and times to event with covariates.
     write_report : Puts the result in a file.
 
@@ -145,41 +146,51 @@ def test_RET(
     >>> round(result.statistic, 4), round(result.p_value, 5)
     (-2.1183, 0.01707)
     """
+    _refuse_keywords(unknown)
     options = {"var_estimation": var_estimation, "var_equal": var_equal, "h": h, "h_inv": h_inv}
-    layout = Layout(outcome, group, arms, event, censored, covariates, exposure, categorical, other_arms=other_arms)
+    roles = Roles(
+        outcome,
+        group,
+        arms,
+        other_arms,
+        event=event,
+        censored=censored,
+        exposure=exposure,
+        covariates=covariates,
+        categorical=categorical,
+    )
     if isinstance(xExp, ArmEstimates):
         others = {"xRef": xRef, "xPla": xPla, "distribution": distribution, "n_perm": n_perm, "rng": rng}
-        return _test_estimates(xExp, Delta, margin, higher_is_better, others | options | layout._asdict())
+        return _test_estimates(xExp, Delta, margin, higher_is_better, others | options | roles._asdict())
     with Cautions() as cautions:
         setting = read_setting(distribution, higher_is_better, testing=True, **options, n_perm=n_perm, rng=rng)
-        model = setting.model
-        trial = read_trial_data((xExp, xRef, xPla), layout, model)
+        trial = read_trial_data((xExp, xRef, xPla), roles, setting.model)
         stated = read_hypothesis(setting, Delta, margin)
-        if model.outcome in ("real", "count"):
+        if setting.model.outcome in ("real", "count"):
             stated.check_units(trial.source.endpoint, trial.arms)
-        if trial.further and not (trial.adjustment or model.sharing(model.summarise(trial.arms), trial.further)):
+        if trial.source.further and not (trial.adjustment or setting.model.shares_parameter):
             trial = trial.without_further_arms()
-        evidence, remark = _evidence(setting, trial, stated.hypothesis, rng)
-        described = _unadjusted(model, trial) if trial.adjustment else plain_figures(model.outcome, evidence.stats)
-        source = trial.source.describing(described)
         if xRef is None:
-            long = outcome, group, event, censored, covariates, exposure
-            source = source.read_from(xExp, *((source.labels, other_arms) if outcome is None else long))
-        given = options | {"n_perm": n_perm, "rng": rng}
-        return _test_under_model(setting, stated, evidence, source, cautions, given, remark)
+            in_wide_frame = (trial.source.labels, other_arms) if outcome is None else ()
+            trial = replace(trial, source=trial.source.read_from(xExp, roles, *in_wide_frame))
+        if setting.permutations:
+            estimation, remark = _permutations(trial, setting, rng, options | {"n_perm": n_perm, "rng": rng}), ""
+        else:
+            estimation, remark = estimate_arms(trial, setting, options)
+        return _test(estimation, stated, test_title(setting, stated.hypothesis, remark), cautions)
 
 
-def _unadjusted(model: Model, trial: Trial) -> dict[str, tuple[float, ...]]:
-    """Return the plain figures that a report shows beside adjusted estimates."""
-    stats = model.summarise(trial.arms) if model.outcome == "real" else Stats(*sizes_and_means(trial.arms))
-    figures = plain_figures(model.outcome, stats)
-    if trial.adjustment is not None and trial.adjustment.exposure is not None:
-        figures["exposure"] = tuple(
-            np.bincount(
-                np.repeat([0, 1, 2], trial.source.sizes), trial.adjustment.exposure[: sum(trial.source.sizes)]
-            ).tolist()
-        )
-    return figures
+def _refuse_keywords(unknown: Mapping[str, object]) -> None:
+    for name in unknown:
+        raise TypeError(f"test_RET() got an unexpected keyword argument {name!r}.{_ELSEWHERE.get(name, '')}")
+
+
+def _permutations(trial: Trial, setting: Setting, rng: Seed | RSeed, options: Mapping[str, object]) -> Estimation:
+    model, seed = setting.model, rng if isinstance(rng, RSeed) else read_seed(rng)
+    stats = model.summarise(trial.arms)
+    evidence = PermutationEvidence(stats, PermutationTest.of(trial.arms, setting.permutations, seed))
+    source = trial.source.describing(plain_figures(model.outcome, stats))
+    return Estimation(model_title(setting), Scale.of(model), source, evidence, options=noted_options(model, options))
 
 
 def _test_estimates(
@@ -190,8 +201,12 @@ def _test_estimates(
             f"{given[0]} does not apply to ArmEstimates, which hold their data and model. Pass only Delta or margin, "
             "by name, and higher_is_better."
         )
-    estimation = estimates.estimation
-    evidence, scale = estimation.evidence, estimation.scale
+    estimation, scale = estimates.estimation, estimates.estimation.scale
+    if len(estimates.arms) < 3:
+        raise ValueError(
+            f"{function('test_RET')} needs experiment, reference and placebo, and this fit has two arms. State the "
+            "claim by the fit's difference() or ratio()."
+        )
     with Cautions() as cautions:
         cautions.messages += estimation.cautions  # warned of when they were fitted
         if higher_is_better is None and estimation.higher_is_better is not None:
@@ -201,51 +216,9 @@ def _test_estimates(
                 f"{option('higher_is_better')} is not given, so {_UNSAID_DIRECTION[scale.outcome]}, pass "
                 f"{option('higher_is_better', True)}."
             )
-        sign = read_sign(higher_is_better, scale.reverses)
-        stated = state_hypothesis(delta, margin, scale, sign)
+        stated = state_hypothesis(delta, margin, scale, read_sign(higher_is_better, scale.reverses))
         stated.check_units(estimation.source.endpoint)
-        if not evidence.takes_zero_means:
-            stated = stated.for_means(evidence.means, scale)
-        evidence.check(stated.hypothesis)
-        outcome = _main_outcome(estimation.under(stated.hypothesis))
-    tested = replace(estimation, cautions=tuple(cautions.messages), higher_is_better=(sign < 0) != scale.reverses)
-    return _result(outcome, estimates_title(evidence.kind, estimates.method, stated.hypothesis), stated, tested)
-
-
-def _contrasts(hypothesis: Hypothesis) -> Array:
-    """Those of the steps, the main test first."""
-    return np.array([step.contrast for step in reversed(hypothesis.steps)])
-
-
-def _evidence(
-    setting: Setting, trial: Trial, hypothesis: Hypothesis, rng: Seed | RSeed
-) -> tuple[ModelEvidence | PermutationEvidence, str]:
-    """Return the kind of evidence that the call asks for, and what its title must add."""
-    model = setting.model
-    if trial.adjustment is not None:
-        adjusted, covariance = adjust(model, [*trial.arms, *trial.further], trial.adjustment, _contrasts(hypothesis))
-        return adjusted, f"{trial.adjustment.description}, with {covariance}"
-    if setting.permutations:
-        seed = rng if isinstance(rng, RSeed) else read_seed(rng)
-        permutations = PermutationTest.of(trial.arms, setting.permutations, seed)
-        return PermutationEvidence(model.summarise(trial.arms), permutations), ""
-    evidence = _wald_evidence(model, model.summarise(trial.arms), hypothesis, trial.source, trial.further)
-    if model.assumption:
-        _CHECKS[model.assumption](trial.arms)
-    return evidence, ""
-
-
-def _wald_evidence(
-    model: Model, stats: Stats, hypothesis: Hypothesis, source: Source, further: Sequence[Array] = ()
-) -> WaldEvidence:
-    if model.can_be_undefined and np.count_nonzero(undefined := undefined_arms(model, stats)):
-        arm = int(undefined.argmax())
-        raise ValueError(f"{source.describe(arm)} {model.why_undefined(stats, arm)}.")
-    if model.pooled and stats.second is not None:
-        n = np.append(stats.n, [len(arm) for arm in further if len(arm) > 1])
-        variances = np.append(stats.second, [arm.var(ddof=1) for arm in further if len(arm) > 1])
-        check_equal_variances(variances, n - 1, n, _contrasts(hypothesis))
-    return WaldEvidence(*((further and model.sharing(stats, further)) or (model, stats)))
+        return _test(estimation, stated, estimates.title_of_test(stated.hypothesis), cautions)
 
 
 def test_RET_from_stats(
@@ -299,9 +272,11 @@ def test_RET_from_stats(
         setting = read_setting(distribution, higher_is_better, testing=True, **options)
         summary, source = read_summaries(stats, arms, setting.model)
         stated = read_hypothesis(setting, Delta, margin)
-        evidence = _wald_evidence(setting.model, summary, stated.hypothesis, source)
-        source = source.describing({**plain_figures(setting.model.outcome, summary), **source.described})
-        return _test_under_model(setting, stated, evidence, source, cautions, options)
+        model, evidence = setting.model, wald_evidence(setting.model, summary, source)
+        source = source.describing({**plain_figures(model.outcome, summary), **source.described})
+        noted = noted_options(model, options)
+        estimation = Estimation(model_title(setting), Scale.of(model), source, evidence, options=noted)
+        return _test(estimation, stated, test_title(setting, stated.hypothesis), cautions)
 
 
 # pytest would collect these two from any module that imports them.
@@ -309,48 +284,11 @@ test_RET.__test__ = False  # type: ignore[attr-defined]
 test_RET_from_stats.__test__ = False  # type: ignore[attr-defined]
 
 
-def _noted(option: object) -> object:
-    """A result notes only the name of a function or a Generator, so that it can be stored."""
-    if isinstance(option, str | int | float | np.generic | RSeed):
-        return option
-    return f"<{getattr(option, '__name__', type(option).__name__).strip('<>')}>"
-
-
-def _test_under_model(
-    setting: Setting,
-    stated: StatedHypothesis,
-    evidence: Evidence,
-    source: Source,
-    cautions: Cautions,
-    options: Mapping[str, object],
-    remark: str = "",
-) -> HTest:
-    scale, title = Scale.of(setting.model), test_title(setting, stated.hypothesis)
-    title = f"{title.removesuffix('.')}, {remark}" if remark else title
-    if stated.hypothesis.needs_positive_means:
+def _test(estimation: Estimation, stated: StatedHypothesis, title: str, cautions: Cautions) -> HTest:
+    """Run the main test. The result carries all `cautions`, those that arise here included."""
+    evidence, scale = estimation.evidence, estimation.scale
+    if stated.hypothesis.needs_positive_means and not evidence.takes_zero_means:
         stated = stated.for_means(evidence.means, scale)
-    outcome = _main_outcome(Analysis(evidence, scale, stated.hypothesis))
-    given = [(name, _noted(value)) for name, value in options.items() if value is not None]
-    noted = (("distribution", setting.model.name), *given)
-    model = model_of(title, stated.hypothesis)
-    estimation = Estimation(model, scale, source, evidence, tuple(cautions.messages), noted, setting.higher_is_better)
-    return _result(outcome, title, stated, estimation)
-
-
-def _main_outcome(analysis: Analysis) -> StepResult:
-    outcome = analysis.main_outcome()
-    if math.isnan(outcome.statistic):
-        warn("T and the p-value are undefined (NaN): the estimated variance is zero, and so is the effect.")
-    elif math.isinf(outcome.statistic):
-        warn(
-            "T is infinite: the estimated variance is zero, since the outcomes do not vary within the arms.",
-            undermines=analysis.score_version() is None,  # which otherwise has the last word
-        )
-    return outcome
-
-
-def _result(outcome: StepResult, title: str, stated: StatedHypothesis, estimation: Estimation) -> HTest:
-    _, statistic, p_value, df = outcome
-    return HTest(
-        statistic, p_value, df, estimation.means, title, stated.Delta, stated.margin, estimation, stated.hypothesis
-    )
+    _, statistic, p_value, df = estimation.under(stated.hypothesis).checked_result()
+    tested = estimation.tested(cautions.messages, higher_is_better=(stated.hypothesis.sign < 0) != scale.reverses)
+    return HTest(statistic, p_value, df, tested.means, title, stated.Delta, stated.margin, tested, stated.hypothesis)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..models.base import OutcomeKind
 from ..numerics.arrays import Array
 from .evidence import Evidence
+from .hypothesis import Scale
 
 
 class ArmIntervals(NamedTuple):
@@ -19,14 +19,16 @@ class ArmIntervals(NamedTuple):
     high: Array
 
 
-def arm_intervals(evidence: Evidence, outcome: OutcomeKind, n: Array, tail: float) -> ArmIntervals:
+def arm_intervals(evidence: Evidence, scale: Scale, n: Array, tail: float) -> ArmIntervals:
     """Return t intervals for means, score intervals for proportions and rates, and otherwise those of the logarithm.
 
     A score interval takes the size at which a plain binomial or Poisson arm has the same variance; `n` if it has none.
     """
-    mean, (variance, df) = evidence.means, evidence.spread_of_means()
+    outcome, mean, (variance, df) = scale.outcome, scale.as_data(evidence.means), evidence.spread_of_means()
     quantile = -(scipy.special.ndtri(tail) if df is None else scipy.special.stdtrit(df, tail))
     se = np.sqrt(variance)
+    if outcome == "lognormal" and scale.ratio:  # the delta method, from mean logarithms to geometric means
+        se = se * mean / scale.ratio.per_log
     if outcome == "real":
         return ArmIntervals(mean, se, mean - quantile * se, mean + quantile * se)
     if outcome in ("survival", "lognormal"):

@@ -1,6 +1,7 @@
-"""What every source of evidence is: one trial that can test any contrast."""
+"""What every analysis gives: the evidence of one trial, which can test any contrast of its arms."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -9,11 +10,12 @@ import scipy
 from ..numerics.arrays import EPS, Array, Mask, combine, total
 from .hypothesis import Hypothesis
 
-EACH_ARM = np.eye(3)
+#: The test that must confirm a claim, where the analysis's own test can claim too much.
+SecondOpinion = Literal["score test", "robust variance"]
 
 
 class OneSidedTest(NamedTuple):
-    """One-sided tests against the alternative Σ c·λ < offset."""
+    """The results of one-sided tests against the alternative Σ c·λ < offset."""
 
     statistic: Array
     p_value: Array
@@ -22,13 +24,12 @@ class OneSidedTest(NamedTuple):
 
 def lower_tail(statistic: Array, df: Array | None) -> OneSidedTest:
     """Refer statistics to the t distribution, or to the normal if `df` is None."""
-    return OneSidedTest(
-        statistic, scipy.special.ndtr(statistic) if df is None else scipy.special.stdtr(df, statistic), df
-    )
+    p_value = scipy.special.ndtr(statistic) if df is None else scipy.special.stdtr(df, statistic)
+    return OneSidedTest(statistic, p_value, df)
 
 
 def studentise(contrast: Array, efficacy: Array, offset: Array | float, variance: Array) -> Array:
-    """Return T. Without variance it is infinite, or NaN if the effect is zero but for rounding."""
+    """Return T = (Σ c·λ − offset) / √variance. Without variance it is infinite, or NaN if the effect is zero too."""
     effect = combine(contrast, efficacy) - offset
     statistic = effect / np.sqrt(variance)
     if np.count_nonzero(variance == 0):
@@ -45,40 +46,50 @@ class Spread(NamedTuple):
 
 
 class Evidence(ABC):
-    """One trial, ready to be asked about any contrasts (..., 3)."""
+    """One trial with as many arms as its model, ready to be asked about any contrasts (..., arms)."""
 
     #: What its test is called.
     kind: ClassVar[str] = "Wald-type test"
-    #: Whether a ratio of means has a test even if the reference's is 0.
+    #: Whether a ratio of means has a test even if the comparator's mean is 0.
     takes_zero_means: ClassVar[bool] = False
 
     @property
     @abstractmethod
     def means(self) -> Array:
-        """Each arm's estimate on the data's scale."""
+        """Each arm's estimate on the scale of the analysed outcome."""
 
     @property
     def efficacy(self) -> Array:
-        """Each arm's λ."""
+        """Each arm's efficacy λ: its estimate on the scale on which the arms are compared."""
         return self.means
+
+    @property
+    def n_arms(self) -> int:
+        """The number of arms."""
+        return len(self.means)
+
+    @property
+    def methods(self) -> str:
+        """What a report's methods say of how the arms are estimated and compared."""
+        return ""
 
     @abstractmethod
     def spread(self, contrast: Array) -> Spread:
-        """Return that of Σ c·λ at the estimates, not under a null hypothesis."""
+        """Return the variance and degrees of freedom of Σ c·λ, at the estimates and not under a null hypothesis."""
 
     def given_covariates(self, contrast: Array) -> Spread:
-        """As `spread`, without what the sampled covariates of a linear model add to all arms alike.
+        """As `spread`, without the variance that the sampled covariates of a linear model add to all arms alike.
 
-        Least-squares means are reported so, as SAS and emmeans do.
+        SAS and emmeans report least-squares means with this variance.
         """
         return self.spread(contrast)
 
     def spread_of_means(self) -> Spread:
-        """Return that of each of `means`."""
-        return self.given_covariates(EACH_ARM)
+        """Return the variance and degrees of freedom of each of `means`."""
+        return self.given_covariates(np.eye(self.n_arms))
 
     def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
-        """Test against Σ c·λ < offset."""
+        """Test against the alternative Σ c·λ < offset."""
         with np.errstate(all="ignore"):
             variance, df = self.spread(contrast)
             statistic = studentise(contrast, self.efficacy, offset, variance)
@@ -92,11 +103,15 @@ class Evidence(ABC):
         """Return the evidence for contrasts of these arms. Strata are weighted by the arms that take part."""
         return self
 
+    def grouped(self, arms: Sequence[int]) -> tuple[Self, Array]:
+        """Take several arms as one. Returns the evidence, and the group's weight on each arm: by default equal ones."""
+        return self, np.isin(range(self.n_arms), arms) / len(arms)
+
     def check(self, hypothesis: Hypothesis) -> None:  # noqa: B027
-        """Refuse a hypothesis that the method cannot test."""
+        """Refuse a hypothesis that the method cannot test, and warn where it would not hold its level."""
 
     def prepared(self) -> Self:
-        """Return an equivalent that is quick to ask many times."""
+        """Return the same evidence in a form that is quick to ask many times."""
         return self
 
     @property
@@ -104,13 +119,13 @@ class Evidence(ABC):
         """Whether its tests divide by `spread`, as Rubin's rules assume."""
         return True
 
-    def score_version(self) -> "Evidence | None":
-        """Return the same trial with its variance taken under the null, if that is a better test of it."""
+    def second_opinion(self) -> "Evidence | None":
+        """Return the same trial under a test that holds its level better, if there is one. It must confirm claims."""
         return None
 
     @property
-    def second_opinion(self) -> Literal["score test", "robust variance"]:
-        """What `score_version` tests with."""
+    def second_opinion_kind(self) -> SecondOpinion:
+        """What `second_opinion` tests with."""
         return "score test"
 
     @property
@@ -125,4 +140,4 @@ class Evidence(ABC):
     @property
     def events(self) -> Array:
         """Each arm's events, or its non-events if they are fewer; infinite where the outcome has none."""
-        return np.full(3, np.inf)
+        return np.full(self.n_arms, np.inf)

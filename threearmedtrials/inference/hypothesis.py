@@ -1,7 +1,7 @@
 """A hypothesis is one value: ordered steps, each a contrast and an offset.
 
-Testing, intervals, power, simulation, enumeration, interim looks and summaries read it, and none asks which kind it
-is. Only the constructors at the end of this module know the kinds.
+Testing, intervals, power, simulation, enumeration and interim looks read the steps, whatever the kind. The constructors
+at the end of this module build each kind, and `views.hypotheses` puts it in words.
 """
 
 from __future__ import annotations
@@ -15,7 +15,6 @@ import numpy as np
 from ..models import Model
 from ..models.base import OutcomeKind, Ratio
 from ..numerics.arrays import (
-    ARMS,
     EXPERIMENT_VS_PLACEBO,
     EXPERIMENT_VS_REFERENCE,
     REFERENCE_VS_PLACEBO,
@@ -26,6 +25,10 @@ from ..numerics.arrays import (
 
 #: Which arms must first beat placebo.
 Gates = Literal["reference", "experiment", "both"] | None
+#: "bounds" is a claim on any arms of a model. The others are those of experiment, reference and placebo.
+HypothesisKind = Literal["retention", "non-inferiority", "equivalence", "superiority", "bounds"]
+#: The positions of one arm, or of several that are taken together.
+Group = tuple[int, ...]
 
 _GATES = {"experiment": EXPERIMENT_VS_PLACEBO, "reference": REFERENCE_VS_PLACEBO}
 _ESTIMATES = {"real": "mean", "binary": "proportion", "count": "rate", "survival": "mean time"}
@@ -42,12 +45,16 @@ class Scale(NamedTuple):
     #: Whether λ is a multiple of the arm's mean.
     linear: bool = True
     outcome: OutcomeKind = "real"
-    #: What an arm's estimate is, on the data's scale.
+    #: What an arm's estimate is called, on the data's scale.
     estimate: str = "mean"
     #: The largest difference that two arms can have: 1 for proportions.
     span: float = np.inf
     #: Why a margin may be misread on this scale, if it may. A ratio on a scale of logarithms never is.
     margin_doubt: str = ""
+    #: What the estimates are: each arm's own, hazard ratios to one arm, or figures from elsewhere of an unknown kind.
+    basis: Literal["own", "hazard ratios", "unknown"] = "own"
+    #: Why a ratio of the arms' means cannot be tested, if it cannot.
+    ratio_refusal: str = ""
 
     @classmethod
     def of(cls, model: Model) -> Scale:
@@ -56,6 +63,20 @@ class Scale(NamedTuple):
         estimate = _ESTIMATES[model.outcome]
         return cls(model.scale, model.reverses, model.ratio, model.linear, model.outcome, estimate, span)
 
+    @classmethod
+    def of_logarithms(cls, per_log: float = 1.0) -> Scale:
+        """Return the scale of an outcome's logarithm, which is `per_log` times the natural one."""
+        ratio = Ratio("ratio of geometric means", per_log)
+        return cls("mean logarithm", False, ratio, False, "lognormal", "geometric mean")
+
+    def as_data(self, means: Array) -> Array:
+        """Turn means of the analysed outcome into those of the data: mean logarithms into geometric means."""
+        return self.ratio.of(means) if self.outcome == "lognormal" and self.ratio else means
+
+
+def _padded(contrast: Array, arms: int) -> Array:
+    return np.append(contrast, np.zeros(arms - len(contrast)))
+
 
 class Step(NamedTuple):
     """One test, against the alternative Σ c·λ < offset."""
@@ -63,13 +84,13 @@ class Step(NamedTuple):
     name: str
     contrast: Array
     offset: float = 0.0
-    #: Whether all three arms take part, even if the contrast happens to leave one out.
+    #: Whether experiment, reference and placebo all take part, even if the contrast happens to leave one out.
     of_all_arms: bool = False
 
     @property
     def arms(self) -> Mask:
         """Mark the arms that take part."""
-        return (self.contrast != 0) | self.of_all_arms
+        return np.arange(len(self.contrast)) < 3 if self.of_all_arms else self.contrast != 0
 
 
 class Measure(NamedTuple):
@@ -80,7 +101,7 @@ class Measure(NamedTuple):
     denominator: Array | None = None
     #: Given if the contrast is reported as a ratio.
     ratio: Ratio | None = None
-    #: A quotient of means that cannot be negative.
+    #: Whether it is a quotient of means that cannot be negative.
     nonnegative: bool = False
     #: Why a quotient may have no limits, and why no value.
     unbounded: str = ""
@@ -101,28 +122,17 @@ class Measure(NamedTuple):
         """Turn a value on the scale of λ into the one that is reported."""
         return value if self.ratio is None else float(self.ratio.of(value))
 
-
-class Words(NamedTuple):
-    """How a hypothesis is put in sentences."""
-
-    #: "Non-inferiority".
-    claim: str
-    #: What the experiment is to do: "retains more than 80% of the reference's effect over placebo".
-    goal: str
-    #: "Delta = 0.8".
-    bound: str
-    #: The terms of the comparison: "a difference in mean".
-    terms: str
-    #: Completes "test for ...".
-    title: str
-    #: The arm that the goal is for.
-    subject: str = "experiment"
+    def step(self, name: str, value: float, side: float) -> Step:
+        """Return the test that the quantity is below a value (side 1) or above it (−1), for a positive denominator."""
+        contrast, offset = self.boundary(value)
+        return Step(name, side * contrast, side * float(offset))
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
-    """All its steps must succeed, in order, each at its full level."""
+    """Steps that must all succeed, in order, each at its full level."""
 
+    kind: HypothesisKind
     #: The test itself; for equivalence, its two sides.
     main: tuple[Step, ...]
     measure: Measure
@@ -130,12 +140,15 @@ class Hypothesis:
     bounds: tuple[float, ...]
     #: The measure's values that the trial is to show, on the same scale.
     region: tuple[float, float]
-    #: Turns "smaller λ is better" into the direction that was asked for.
+    #: 1 if a smaller λ in the first of the `compared` groups favours the claim, and −1 if a larger one does.
     sign: float
-    words: Words
-    usual_gates: Gates
-    gates: Gates
-    #: Whether this is a ratio of means, which must be positive, or else `negative`.
+    #: The name of λ.
+    scale_name: str
+    usual_gates: Gates = None
+    gates: Gates = None
+    #: The arms that the claim is about, and those against which they are compared.
+    compared: tuple[Group, Group] = ((0,), (1,))
+    #: Whether this is a margin on the ratio of means, which must be positive, or else `negative`.
     needs_positive_means: bool = False
     negative: bool = False
     #: Given if the gates have a level of their own.
@@ -149,14 +162,25 @@ class Hypothesis:
         """Put other tests against placebo first."""
         return self if gates == self.gates else replace(self, gates=gates)
 
+    def widened(self, arms: int) -> Hypothesis:
+        """Return the same hypothesis for a model with further arms, which take no part in it."""
+        numerator, denominator = self.measure.numerator, self.measure.denominator
+        if len(numerator) == arms:
+            return self
+        main = tuple(step._replace(contrast=_padded(step.contrast, arms)) for step in self.main)
+        denominator = None if denominator is None else _padded(denominator, arms)
+        measure = self.measure._replace(numerator=_padded(numerator, arms), denominator=denominator)
+        return replace(self, main=main, measure=measure)
+
     @property
     def gate_arms(self) -> tuple[str, ...]:
         """The arms that must beat placebo."""
         return () if self.gates is None else tuple(_GATES) if self.gates == "both" else (self.gates,)
 
     def against_placebo(self, arm: str) -> Step:
-        """Return the test that an arm beats placebo."""
-        return Step(f"{arm} against placebo", self.sign * _GATES[arm])
+        """Return the test that the experiment, or the reference, beats placebo."""
+        contrast, arms = self.sign * _GATES[arm], len(self.measure.numerator)
+        return Step(f"{arm} against placebo", contrast if arms == 3 else _padded(contrast, arms))
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -164,13 +188,40 @@ class Hypothesis:
         return (*map(self.against_placebo, self.gate_arms), *self.main)
 
     @property
+    def size(self) -> float:
+        """The `Delta`, or the margin as a positive difference or a ratio above 1."""
+        value = self.measure.reported(self.bounds[0])
+        return max(value, 1 / value) if self.bounds_a_ratio else abs(value)
+
+    @property
+    def bounds_a_ratio(self) -> bool:
+        """Whether the measure is the ratio of two arms."""
+        return self.kind != "retention" and (self.measure.ratio is not None or self.measure.denominator is not None)
+
+    @property
+    def stated_as(self) -> str:
+        """The argument that stated a retention or a margin, as in "Delta = 0.8" or "margin ratio 1.25"."""
+        name = "Delta =" if self.kind == "retention" else "margin ratio" if self.bounds_a_ratio else "margin"
+        return f"{name} {self.size:g}"
+
+    @property
+    def is_two_sided(self) -> bool:
+        """Whether the measure is to lie between two bounds."""
+        return len(self.bounds) == 2
+
+    @property
     def admits_equal_arms(self) -> bool:
         """Whether two equal arms lie within the region that is to be shown."""
         no_difference = 0.0 if self.measure.denominator is None else 1.0
         return min(self.region) < no_difference < max(self.region)
 
+    @property
+    def needs_gate(self) -> bool:
+        """Whether a trial that cannot tell treatments apart could satisfy it."""
+        return self.kind == "retention" or self.admits_equal_arms
+
     def admits(self, means: Array) -> Mask:
-        """Mark the trials (..., 3) in which the hypothesis has a meaning."""
+        """Mark the trials (..., arms) in which the hypothesis has a meaning."""
         sizes = -means if self.negative else means
         return ((sizes[..., 0] >= 0) & (sizes[..., 1] > 0)) | (not self.needs_positive_means)
 
@@ -187,72 +238,57 @@ RETENTION = Measure(
 @lru_cache(maxsize=64)
 def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
     """The experiment retains more than the share `delta` of the reference's effect over placebo."""
-    words = Words(
-        "Non-inferiority" if delta < 1 else "Superiority",
-        f"retains more than {100 * delta:g}% of the reference's effect over placebo",
-        f"Delta = {delta:g}",
-        f"a difference in {scale.name}",
-        "the retention of effect hypothesis",
-    )
     step = Step("retention", sign * retention_contrast(delta), of_all_arms=True)
     step.contrast.flags.writeable = False  # calls share the cached value
-    return Hypothesis((step,), RETENTION, (delta,), (delta, np.inf), sign, words, "reference", "reference")
+    region = (delta, np.inf)
+    return Hypothesis("retention", (step,), RETENTION, (delta,), region, sign, scale.name, "reference", "reference")
 
 
-def _fixed(
-    measure: Measure, bounds: tuple[float, float], sign: float, equivalence: bool, size: str, bound: str, terms: str
-) -> Hypothesis:
+def _fixed(measure: Measure, bounds: tuple[float, float], scale: Scale, sign: float, equivalence: bool) -> Hypothesis:
     """Build a margin's steps from the measure's value on the worse side, and on the better side."""
-
-    def step(name: str, value: float, direction: float) -> Step:
-        contrast, offset = measure.boundary(value)
-        return Step(name, direction * contrast, direction * float(offset))
-
     worse, better = bounds
-    if not equivalence:
-        goal = f"is worse than the reference by less than {size}, if at all"
-        words = Words("Non-inferiority", goal, bound, terms, "non-inferiority by a fixed margin")
-        main, region = (step("non-inferiority", worse, sign),), (worse, np.inf if better > worse else -np.inf)
-        return Hypothesis(main, measure, (worse,), region, sign, words, "experiment", "experiment")
-    goal = f"differs from the reference by less than {size}, in either direction"
-    words = Words("Equivalence", goal, bound, terms, "equivalence within a fixed margin")
-    sides = step("non-inferiority", worse, sign), step("non-superiority", better, -sign)
-    return Hypothesis(sides, measure, bounds, bounds, sign, words, "both", "both")
+    not_worse = measure.step("non-inferiority", worse, sign)
+    if equivalence:
+        sides = not_worse, measure.step("non-superiority", better, -sign)
+        return Hypothesis("equivalence", sides, measure, bounds, bounds, sign, scale.name, "both", "both")
+    region = worse, np.inf if better > worse else -np.inf
+    gate: Gates = "experiment"
+    return Hypothesis("non-inferiority", (not_worse,), measure, (worse,), region, sign, scale.name, gate, gate)
 
 
 def fixed_difference(difference: float, scale: Scale, sign: float, equivalence: bool) -> Hypothesis:
     """The experiment is within `difference` of the reference, on the scale of λ."""
-    measure, bounds = Measure("difference", EXPERIMENT_VS_REFERENCE), (sign * difference, -sign * difference)
-    size = f"{difference:g}"
-    return _fixed(measure, bounds, sign, equivalence, size, f"margin {size}", f"a difference in {scale.name}")
+    bounds = sign * difference, -sign * difference
+    return _fixed(Measure("difference", EXPERIMENT_VS_REFERENCE), bounds, scale, sign, equivalence)
+
+
+def ratio_of_means(first: Array, second: Array, scale: Scale, comparator: str = "the reference") -> Measure:
+    """Return the quotient of two weighted means. Its tests are of μ₁ − ratio·μ₂, which does not sum to zero."""
+    unbounded = f"{comparator}'s mean does not clearly differ from 0 at the one-sided level {{level:g}}"
+    undefined = "both means are 0"
+    return Measure("ratio", first, second, None, scale.outcome != "real", unbounded, undefined)
 
 
 def fixed_ratio(ratio: float, scale: Scale, sign: float, equivalence: bool, negative: bool = False) -> Hypothesis:
     """The experiment is within a factor `ratio` > 1 of the reference. With `negative` means a larger ratio is lower."""
-    words = f"a factor of {ratio:g}", f"margin ratio {ratio:g}"
     if scale.ratio is not None:
         offset = sign * abs(scale.ratio.per_log) * float(np.log(ratio))
         measure = Measure(scale.ratio.name, EXPERIMENT_VS_REFERENCE, ratio=scale.ratio)
-        return _fixed(measure, (offset, -offset), sign, equivalence, *words, f"the {measure.name}")
-    # On the scale of the means this is μ_E − ratio·μ_R: a contrast that does not sum to zero.
-    measure = Measure(
-        "ratio",
-        np.array([1.0, 0, 0]),
-        np.array([0, 1.0, 0]),
-        nonnegative=scale.outcome != "real",
-        unbounded="the reference's mean does not clearly differ from 0 at the one-sided level {level:g}",
-    )
+        return _fixed(measure, (offset, -offset), scale, sign, equivalence)
     higher_is_better = (sign < 0) != scale.reverses
     bounds = (1 / ratio, ratio) if higher_is_better != negative else (ratio, 1 / ratio)
-    hypothesis = _fixed(measure, bounds, sign, equivalence, *words, "the ratio of the arms' means")
+    hypothesis = _fixed(ratio_of_means(np.eye(3)[0], np.eye(3)[1], scale), bounds, scale, sign, equivalence)
     return replace(hypothesis, needs_positive_means=True, negative=negative)
 
 
+def difference_of(contrast: Array, scale: Scale) -> Measure:
+    """Return a difference in λ, which on a scale of logarithms is reported as a ratio."""
+    return Measure(scale.ratio.name if scale.ratio else "difference", contrast, ratio=scale.ratio)
+
+
 def superiority(name: str, pair: Array, scale: Scale, sign: float) -> Hypothesis:
-    """The first arm of a pair beats the second."""
-    measure = Measure(scale.ratio.name if scale.ratio else "difference", pair, ratio=scale.ratio)
-    first, second = (ARMS[k] for k in np.flatnonzero(pair))
-    words = Words(
-        "Superiority", f"beats {'the ' * (second != 'placebo')}{second}", "", f"the {measure.name}", "", first
-    )
-    return Hypothesis((Step(name, sign * pair),), measure, (0.0,), (0.0, -sign * np.inf), sign, words, None, None)
+    """The arm with the weight 1 in `pair` beats the one with the weight −1."""
+    steps, region = (Step(name, sign * pair),), (0.0, -sign * np.inf)
+    compared = (int(pair.argmax()),), (int(pair.argmin()),)
+    measure = difference_of(pair, scale)
+    return Hypothesis("superiority", steps, measure, (0.0,), region, sign, scale.name, compared=compared)

@@ -10,81 +10,87 @@ import numpy as np
 from ..numerics.arrays import Array
 from .analysis import Analysis
 from .evidence import Evidence
-from .hypothesis import Hypothesis
 
 
 class Shiftable(ABC):
-    """Evidence whose missing outcomes can be made worse. A negative shift makes them better."""
+    """Evidence whose missing outcomes can be shifted.
+
+    A direction has an entry for each arm: 1 to raise its missing outcomes, −1 to lower them, and 0 to leave them.
+    """
 
     @property
     @abstractmethod
     def can_shift(self) -> bool:
         """Whether it knows of missing outcomes."""
 
+    @property
     @abstractmethod
-    def worsened(self, sign: float, experiment: float, reference: float) -> Evidence:
-        """Shift two arms. `sign` is 1 if higher outcomes are worse."""
+    def n_missing(self) -> Array:
+        """Each arm's patients with a missing outcome."""
 
     @abstractmethod
-    def least_failing_shift(self, hypothesis: Hypothesis, level: float, arm: int, way: float) -> float:
-        """Return the size of an arm's least shift at which a step fails, given that all succeed without one.
-
-        `way` is 1 to make the arm's missing outcomes worse, and -1 to make them better.
-        """
+    def shifted(self, shifts: Array) -> Evidence:
+        """Add one shift to each arm's missing outcomes."""
 
     @abstractmethod
-    def shifts(self, sign: float, tipping: float) -> tuple[Array, Array]:
-        """Return the experiment's and the reference's shifts that are worth showing."""
+    def least_failing_shift(self, analysis: Analysis, level: float, direction: Array) -> float:
+        """Return the size of the least shift in a direction at which a step fails, given that none does without."""
+
+    @abstractmethod
+    def shifts_to_show(self, first: Array, second: Array, tipping: float) -> tuple[Array, Array]:
+        """Return the sizes of shift that a figure shows, along each of two directions."""
 
 
 class ShiftedTest(NamedTuple):
-    """The steps at one pair of shifts."""
+    """The steps at one pair of shifts: that of the arm which the claim is about, and that of its comparator."""
 
     experiment_shift: float
     reference_shift: float
-    #: The main test's.
+    #: The main test's p-value.
     p_value: float
     #: The first step that fails, or "".
     failed_step: str
 
 
-def first_failure(analysis: Analysis, level: float) -> str:
-    """Name the first step that fails, if any does."""
-    steps = zip(analysis.hypothesis.steps, analysis.hypothesis.levels(level), strict=True)
-    return next((step.name for step, its_level in steps if not analysis.test(step).p_value < its_level), "")
-
-
 class Tipping(NamedTuple):
-    """Where a conclusion is lost."""
+    """Where a conclusion is lost. A positive shift moves an arm's outcomes the way that counts against that arm."""
 
-    #: The experiment's shift; negative if its outcomes improve, which only equivalence can suffer from.
+    #: The first arm's shift. Only a claim with two bounds can be lost by a negative one.
     shift: float
     failed_step: str
     #: Whether the analysis itself shows all steps, and whether the plane's origin does. They can differ where the
     #: analysis leaves out the patients whom the plane fills in.
     is_shown: bool
     is_shown_at_origin: bool
-    #: If no shift of the experiment's loses the conclusion, the least improvement of the reference's that does.
+    #: If no shift of the first arm loses the conclusion, the least improvement of the comparator that does.
     reference_shift: float
     plane: list[ShiftedTest]
+    #: The missing outcomes of the first arm, and of the comparator.
+    n_missing: tuple[int, int]
 
 
 def tip(analysis: Analysis, evidence: Shiftable, level: float) -> Tipping:
     """Find the tipping point, and test every pair of shifts that is worth showing."""
     hypothesis = analysis.hypothesis
+    in_first, in_second = (np.isin(range(len(analysis.arms.labels)), group) for group in hypothesis.compared)
+    first, second = (np.where(arms & hypothesis.measure.arms, hypothesis.sign, 0.0) for arms in (in_first, in_second))
 
-    def at(experiment: float, reference: float) -> ShiftedTest:
-        shifted = replace(analysis, evidence=evidence.worsened(hypothesis.sign, experiment, reference))
-        return ShiftedTest(experiment, reference, shifted.main_outcome().p_value, first_failure(shifted, level))
+    def at(first_shift: float, second_shift: float) -> ShiftedTest:
+        shifted = replace(analysis, evidence=evidence.shifted(first_shift * first + second_shift * second))
+        verdict = shifted.verdict(level, confirm=False)
+        p_value = float(np.max([step.result.p_value for step in verdict.main]))
+        return ShiftedTest(first_shift, second_shift, p_value, verdict.first_failure)
 
-    own_failure, failure_at_origin = first_failure(analysis, level), at(0, 0).failed_step
+    own_failure, failure_at_origin = analysis.verdict(level, confirm=False).first_failure, at(0, 0).failed_step
     shift, reference_shift, failed = 0.0, np.inf, own_failure or failure_at_origin
     if not failed:
-        ways = (1.0, -1.0) if len(hypothesis.main) > 1 else (1.0,)
-        shift = min((way * evidence.least_failing_shift(hypothesis, level, 0, way) for way in ways), key=abs)
+        ways = (1.0, -1.0) if hypothesis.is_two_sided else (1.0,)
+        shift = min((way * evidence.least_failing_shift(analysis, level, way * first) for way in ways), key=abs)
         if np.isfinite(shift):
             failed = at(shift * (1 + 1e-7), 0).failed_step
         else:
-            reference_shift = evidence.least_failing_shift(hypothesis, level, 1, -1.0)
-    plane = [at(*pair) for pair in product(*(axis.tolist() for axis in evidence.shifts(hypothesis.sign, shift)))]
-    return Tipping(shift, failed, not own_failure, not failure_at_origin, reference_shift, plane)
+            reference_shift = evidence.least_failing_shift(analysis, level, -second)
+    axes = evidence.shifts_to_show(first, second, shift)
+    plane = [at(*pair) for pair in product(*(axis.tolist() for axis in axes))]
+    n_missing = int(evidence.n_missing @ np.abs(first)), int(evidence.n_missing @ np.abs(second))
+    return Tipping(shift, failed, not own_failure, not failure_at_origin, reference_shift, plane, n_missing)

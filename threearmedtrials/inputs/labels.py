@@ -10,12 +10,18 @@ import pandas as pd
 
 from .._errors import listing, show
 from .._options import either, option
+from ..inference.arms import ArmSet
 from ..numerics.arrays import ARMS
 
 #: What pandas.read_sas makes of a zero in a SAS transport file.
 SAS_ZERO = 16.0**-65
 
 Arms = Sequence[Hashable] | Mapping[str, Hashable] | None
+
+#: Ends an error of a call that cannot state the claim.
+FIT_AND_CLAIM = (
+    "fit the model with fit_arms or another fit_ function, and state the claim by its difference() or ratio()"
+)
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2013\u2212"), "-")
@@ -64,21 +70,33 @@ def find_column(frame: pd.DataFrame, name: object, argument: str) -> Hashable:
     return near[0]
 
 
-def requested_arms(arms: object) -> list[object]:
-    """Return the three labels of the argument `arms`."""
+def requested_arms(arms: object, *, or_two: bool = False) -> list[object]:
+    """Return the labels of the argument `arms`: experiment, reference and placebo, or if allowed just two."""
     if isinstance(arms, Mapping):
+        places = [_ALIASES.get(loose(role), -1) for role in arms]
+        if or_two and len(places) == len(set(places)) == 2 and -1 not in places:
+            return [label for _, label in sorted(zip(places, arms.values(), strict=True))]
         return in_arm_order(arms, "arms")
+    rule = f"{option('arms')} must list three labels: experiment, reference, placebo{', or just two' if or_two else ''}"
     if isinstance(arms, str | bytes | set | frozenset) or not isinstance(arms, Iterable):
-        raise TypeError(f"{option('arms')} must list three labels: experiment, reference, placebo; found {show(arms)}.")
+        raise TypeError(f"{rule}; found {show(arms)}.")
     wanted = list(arms)
-    if len(wanted) != 3:
-        raise ValueError(
-            f"{option('arms')} must list three labels: experiment, reference, placebo; found {show(wanted)}."
-        )
+    if len(wanted) > 3:
+        raise ValueError(f"{rule}; found {show(wanted)}. Give any further ones as {option('other_arms')}.")
+    if len(wanted) == 2 and not or_two:
+        raise ValueError(f"{rule}; found {show(wanted)}. For two arms, {FIT_AND_CLAIM}.")
+    if len(wanted) < 2:
+        raise ValueError(f"{rule}; found {show(wanted)}.")
     return wanted
 
 
-def assign_arms(present: Sequence[object], arms: object, where: str) -> list[int]:
+def placebo_among(arms: object, count: int) -> int | None:
+    """Return placebo's position among the main arms. Of two arms only a dict by role can name it."""
+    is_named = isinstance(arms, Mapping) and any(_ALIASES.get(loose(role)) == 2 for role in arms)
+    return count - 1 if count == 3 or is_named else None
+
+
+def assign_arms(present: Sequence[object], arms: object, where: str, *, or_two: bool = False) -> list[int]:
     """Return the arm (0, 1, 2, or -1 for none) of each label in `present`.
 
     Without `arms` the labels must name the arms.
@@ -87,10 +105,10 @@ def assign_arms(present: Sequence[object], arms: object, where: str) -> list[int
         codes = [_ALIASES.get(loose(label), -1) for label in present]
         wanted: Sequence[object] = ARMS
     else:
-        wanted = requested_arms(arms)
+        wanted = requested_arms(arms, or_two=or_two)
         exact, folded = [as_text(arm) for arm in wanted], [loose(arm) for arm in wanted]
-        if len(set(exact)) < 3:
-            raise ValueError(f"{option('arms')} repeats a label: {listing(wanted)}. The three arms must differ.")
+        if len(set(exact)) < len(exact):
+            raise ValueError(f"{option('arms')} repeats a label: {listing(wanted)}. The arms must differ.")
         spelled = [as_text(label) for label in present]
         codes = [exact.index(text) if text in exact else -1 for text in spelled]
         for arm, key in enumerate(folded):
@@ -108,14 +126,15 @@ def assign_arms(present: Sequence[object], arms: object, where: str) -> list[int
         if not matches:
             raise ValueError(f"The arm {show(name)} is not among {where}: {listing(present)}.")
         if len(matches) > 1:
-            raise ValueError(f"Several of {where} could be the {ARMS[arm]} arm: {listing(matches)}. Keep one.")
+            meant = f"the {ARMS[arm]} arm" if len(wanted) == 3 else show(name)
+            raise ValueError(f"Several of {where} could be {meant}: {listing(matches)}. Keep one.")
     return codes
 
 
-def arm_positions(present: Sequence[object], arms: object, where: str) -> list[int]:
-    """Return the positions of the experiment, the reference and the placebo in `present`."""
-    codes = assign_arms(present, arms, where)
-    return [codes.index(arm) for arm in range(3)]
+def arm_positions(present: Sequence[object], arms: object, where: str, *, or_two: bool = False) -> list[int]:
+    """Return the positions in `present` of experiment, reference and placebo, or if allowed of just two arms."""
+    codes = assign_arms(present, arms, where, or_two=or_two)
+    return [codes.index(arm) for arm in range(max(codes) + 1)]
 
 
 def in_arm_order(values: object, name: str) -> list[object]:
@@ -141,11 +160,17 @@ def rows_by_arm(frame: pd.DataFrame, arms: object, name: str) -> pd.DataFrame:
     return frame.iloc[arm_positions(list(frame.index), arms, f"the row labels of {name}")]
 
 
-def arm_by_name(name: object, labels: Sequence[str], argument: str) -> int:
-    """Find an arm by its own label, or else by its role."""
+def arm_by_name(name: object, arms: ArmSet, argument: str) -> int:
+    """Find an arm by its own label, or else, among three main arms, by its role."""
+    labels = arms.labels
     exact, spellings = as_text(name), list(map(loose, labels))
     if exact in labels or loose(name) in spellings:
         return labels.index(exact) if exact in labels else spellings.index(loose(name))
-    if loose(name) not in _ALIASES:
+    if loose(name) not in _ALIASES or arms.main < 3:
         raise ValueError(f"{option(argument)} names {show(name)}, but the arms are {listing(labels)}.")
     return _ALIASES[loose(name)]
+
+
+def is_role(label: str) -> bool:
+    """Whether a label only says an arm's role, as "exp" and R's "xExp" do."""
+    return loose(label).removeprefix("x") in _ALIASES

@@ -12,7 +12,7 @@ import numpy as np
 from ..numerics.arrays import Array, Index, combine, total
 from .count_tables import CountTable
 
-#: One array (..., 3) for each entry of `Model.parameters`. The first is the arm's mean.
+#: One array (..., arms) for each entry of `Model.parameters`. The first is the arm's mean.
 Params = tuple[Array, ...]
 OutcomeKind = Literal["real", "binary", "count", "survival", "lognormal"]
 
@@ -42,7 +42,7 @@ class Ratio(NamedTuple):
 
 
 class Stats(NamedTuple):
-    """Sufficient statistics of a batch of trials; arrays have shape (..., 3), or (3,) if all trials share them."""
+    """Sufficient statistics of a batch of trials: arrays (..., arms), or (arms,) if all trials share them."""
 
     n: Array
     #: The estimate on the data's scale.
@@ -55,7 +55,7 @@ class Stats(NamedTuple):
         """Pick trials by their position in the flattened batch."""
 
         def pick(x: Array) -> Array:
-            return x[None].repeat(len(rows), axis=0) if x.ndim == 1 else x.reshape(-1, 3).take(rows, axis=0)
+            return x[None].repeat(len(rows), axis=0) if x.ndim == 1 else x.reshape(-1, x.shape[-1]).take(rows, axis=0)
 
         return Stats(
             pick(self.n),
@@ -94,7 +94,7 @@ class Model(ABC):
 
     @abstractmethod
     def summarise(self, arms: Sequence[Array]) -> Stats:
-        """Reduce three samples, with patients on the last axis, to sufficient statistics."""
+        """Reduce a sample of each arm, with patients on the last axis, to sufficient statistics."""
 
     @abstractmethod
     def variance(self, params: Params) -> Array:
@@ -117,20 +117,13 @@ class Model(ABC):
         return (stats.mean,) if stats.second is None else (stats.mean, stats.second)
 
     def fit_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
-        """Maximise the likelihood on Σ c·λ = offset, from either side, for a flat batch.
-
-        An offset other than 0 needs a contrast between two arms.
-        """
+        """Maximise the likelihood on Σ c·λ = offset, from either side, for a flat batch."""
         side = np.where(combine(contrast, self.efficacy(stats.mean)) > offset, -1.0, 1.0)
         return self._raise_to_boundary(stats, contrast * side[:, None], offset * side)
 
     def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
         """As `fit_boundary`, given that Σ c·λ̂ ≤ offset. Only models that offer RML define it."""
         raise TypeError(f"the {self.name} model has no restricted fit")
-
-    def sharing(self, stats: Stats, further: Sequence[Array]) -> tuple[Model, Stats] | None:
-        """Let further arms inform what all arms share. Returns None if they share nothing."""
-        return None
 
     def corrections(self, contrast: Array, n: Array) -> tuple[Array, Array]:
         """Return what the `correction` takes off the evidence, and the factor that it gives the variance."""
@@ -170,6 +163,11 @@ class Model(ABC):
     def why_undefined(self, stats: Stats, arm: int) -> str:
         """Say why one trial's arm has no finite λ or v, and what would work."""
         return "has no finite estimate"
+
+    @property
+    def shares_parameter(self) -> bool:
+        """Whether all arms have one variance or shape, so that each arm informs the comparisons of the others."""
+        return self.pooled
 
     @property
     def scale(self) -> str:

@@ -57,7 +57,7 @@ class CountTable(ABC):
 
     @abstractmethod
     def score(self, shape: Array, trials: Index, n: Array, mean: Array) -> Array:
-        """Return the score at one shape for each of `trials`, whose sizes and means are (3, len(trials))."""
+        """Return the score at one shape for each of `trials`, whose sizes and means are (arms, len(trials))."""
 
     def _sum(self, term: Callable[[Array, Index, slice], Array], shape: Array, trials: Index) -> Array:
         """Add up weights times `term(shape, rows, columns)`, in blocks that fit the processor's cache."""
@@ -101,21 +101,6 @@ class LargeCounts(CountTable):
         return self._sum(term, shape, trials)
 
 
-@dataclass(frozen=True)
-class WithFurtherArms(CountTable):
-    """One trial whose further arms keep their own means under every hypothesis."""
-
-    own: CountTable
-    further: CountTable
-    further_n: Array
-    further_mean: Array
-
-    def score(self, shape: Array, trials: Index, n: Array, mean: Array) -> Array:
-        first = np.zeros_like(trials)
-        added = self.further.score(shape, first, self.further_n[:, None], self.further_mean[:, None])
-        return self.own.score(shape, first, n, mean) + added
-
-
 # The trapezoid rule in log s converges geometrically on these smooth integrands.
 _LOG_STEP = 0.28
 _S = np.exp(np.arange(-55, 25, _LOG_STEP))
@@ -134,7 +119,7 @@ class ExpectedCounts(CountTable):
 
 
 def observed_counts(arms: Sequence[Array], mean: Array) -> CountTable:
-    """Tabulate three samples (..., patients) with the given means (..., 3)."""
+    """Tabulate each arm's sample (..., patients), given the means (..., arms)."""
     arms = [arm.reshape(-1, arm.shape[-1]) for arm in arms]
     pooled = np.concatenate(arms, axis=1)
     rows = np.arange(len(pooled))

@@ -41,3 +41,28 @@ class CountModel(Model):
     @property
     def ratio(self) -> Ratio | None:
         return Ratio("rate ratio") if self.log else None
+
+
+def restrict_rates(n: Array, mean: Array, c: Array, offset: Array, shape: Array | float) -> Array:
+    """Move rates (arms, rows) up to the likelihood's maximum on Σ c·μ = offset, for any number of arms.
+
+    With a Lagrange multiplier t, each arm solves μ − mean = τ·μ(1 + φμ) for τ = t·c/n. The smaller root is taken, up to
+    the τ at which a rising arm's two roots meet. Beyond that, this arm alone makes up the rest. That is the exact
+    maximum for Poisson counts, and for a shape φ > 0 on any boundary that is not far from the estimates.
+    """
+    pull, spread = c / n, shape * mean
+    reach = np.where(c > 0, (1 + 2 * spread - 2 * np.sqrt(spread * (1 + spread))) / pull, np.inf)
+
+    def rates(t: Array) -> Array:
+        tau = t * pull
+        root = np.sqrt(np.maximum((1 - tau) ** 2 - 4 * tau * spread, 0.0))
+        return np.where(mean > 0, 2 * mean / (1 - tau + root), 0.0)
+
+    low, high = np.zeros(len(offset)), reach.min(axis=0)
+    for _ in range(52):  # bisection, down to the last bit
+        middle = (low + high) / 2
+        is_short = (c * rates(middle)).sum(axis=0) < offset
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    leader = np.arange(len(c))[:, None] == reach.argmin(axis=0)
+    rest = np.where(leader, 0.0, c * rates(low)).sum(axis=0)
+    return np.where(leader, np.maximum((offset - rest) / c, 0.0), rates(low))

@@ -6,20 +6,20 @@ so with a Lagrange multiplier t ≥ 0 and τ = t·c/n, the only maximum has μ =
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, each_arm
 from ..numerics.roots import newton
 
 
 def _excess(t: Array, data: Array) -> tuple[Array, Array | float]:
-    value, slope, shape = -data[9], 0.0, data[10]
-    for mean, pull, c in (data[0:9:3], data[1:9:3], data[2:9:3]):
+    value, slope, shape = -data[-2], 0.0, data[-1]
+    for mean, pull, c in each_arm(data, len(data) // 3):
         above, below = mean + t * pull, 1 - shape * t * pull
         value, slope = value + c * np.log(above / below), slope + c * pull * (1 + shape * mean) / (above * below)
     return value, slope
 
 
 def restrict_log(n: Array, mean: Array, c: Array, offset: Array, shape: Array | float) -> Array:
-    """Move positive means (3, rows) up to the likelihood's maximum on Σ c·log μ = offset."""
+    """Move positive means (arms, rows) up to the likelihood's maximum on Σ c·log μ = offset."""
     pull, zero = c / n, np.zeros(len(offset))
     shape = shape + zero
     # t ends where a falling arm reaches 0, or a rising one infinity.
@@ -28,6 +28,6 @@ def restrict_log(n: Array, mean: Array, c: Array, offset: Array, shape: Array | 
     t = newton(_excess, zero, high, zero, 1e-3 * high, np.concatenate((mean, pull, c, [offset, shape])))
     rate = np.where(shape * mean == -1, 1.0, (mean + t * pull) / (1 - shape * t * pull))
     # Near that end the sum has lost digits, and a proportion of 1 leaves it in a jump. The constraint gives both.
-    nearest = np.arange(3)[:, None] == reach.argmin(axis=0)
+    nearest = np.arange(len(c))[:, None] == reach.argmin(axis=0)
     rest = np.where(nearest, 0.0, c * np.log(rate)).sum(axis=0)
     return np.where(nearest & (t > 0.99 * high), np.exp((offset - rest) / c), rate)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, Index, arms_first
 from .base import Parameter, Params, Stats, sizes_and_means
-from .counts import CountModel
+from .counts import CountModel, restrict_rates
 from .log_scale import restrict_log
 
 MAX_RATE = 1e9
@@ -35,6 +35,8 @@ class Poisson(CountModel):
         n, mean, c = arms_first(stats.n), arms_first(stats.mean), arms_first(contrast)
         if self.log:
             return (restrict_log(n, mean, c, offset, 0.0).T,)
+        if len(c) != 3 or (offset.any() and c.all(axis=0).any()):
+            return (restrict_rates(n, mean, c, offset, 0.0).T,)
         # With multiplier t, μ = mean / (1 − t·u) for u = c/n. Clearing the denominators of
         # Σ c·μ = offset leaves a quadratic in t, whose smallest positive root is the maximum.
         u, effect = c / n, c * mean

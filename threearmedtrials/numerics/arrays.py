@@ -23,7 +23,9 @@ def retention_contrast(margin: ArrayLike) -> Array:
 
 
 def total(x: Array) -> Array:
-    """Sum over the arms; several times faster than `sum` on an axis this short."""
+    """Sum over the arms. For three, adding them by hand is several times faster than `sum`."""
+    if x.shape[-1] != 3:
+        return x.sum(axis=-1)
     if x.ndim == 1:
         return x[0] + x[1] + x[2]
     return x[..., 0] + x[..., 1] + x[..., 2]
@@ -31,14 +33,19 @@ def total(x: Array) -> Array:
 
 def combine(contrast: Array, values: Array) -> Array:
     """Return Σ c·values without cancellation: a contrast that sums to zero gives exactly 0 for equal values."""
-    if contrast.ndim == values.ndim == 1:  # Python's own floats are several times quicker
+    if contrast.shape == values.shape == (3,):  # Python's own floats are several times quicker
         (a, b, c), (x, y, z) = contrast.tolist(), values.tolist()
         return np.float64(a * (x - z) + b * (y - z) + c * (z - z) + (a + b + c) * z)  # type: ignore[return-value]
-    return total(contrast * (values - values[..., 2:])) + total(contrast) * values[..., 2]
+    return total(contrast * (values - values[..., -1:])) + total(contrast) * values[..., -1]
+
+
+def each_arm(data: Array, arms: int) -> list[Array]:
+    """Split a solver's data, which start with three values for each arm, as all first, all second and all third."""
+    return [data[arm : 3 * arms : arms] for arm in range(arms)]
 
 
 def arms_first(x: Array) -> Array:
-    """Turn (rows, 3) into a contiguous (3, rows), the layout in which the solvers run fastest."""
+    """Turn (rows, arms) into a contiguous (arms, rows), the layout in which the solvers run fastest."""
     return np.ascontiguousarray(x.T)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..inference.permutation.counting import PermutationTest, draw_seed
+from ..inference.verdict import is_significant
 from ..inference.wald.statistic import p_values_of_steps
 from ..inputs.arguments.hypotheses import AssaySensitivity, MarginArgument
 from ..inputs.arguments.options import Distribution, Seed
@@ -68,7 +69,7 @@ def _run_block(scenario: Scenario, trials: int, rng: np.random.Generator) -> Tal
         else:
             stats = model.simulate(tuple(np.array(scenario.arms).T), scenario.sizes, trials, rng)
         p_values = p_values_of_steps(model, stats, scenario.hypothesis)
-    rejected = (p_values < np.array(scenario.hypothesis.levels(scenario.sig_level))[:, None]).all(axis=0)
+    rejected = is_significant(p_values, np.array(scenario.hypothesis.levels(scenario.sig_level))[:, None]).all(axis=0)
     return trials, int(np.count_nonzero(rejected)), int(np.count_nonzero(np.isnan(p_values).any(axis=0)))
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def fields(quantity: str, values: Any) -> dict[str, float]:
 def _of_pairs(table: pd.DataFrame, **columns: str) -> dict[str, float]:
     return {
         f"{name}_{str(pair).replace(' - ', '_')}": row[column]
-        for pair, row in table.iterrows()
+        for pair, row in table.iloc[:3].iterrows()
         for name, column in columns.items()
     }
 
@@ -96,7 +97,7 @@ def _with_test(check: Check, test: HTest) -> Check:
         ours[f"{measure.name}_low"], ours[f"{measure.name}_high"] = test.conf_int()
         plan["nonnegative"] = measure.nonnegative
     if test.margin is not None:
-        plan |= vars(test.margin) | {"logarithms": test.estimation.scale.ratio is not None}
+        plan |= asdict(test.margin) | {"logarithms": test.estimation.scale.ratio is not None}
     return check._replace(
         pieces=[*check.pieces, "hypothesis"], plan={**check.plan, **plan}, ours={**check.ours, **ours}
     )

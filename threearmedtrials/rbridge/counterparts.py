@@ -11,15 +11,16 @@ from ..inference.regression.covariates import Covariate
 from ..inference.responders.evidence import MANTEL_HAENSZEL, SCORE, YATES, ResponderEvidence
 from ..inputs.data.dropout import read_dropout
 from ..inputs.data.responders import read_counts
+from ..inputs.data.roles import Roles
 from ..inputs.data.trial import R_NAMES, Trial, read_long, read_trial_data
-from ..inputs.data.visits import Request, VisitTrial, read_visits
+from ..inputs.data.visits import VisitTrial, read_visits
 from ..inputs.frames import read_frame
 from ..inputs.labels import as_text
 from ..results.fits import MMRMFit, ResponderFit
 from ..results.htest import HTest
 from ..results.imputed import ImputedFit
 from .check import Check, CsvColumn
-from .translate import layout_of, setting_of
+from .translate import setting_of
 
 #: All arguments of a call that has succeeded, by name.
 Given = Mapping[str, Any]
@@ -45,7 +46,7 @@ def _covariates(prefix: str, covariates: Sequence[Covariate], rows: Any = slice(
 
 def patient_columns(trial: Trial, given: Given) -> dict[str, CsvColumn]:
     """Return the outcomes and arms of a trial with one row for each patient."""
-    arms, labels = [*trial.arms, *trial.further], trial.source.all_labels
+    arms, labels = trial.arms, list(trial.source.all_sizes)
     y, *event = np.atleast_2d(np.concatenate(arms, axis=-1))
     arm = np.repeat(range(len(arms)), [x.shape[-1] for x in arms])
     columns = {"y": CsvColumn(given["outcome"] or "outcome", y), "arm": CsvColumn(given["group"] or "arm", arm, labels)}
@@ -74,8 +75,8 @@ def regression(given: Given, result: HTest) -> Check:
         raise refusal(f"a function {option('h')} in this analysis, but only of the named scales")
     if model.restricted and (model.name == "negbin" or result.margin is None):
         raise refusal(f"{option('var_estimation', 'RML')} in this analysis")
-    trial = read_trial_data([given[arm] for arm in R_NAMES], layout_of(given), model)
-    if trial.further and not result.estimation.source.further:
+    trial = read_trial_data([given[arm] for arm in R_NAMES], Roles.among(given), model)
+    if trial.source.further and not result.estimation.source.further:
         trial = trial.without_further_arms()
     columns, plan = _of_patients(trial, given)
     if model.outcome == "survival":
@@ -91,13 +92,8 @@ def regression(given: Given, result: HTest) -> Check:
 
 def cox(given: Given, _: object) -> Check:
     """`fit_cox`."""
-    columns, plan = _of_patients(read_long(read_frame(given["data"]), layout_of(given), "survival"), given)
+    columns, plan = _of_patients(read_long(read_frame(given["data"]), Roles.among(given), "survival"), given)
     return Check(columns, ["cox"], ["survival"], plan | {"ties": given["ties"].lower()})
-
-
-def _request(given: Given) -> Request:
-    roles = {role: given[role] for role in ("outcome", "group", "subject", "visit")}
-    return Request(roles, *(given[name] for name in Request._fields[1:]))
 
 
 def _of_visits(
@@ -113,7 +109,7 @@ def _of_visits(
         rows = np.unique(trial.patient, return_index=True)[1][patient]
     columns = {
         "y": CsvColumn(given["outcome"], trial.outcomes()[patient, visit]),
-        "arm": CsvColumn(given["group"], trial.arm[patient], model.source.all_labels),
+        "arm": CsvColumn(given["group"], trial.arm[patient], list(model.source.all_sizes)),
         "id": CsvColumn(given["subject"], patient, model.ids),
         "visit": CsvColumn(given["visit"], visit, trial.labels),
     }
@@ -124,7 +120,7 @@ def _of_visits(
 
 def mmrm(given: Given, fit: MMRMFit) -> Check:
     """`fit_mmrm`, with the structure that converged."""
-    model = read_visits(read_frame(given["data"]), _request(given))
+    model = read_visits(read_frame(given["data"]), Roles.among(given), given["at"])
     changing = (x.changes_within(model.trial.patient) for x in (*model.trial.shared, *model.trial.by_visit))
     if getattr(given.get("margin"), "ratio", None) and any(changing):
         raise refusal("a ratio of means whose covariates change within patients")
@@ -134,13 +130,13 @@ def mmrm(given: Given, fit: MMRMFit) -> Check:
 
 def imputed(given: Given, fit: ImputedFit) -> Check:
     """`fit_imputed`, with the structure that converged."""
-    assumptions = (given[name] for name in ("strategy", "event_visit", "delta"))
-    model, assumed, _ = read_dropout(read_frame(given["data"]), _request(given), *assumptions)
+    assumptions = given["at"], given["strategy"], given["delta"] if given["shift"] is None else given["shift"]
+    model, assumed, _ = read_dropout(read_frame(given["data"]), Roles.among(given), *assumptions)
     columns, plan = _of_visits(model, given, fit.structure, every_visit=True)
     patient = np.asarray(columns["id"].values)
     columns["strategy"] = CsvColumn("strategy", assumed.strategy[patient], STRATEGIES)
     columns["event"] = CsvColumn("first visit after the event", assumed.event[patient] + 1)
-    plan = {**plan, "strategies": STRATEGIES, "delta": assumed.delta.tolist()}
+    plan = {**plan, "strategies": STRATEGIES, "delta": assumed.delta[:3].tolist()}
     return Check(columns, ["imputed"], ["rbmi", "mmrm"], plan, _RBMI_TOLERANCE)
 
 
@@ -151,7 +147,7 @@ def responders(given: Given, fit: ResponderFit) -> Check:
     if given.get("Delta") is not None and evidence.method != YATES:
         raise refusal(f"the retention test of {function('fit_responders')}, which is this package's extension")
     roles = {role: given[role] for role in ("outcome", "group", "total") if given[role] is not None}
-    counts, source = read_counts(read_frame(given["data"]), roles, given["arms"], given["strata"], impute is not None)
+    counts, source = read_counts(read_frame(given["data"]), Roles.among(given), impute)
     responded, patients, arm, stratum = counts.rows[:, counts.rows[3] >= 0]
     columns = {"y": CsvColumn(given["outcome"], responded), "arm": CsvColumn(given["group"], arm, source.labels)}
     if "total" in roles:

@@ -8,7 +8,8 @@ import numpy as np
 from .._errors import Cautions
 from ..inputs.arguments.options import Setting, read_setting
 from ..inputs.arguments.parameters import read_allocation, read_parameters, split_arms
-from ..inputs.data.trial import R_NAMES, Layout, Trial, read_trial_data
+from ..inputs.data.roles import Roles
+from ..inputs.data.trial import R_NAMES, Trial, read_trial_data
 from ..models.binary.custom_link import CustomLink
 from ..models.binary.model import Binary
 from ..models.binary.user_function import UserFunction
@@ -45,11 +46,6 @@ def setting_of(given: Mapping[str, Any]) -> Setting:
     return read_setting(given.get("distribution"), given.get("higher_is_better"), **options)
 
 
-def layout_of(given: Mapping[str, Any]) -> Layout:
-    """Collect a call's keywords for a frame."""
-    return Layout(*map(given.get, Layout._fields))
-
-
 def translate(name: str, given: Mapping[str, Any]) -> RCall:
     """Translate the arguments of a call that has already succeeded here."""
     for option in _BEYOND_R:
@@ -64,7 +60,7 @@ def translate(name: str, given: Mapping[str, Any]) -> RCall:
         model, direction = setting.model, setting.sign
         trial = None
         if name == "test_RET":
-            trial = read_trial_data([given.get(arm) for arm in R_NAMES], layout_of(given), model)
+            trial = read_trial_data([given.get(arm) for arm in R_NAMES], Roles.among(given), model)
             arms = dict(zip(R_NAMES, (arm.T for arm in trial.arms), strict=True))
         else:
             params = read_parameters(split_arms(*(given.get(arm) for arm in ARMS)), model)

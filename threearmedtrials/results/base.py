@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from .._errors import listing, show
+from ..inference.arms import THREE_ARMS, ArmSet
 from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.hypotheses import AssaySensitivity
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.parameters import Dropout
 from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels
-from ..numerics.arrays import ARMS
 from ..views import html
 from ..views.document import Part
 from ..views.methods import method_parts
@@ -22,9 +22,9 @@ from ..views.rformat import power_text
 from ..views.tables import capitalised
 
 
-def by_arm(values: Iterable[Any], name: str) -> "pd.Series[Any]":
-    """Label three values by arm."""
-    return pd.Series(list(values), index=ARMS, name=name)
+def by_arm(values: Iterable[Any], name: str, arms: ArmSet = THREE_ARMS) -> "pd.Series[Any]":
+    """Label the values of the main arms: three by their roles, and two by their labels."""
+    return pd.Series(list(values)[: arms.main], index=arms.names[: arms.main], name=name)
 
 
 def plain(value: Any) -> Any:

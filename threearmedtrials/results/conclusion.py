@@ -83,7 +83,7 @@ class Conclusion(Result):
         figure = Figure(self.plot, claims.size(len(self.verdicts), self.graph is not None), f"{verdicts}.")
         return [
             Part("Claims", claims.claims_as_text(self.verdicts)),
-            *(Part("", f"{name.split()[0]} {text}") for name, text in self._rows()),
+            *(Part("", f"{name}. {text}") for name, text in self._rows()),
             *caution_parts(self.cautions),
             Part("The claims and what was shown", figure),
         ]

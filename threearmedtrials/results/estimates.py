@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import Cautions
 from ..inference.analysis import Analysis
-from ..inference.hypothesis import Scale, retention
+from ..inference.hypothesis import Hypothesis, Scale, superiority
 from ..inputs.arguments.estimates import read_estimates
 from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
@@ -26,8 +26,10 @@ from ..views.methods import method_parts
 from ..views.patients import patient_parts
 from ..views.summary import lay_out, patient_rows
 from ..views.tables import capitalised
-from .base import Reporting, Result, by_arm
-from .estimation import Estimation, HasArms
+from ..views.titles import estimates_title
+from .base import Reporting, Result
+from .estimation import Estimation
+from .has_arms import HasArms
 from .tables import arm_table, comparison_table, table_parts
 
 
@@ -85,7 +87,7 @@ class ArmEstimates(HasArms, Result):
         with Cautions() as cautions:
             evidence = read_estimates(estimate, se, covariance, df)
         source = Source(ARMS, f"estimates of {joined(ARMS)}", ())
-        scale = scale._replace(estimate="estimate")
+        scale = scale._replace(estimate="estimate", basis="unknown")
         estimation = Estimation("given estimates", scale, source, evidence, tuple(cautions.messages))
         vars(self).update(method=estimation.model, estimation=estimation)  # the fields are frozen
 
@@ -104,6 +106,7 @@ class ArmEstimates(HasArms, Result):
         arms: Arms = None,
         at: Mapping[Any, Any] | None = None,
         subject: Hashable = None,
+        other_arms: Sequence[Hashable] | None = None,
     ) -> ArmEstimates:
         """Take the arms' mean linear predictors from a fit, with the covariance and degrees of freedom that it has.
 
@@ -120,14 +123,25 @@ class ArmEstimates(HasArms, Result):
         group
             The column with the arm, in any coding.
         arms
-            The labels of experiment, reference and placebo. Not needed if they are called so.
+            The labels of experiment, reference and placebo, or of just two arms. Not needed if the three are called so.
         at
             Values at which to fix other columns, such as `{"AVISIT": "Week 12"}`.
         subject
             The column that identifies the patients. Not needed if it has a usual name, such as `USUBJID` or `id`.
+        other_arms
+            The further groups that claims can name. By default they are all that the fit can estimate.
+
+        Examples
+        --------
+        >>> import statsmodels.formula.api as smf
+        >>> rows = pd.DataFrame({"arm": ["exp", "ref", "pla"] * 20})
+        >>> rows["auc"] = np.random.RandomState(1).lognormal(np.log([95, 100, 10] * 20), 0.2)
+        >>> fit = ArmEstimates.from_statsmodels(smf.ols("np.log(auc) ~ arm", rows).fit(), group="arm")
+        >>> round(fit.ratio("exp", "ref", above=0.8, below=1.25).estimate, 2)
+        0.92
         """
         with Cautions() as cautions:
-            title, scale, source, evidence, methods = read_fit(result, group, arms, at, subject)
+            title, scale, source, evidence, methods = read_fit(result, group, arms, other_arms, at, subject)
         return ArmEstimates.of(Estimation(title, scale, source, evidence, tuple(cautions.messages), methods=methods))
 
     @property
@@ -137,26 +151,33 @@ class ArmEstimates(HasArms, Result):
 
     @property
     def estimate(self) -> pd.Series[float]:
-        """Each arm's estimate on the scale on which the arms are compared."""
-        return by_arm(self.estimation.evidence.efficacy, "estimate")
+        """Each arm's estimate on the scale on which the arms are compared, such as a logarithm. Compare `means`."""
+        scale = self.estimation.scale
+        name = "negative_log_hazard_ratio" if scale.basis == "hazard ratios" else "estimate"
+        return self._by_arm(self.estimation.evidence.efficacy, name)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of `estimate`. Adjusted means are taken at the covariates as they are, as in `table`."""
-        unit = np.eye(3)
+        arms = self.estimation.source.arms
+        unit, names = np.eye(len(arms.labels))[: arms.main], list(arms.names[: arms.main])
         sums, differences = (
             self.estimation.evidence.given_covariates(unit[:, None] + sign * unit).variance for sign in (1, -1)
         )
-        return pd.DataFrame((sums - differences) / 4, list(ARMS), list(ARMS))
+        return pd.DataFrame((sums - differences) / 4, names, names)  # 4 Cov(a, b) = Var(a + b) − Var(a − b)
 
     @property
     def se(self) -> pd.Series[float]:
         """The standard errors of `estimate`."""
-        return by_arm(np.sqrt(np.diag(self.covariance)), "se")
+        return self._by_arm(np.sqrt(np.diag(self.covariance)), "se")
 
     def _analysis(self) -> Analysis:
         """The tables need no hypothesis, so any will do."""
-        return self.estimation.under(retention(1.0, self.estimation.scale, 1.0))
+        return self.estimation.under(superiority("", np.array([1.0, -1.0]), self.estimation.scale, 1.0))
+
+    def title_of_test(self, hypothesis: Hypothesis) -> str:
+        """Name the test of a hypothesis on these estimates."""
+        return estimates_title(self.estimation.evidence.kind, self.method, hypothesis)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row for each arm, as `HTest.table` does."""

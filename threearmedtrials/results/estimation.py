@@ -1,17 +1,14 @@
 """The one record behind fits and tests."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
-
-import pandas as pd
+from typing import Self
 
 from .._errors import in_doubt
 from ..inference.analysis import Analysis
 from ..inference.evidence import Evidence
 from ..inference.hypothesis import Hypothesis, Scale
 from ..inputs.data.source import Source
-from ..views.methods import of_evidence
-from .base import by_arm
 
 
 @dataclass(frozen=True)
@@ -30,11 +27,12 @@ class Estimation:
     higher_is_better: bool | None = None
     #: How a model from elsewhere was fitted, for a report's methods.
     methods: str = field(default="", compare=False)
-    #: Each arm's estimate on the data's scale.
+    #: Each main arm's estimate on the data's scale.
     means: tuple[float, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "means", tuple(self.evidence.means.tolist()))
+        means = self.scale.as_data(self.evidence.means)
+        object.__setattr__(self, "means", tuple(means[: len(self.source.labels)].tolist()))
 
     @property
     def in_doubt(self) -> bool:
@@ -44,29 +42,15 @@ class Estimation:
     @property
     def method_sentences(self) -> tuple[str, str]:
         """What a report's methods say of the model."""
-        return self.methods, of_evidence(self.evidence)
+        return self.methods, self.evidence.methods
 
     def under(self, hypothesis: Hypothesis) -> Analysis:
         """Ask a hypothesis of the evidence."""
-        return Analysis(self.evidence, self.scale, hypothesis)
+        arms = self.source.arms
+        return Analysis(self.evidence, self.scale, hypothesis.widened(len(arms.labels)), arms)
 
-
-class HasArms:
-    """What fits and tests both tell of their `estimation`."""
-
-    estimation: Estimation
-
-    @property
-    def arms(self) -> tuple[str, ...]:
-        """The arms' own labels."""
-        return self.estimation.source.labels
-
-    @property
-    def group_sizes(self) -> "pd.Series[Any]":
-        """The patients used in each arm; NaN for figures from elsewhere."""
-        return by_arm(self.estimation.source.sizes or [float("nan")] * 3, "group_sizes")
-
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        """Each doubt about the data or the model. A test carries on those of its estimates."""
-        return self.estimation.cautions
+    def tested(self, cautions: Iterable[str], higher_is_better: bool | None) -> Self:
+        """Return a copy with a test's cautions and direction. `replace` would cost a tenth of a whole test."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), cautions=tuple(cautions), higher_is_better=higher_is_better)
+        return copy

@@ -1,4 +1,4 @@
-"""The fits of repeated measures, of Cox regression and of responders."""
+"""The fits of the models of `test_RET`, of repeated measures, of Cox regression and of responders."""
 
 from __future__ import annotations
 
@@ -13,18 +13,33 @@ import scipy
 from ..inference.arm_intervals import arm_intervals
 from ..inference.cox.curves import Curve
 from ..inference.estimates.normal import NormalEvidence
+from ..inference.hypothesis import Hypothesis
 from ..inference.mmrm.model import MixedModelFit
 from ..inference.responders.evidence import ResponderEvidence
+from ..inputs.arguments.options import Setting
 from ..inputs.arguments.scalars import tail_of
-from ..numerics.arrays import ARMS
 from ..views import trial_plots
 from ..views.document import Figure, Part
 from ..views.tables import Table, p_equals
-from .base import Reporting, by_arm
+from ..views.titles import test_title
+from .base import Reporting
 from .estimates import ArmEstimates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False)
+class ArmsFit(ArmEstimates):
+    """`ArmEstimates` under one of the models of `test_RET`."""
+
+    _setting: Setting = field(compare=False)
+    #: What a test's title adds about any adjustment.
+    _remark: str = field(compare=False)
+
+    def title_of_test(self, hypothesis: Hypothesis) -> str:
+        on_logarithms = ["on logarithms"] if self.estimation.scale.outcome == "lognormal" else []
+        return test_title(self._setting, hypothesis, ", ".join(filter(None, [*on_logarithms, self._remark])))
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,13 +71,18 @@ class MMRMFit(ArmEstimates):
         return pd.DataFrame(self._fit.sigma, list(self.visits), list(self.visits))
 
     def _at_visit(self, position: int, tail: float) -> pd.DataFrame:
-        evidence, counts = self._fit.at([position]), self._fit.counts[position]
-        table = pd.DataFrame(arm_intervals(evidence, "real", counts, tail)._asdict())
+        evidence, counts, scale = self._fit.at([position]), self._fit.counts[position], self.estimation.scale
+        base = len(self.arms) - 1
+        table = pd.DataFrame(arm_intervals(evidence, scale, counts, tail)._asdict())
         table["df"] = evidence.spread_of_means().df
-        differences = _against_placebo(evidence, tail)
+        differences = _differences_to(base, evidence, tail)
+        if scale.ratio is not None:
+            for end in "", "_low", "_high":
+                differences[f"ratio{end}"] = scale.ratio.of(differences[f"difference{end}"].to_numpy())
         table.loc[counts == 0] = np.nan
-        differences.loc[(counts == 0) | (counts[2] == 0) | (np.arange(3) == 2)] = np.nan
-        labels = pd.DataFrame({"visit": self.visits[position], "arm": self.arms, "n": counts.astype(int)})
+        differences.loc[(counts == 0) | (counts[base] == 0) | (np.arange(len(counts)) == base)] = np.nan
+        arms = list(self.estimation.source.all_sizes)[: len(counts)]
+        labels = pd.DataFrame({"visit": self.visits[position], "arm": arms, "n": counts.astype(int)})
         return pd.concat([labels, table, differences], axis="columns")
 
     def by_visit(self, level: float = 0.95) -> pd.DataFrame:
@@ -73,6 +93,7 @@ class MMRMFit(ArmEstimates):
         DataFrame
             A row for each `visit` and `arm`, with the patients seen (`n`), the adjusted mean (`estimate`, `se`, `low`,
             `high`, `df`), and its `difference` to placebo with `difference_se`, `difference_low` and `difference_high`.
+            Of two arms, the second takes placebo's place. With `log`, `ratio`, `ratio_low` and `ratio_high` follow.
         """
         tail = tail_of(level)
         return pd.concat([self._at_visit(k, tail) for k in range(len(self.visits))], ignore_index=True)
@@ -98,8 +119,8 @@ class MMRMFit(ArmEstimates):
         return super()._record() | {"deviance": self.deviance, "structure": self.structure, "at": list(self.at)}
 
 
-def _against_placebo(evidence: NormalEvidence, tail: float) -> pd.DataFrame:
-    contrasts = np.eye(3) - [0, 0, 1]
+def _differences_to(base: int, evidence: NormalEvidence, tail: float) -> pd.DataFrame:
+    contrasts = np.eye(evidence.n_arms) - np.eye(evidence.n_arms)[base]
     variance, df = evidence.spread(contrasts)
     difference, reach = contrasts @ evidence.efficacy, -scipy.special.stdtrit(df, tail) * np.sqrt(variance)
     columns = {"": difference, "_se": np.sqrt(variance), "_low": difference - reach, "_high": difference + reach}
@@ -108,7 +129,10 @@ def _against_placebo(evidence: NormalEvidence, tail: float) -> pd.DataFrame:
 
 @dataclass(frozen=True, repr=False)
 class CoxFit(ArmEstimates):
-    """`ArmEstimates` from Cox regression. `estimate` is minus the log hazard ratio against placebo.
+    """`ArmEstimates` from Cox regression.
+
+    Its `estimate` is minus the log hazard ratio against placebo, the scale on which the arms are compared. The hazard
+    ratios themselves are `hazard_ratios` and `means` here, and `estimate` in a test of it.
 
     Attributes
     ----------
@@ -125,22 +149,22 @@ class CoxFit(ArmEstimates):
     @property
     def hazard_ratios(self) -> pd.Series[float]:
         """Each arm's hazard ratio against placebo. `comparisons()` has the intervals."""
-        return by_arm(self.means, "hazard_ratio")
+        return self._by_arm(self.means, "hazard_ratio")
 
     @property
     def events(self) -> pd.Series[int]:
         """The events in each arm."""
-        return by_arm(self.estimation.source.described["events"], "events")
+        return self._by_arm(self.estimation.source.described["events"], "events")
 
     @property
     def medians(self) -> pd.Series[float]:
         """Each arm's Kaplan–Meier median; NaN if it is not reached."""
-        return by_arm(self.estimation.source.described["median"], "median")
+        return self._by_arm(self.estimation.source.described["median"], "median")
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the Kaplan–Meier curves, with the numbers at risk."""
         source = self.estimation.source
-        curves = dict(zip(self.arms, self._curves, strict=True))
+        curves = dict(zip(source.arms.labels, self._curves, strict=True))
         return trial_plots.kaplan_meier(curves, source.titled(source.endpoint), ax)
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -153,7 +177,7 @@ class CoxFit(ArmEstimates):
 
     def _record(self) -> dict[str, Any]:
         figures = {"hazard_ratio": self.means, **self.estimation.source.described}
-        by_arms = {name: dict(zip(ARMS, values, strict=True)) for name, values in figures.items()}
+        by_arms = {name: dict(zip(self.group_sizes.index, values, strict=False)) for name, values in figures.items()}
         return super()._record() | by_arms | {"proportional_p_value": self.proportional_p_value}
 
 
@@ -176,7 +200,8 @@ class ResponderFit(ArmEstimates):
         """Return a row for each `stratum` and `arm`, with its `responders` and its patients `n`."""
         evidence = self.estimation.evidence
         assert isinstance(evidence, ResponderEvidence)
-        labels = {"stratum": np.repeat(self.strata, 3), "arm": self.arms * len(self.strata)}
+        arms = self.estimation.source.arms.labels
+        labels = {"stratum": np.repeat(self.strata, len(arms)), "arm": arms * len(self.strata)}
         counts = {"responders": evidence.responders.ravel().astype(int), "n": evidence.patients.ravel().astype(int)}
         return pd.DataFrame(labels | counts)
 
@@ -184,9 +209,10 @@ class ResponderFit(ArmEstimates):
         if not 1 < len(self.strata) <= _MOST_STRATA_SHOWN:
             return []
         cells = [f"{row.responders}/{row.n}" for row in self.by_stratum().itertuples()]
-        rows = sorted([name, *cells[3 * k : 3 * k + 3]] for k, name in enumerate(self.strata))
-        return [Part("Responders by stratum", Table(["Stratum", *self.arms], rows))]
+        arms = self.estimation.source.arms.labels
+        rows = sorted([name, *cells[len(arms) * k : len(arms) * (k + 1)]] for k, name in enumerate(self.strata))
+        return [Part("Responders by stratum", Table(["Stratum", *arms], rows))]
 
     def _record(self) -> dict[str, Any]:
         events = self.estimation.source.described["events"]
-        return super()._record() | {"responders": dict(zip(self.group_sizes.index, events, strict=True))}
+        return super()._record() | {"responders": dict(zip(self.group_sizes.index, events, strict=False))}

@@ -17,13 +17,23 @@ from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels, 
 from ..numerics.arrays import ARMS
 from ..views import forest
 from ..views.document import Figure, Part, caution_parts
+from ..views.hypotheses import turned_margin_note
 from ..views.methods import method_parts, of_steps
 from ..views.patients import patient_parts
 from ..views.rformat import format_number, format_p_value, htest_text
-from ..views.summary import Facts, Summary, all_cautions, conclusion, hypothesis_in_words, step_rows, write_summary
+from ..views.summary import (
+    Summary,
+    TestedTrial,
+    all_cautions,
+    conclusion,
+    hypothesis_in_words,
+    step_rows,
+    write_summary,
+)
 from .base import Reporting, RList, hypothesis_record
-from .claim import Claim, Which
-from .estimation import Estimation, HasArms
+from .claim import Claim
+from .estimation import Estimation
+from .has_arms import HasArms
 from .tables import arm_table, comparison_table, table_parts
 from .tipping import TippingPoint
 
@@ -113,7 +123,7 @@ class HTest(HasArms, RList):
         return pd.Series(self.means, index=self._estimate_names(), name="estimate")
 
     def _estimate_names(self) -> list[str]:
-        kind = "HR" if self.estimation.scale.estimate.startswith("hazard") else "Mean"
+        kind = "HR" if self.estimation.scale.basis == "hazard ratios" else "Mean"
         return [f"{kind} {arm}" for arm in ("Exp", "Ref", "Pla")]
 
     @property
@@ -161,14 +171,14 @@ class HTest(HasArms, RList):
         hypothesis = replace(read_gates(self.hypothesis, assay_sensitivity), gate_level=gate_level)
         return self.estimation.under(hypothesis).prepared(), level
 
-    def claim(self, which: Which = None, sig_level: float | None = None) -> Claim:
+    def claim(self, which: str | None = None, sig_level: float | None = None) -> Claim:
         """Return one claim of this analysis, for `conclude`.
 
         Parameters
         ----------
         which
             By default the main test, without its tests against placebo. Or "superiority" over the reference,
-            "experiment against placebo" or "reference against placebo".
+            or any name that `steps` or `comparisons` print, such as "experiment against placebo".
         sig_level
             A one-sided level of its own, for claims in a fixed order.
         """
@@ -200,12 +210,11 @@ class HTest(HasArms, RList):
             later row is shown, whatever its p-value. A step that the score test does not confirm warns.
         """
         analysis, level = self._at(sig_level, assay_sensitivity)
-        for caution in analysis.denials(level).values():
+        verdict = analysis.verdict(level)
+        for caution in analysis.objections(verdict):
             warn(caution)
-        outcomes = pd.DataFrame(map(analysis.test, analysis.hypothesis.steps)).set_index("name").rename_axis("step")
-        return outcomes[["statistic", "p_value"]].assign(
-            shown=(outcomes["p_value"] < analysis.hypothesis.levels(level)).cummin()
-        )
+        rows = [(*step.result[:3], step.is_shown) for step in verdict.steps]
+        return pd.DataFrame(rows, columns=["step", "statistic", "p_value", "shown"]).set_index("step")
 
     def summary(self, sig_level: SigLevel = 0.025, assay_sensitivity: AssaySensitivity = None) -> Summary:
         """Report the hypothesis, patients, steps, interval, conclusion and cautions in words.
@@ -213,10 +222,11 @@ class HTest(HasArms, RList):
         The arguments are those of `steps`, and the interval has the level 1 − 2·`sig_level` of the main test.
         """
         analysis, level = self._at(sig_level, assay_sensitivity)
-        return write_summary(self._facts(), analysis.findings(level))
+        return write_summary(self._trial(), analysis.findings(level))
 
-    def _facts(self) -> Facts:
-        return Facts(self.method, self.estimation.source, self.higher_is_better, self.means, self.cautions)
+    def _trial(self) -> TestedTrial:
+        note = turned_margin_note(self.margin, self.hypothesis)
+        return TestedTrial(self.method, self.estimation.source, self.higher_is_better, self.means, self.cautions, note)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Describe each arm.
@@ -230,7 +240,7 @@ class HTest(HasArms, RList):
         return arm_table(self.analysis, self.estimation.source, level)
 
     def plot(self, level: float = 0.95, *, assay_sensitivity: AssaySensitivity = None, ax: Axes | None = None) -> Axes:
-        """Draw the tested quantity against its margin, above a forest plot of the three comparisons.
+        """Draw the tested quantity against its margin, above a forest plot of the comparisons.
 
         If one of the tests against placebo fails, which are chosen as in `steps`, the figure says so.
         """
@@ -244,16 +254,19 @@ class HTest(HasArms, RList):
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
         analysis, tail = self._at(reporting.sig_level, reporting.assay_sensitivity)
-        facts, findings, level = self._facts(), analysis.findings(tail), reporting.confidence
+        trial, findings, level = self._trial(), analysis.findings(tail), reporting.confidence
         source, steps = self.estimation.source, step_rows(findings)
-        description = "A forest plot of the three comparisons, under the tested quantity. {}: {}".format(*steps[-1])
+        description = "A forest plot of the comparisons, under the tested quantity. {}: {}".format(*steps[-1])
         return [
-            Part("Conclusion", conclusion(facts, findings)),
-            *caution_parts(all_cautions(facts, findings)),
+            Part("Conclusion", conclusion(trial, findings)),
+            *caution_parts(all_cautions(trial, findings)),
             *patient_parts(source, reporting.population),
             *table_parts(analysis, source, level),
-            Part("Tests, in their order", [("Hypothesis", hypothesis_in_words(facts, findings)), *steps]),
-            Part("Estimates and margin", Figure(partial(self.draw, reporting), forest.SIZE, description)),
+            Part("Tests, in their order", [("Hypothesis", hypothesis_in_words(trial, findings)), *steps]),
+            Part(
+                "Estimates and margin",
+                Figure(partial(self.draw, reporting), forest.size(len(findings.pairs)), description),
+            ),
         ]
 
     def report_methods(self, reporting: Reporting) -> list[Part]:

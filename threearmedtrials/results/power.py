@@ -17,6 +17,7 @@ from ..models.base import Parameter
 from ..numerics.arrays import ARMS, Array
 from ..views import plots, protocol
 from ..views.document import Figure, Part, caution_parts
+from ..views.hypotheses import turned_margin_note, words_of
 from ..views.rformat import format_value
 from ..views.summary import Summary
 from ..views.tables import capitalised
@@ -114,13 +115,15 @@ class PowerHTest(RList):
 
         `dropout`, as for `enrolment`, adds the patients to enrol.
         """
-        notes = [f"Note: {self.note}."] if self.note else []
+        notes = [f"Note: {self._notes()}."] if self._notes() else []
         return protocol.as_summary([self._paragraph(dropout), *notes, *(f"Caution: {text}" for text in self.cautions)])
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw power against the total sample size, with this design marked."""
         label = f"n = {self.n} ({self.nExp} : {self.nRef} : {self.nPla}), power {protocol.percent_down(self.power)}"
-        title = f"{capitalised(self._design.hypothesis.words.bound)}, one-sided level {main_level(self.sig_level):.3g}"
+        title = (
+            f"{capitalised(words_of(self._design.hypothesis).bound)}, one-sided level {main_level(self.sig_level):.3g}"
+        )
         if self.assay_sensitivity:
             title += ", with assay sensitivity"
         return plots.power_curve(self._design.curve(), (self.n, self.power), label, title, ax)
@@ -149,7 +152,11 @@ class PowerHTest(RList):
         return [(name, format_value(value)) for name, value in self._printed().items()]
 
     def _footnote(self) -> str | None:
-        return self.note
+        return self._notes() or None
+
+    def _notes(self) -> str:
+        turned = turned_margin_note(self.margin, self._design.hypothesis).removesuffix(".")
+        return ". ".join(filter(None, [self.note, turned]))
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
         paragraph = Part("Sample size", self._paragraph(reporting.dropout))
@@ -157,7 +164,7 @@ class PowerHTest(RList):
             paragraph,
             *caution_parts(self.cautions),
             Part("The design", list((dict(self._rows()) | {"power": protocol.percent_down(self.power)}).items())),
-            *[Part("", f"Note: {self.note}")] * bool(self.note),
+            *([Part("", f"Note: {self._notes()}.")] if self._notes() else []),
             Part("Power curve", Figure(self.plot)),
         ]
 

@@ -25,11 +25,12 @@ def plain_figures(outcome: OutcomeKind, stats: Stats) -> dict[str, tuple[float, 
 
 def arm_table(analysis: Analysis, source: Source, level: float) -> pd.DataFrame:
     """Return a row for each arm."""
-    n = np.array(source.sizes) if source.sizes else np.full(3, np.nan)
+    labels, sizes = source.arms.labels, source.all_sizes
+    n = np.array([sizes.get(label, np.nan) for label in labels])
     exposure = np.array(source.described.get("exposure", n))
-    intervals = arm_intervals(analysis.evidence, analysis.scale.outcome, exposure, tail_of(level))
+    intervals = arm_intervals(analysis.evidence, analysis.scale, exposure, tail_of(level))
     columns = {"n": n, **intervals._asdict(), **source.described}
-    return pd.DataFrame(columns, pd.Index(list(source.labels), name="arm"))
+    return pd.DataFrame(columns, pd.Index(list(labels), name="arm"))
 
 
 def comparison_table(analysis: Analysis, level: float) -> pd.DataFrame:
@@ -49,11 +50,11 @@ def table_parts(analysis: Analysis, source: Source, level: float) -> list[Part]:
     """Lay out both tables. A limit that is infinite shows as such, so it needs no warning."""
     with Cautions(silent=True):
         arms, comparisons = arm_table(analysis, source, level), comparison_table(analysis, level)
-    outcome = f": {source.titled(source.endpoint)}" * bool(source.endpoint)
+    outcome = f": {source.titled(source.endpoint)}" if source.endpoint else ""
     return [
         Part(
             f"Arms{outcome}",
-            arms_as_text(arms, analysis.scale, level, comparisons["se"], adjusted=bool(source.covariates)),
+            arms_as_text(arms, analysis.scale, level, comparisons["se"]),
         ),
-        Part(f"Comparisons{outcome}", comparisons_as_text(comparisons, source.labels, analysis.scale, level)),
+        Part(f"Comparisons{outcome}", comparisons_as_text(comparisons, source.arms, analysis.scale, level)),
     ]

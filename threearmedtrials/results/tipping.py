@@ -14,8 +14,10 @@ from ..inference.tipping import Shiftable, ShiftedTest, tip
 from ..inputs.arguments.scalars import SigLevel
 from ..views import tipping
 from ..views.document import Figure, Part, caution_parts
+from ..views.hypotheses import words_of
 from ..views.methods import method_parts
 from ..views.summary import Summary, lay_out, level_in_words
+from ..views.tables import capitalised
 from .base import Reporting, Result, as_stated, level_record
 from .estimation import Estimation
 
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class TippingPoint(Result):
-    """How much worse the experiment's missing outcomes must be for the conclusion to be lost.
+    """How far the missing outcomes of the experiment, or of a claim's arm, must shift for a conclusion to be lost.
 
     Attributes
     ----------
@@ -47,32 +49,38 @@ class TippingPoint(Result):
     _text: tuple[tuple[str, str], ...]
     _plane: tuple[ShiftedTest, ...] = field(compare=False)
     _reference_shift: float = field(default=math.inf, compare=False)
+    _axis_labels: tuple[str, ...] = field(default=(), compare=False)
+    #: Whether the shifts count patients.
+    _counts: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, estimation: Estimation, analysis: Analysis, level: float) -> Self:
         """Run the analysis."""
-        evidence, source, words = estimation.evidence, estimation.source, analysis.hypothesis.words
+        evidence, source, hypothesis = estimation.evidence, estimation.source, analysis.hypothesis
         if not (isinstance(evidence, Shiftable) and evidence.can_shift):
             raise ValueError(
                 f"A tipping point needs a test of {function('fit_imputed')}, or of {function('fit_responders')} with "
                 "some missing outcomes."
             )
         found, counts = tip(analysis, evidence, level), estimation.scale.outcome == "binary"
-        sentence = tipping.sentence(analysis.hypothesis, found, source, counts)
-        aim = f"The experiment {words.goal}, at the one-sided {level_in_words(analysis.hypothesis, level)}."
-        text = ("Tipping point", sentence), ("Hypothesis", aim), ("Analysis", f"{source.name}: {estimation.model}.")
-        cautions = (*estimation.cautions, *analysis.denials(level).values())
-        unit, stated = "patients" if counts else source.titled(source.endpoint), as_stated(analysis.hypothesis, level)
+        words, unit = words_of(hypothesis, source.arms), "patients" if counts else source.titled(source.endpoint)
+        text = (
+            ("Tipping point", tipping.sentence(hypothesis, found, source, counts)),
+            ("Hypothesis", f"{capitalised(words.statement)}, at the one-sided {level_in_words(hypothesis, level)}."),
+            ("Analysis", f"{source.name}: {estimation.model}."),
+        )
         return cls(
-            found.shift,
-            found.failed_step or None,
-            stated,
-            cautions,
-            words.claim,
-            unit,
-            text,
-            tuple(found.plane),
-            found.reference_shift,
+            shift=found.shift,
+            failed_step=found.failed_step or None,
+            sig_level=as_stated(hypothesis, level),
+            cautions=(*estimation.cautions, *analysis.objections(analysis.verdict(level))),
+            _claim=words.claim,
+            _unit=unit,
+            _text=text,
+            _plane=tuple(found.plane),
+            _reference_shift=found.reference_shift,
+            _axis_labels=tipping.axis_labels(hypothesis, source, unit),
+            _counts=counts,
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -93,7 +101,8 @@ class TippingPoint(Result):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the plane of both arms' shifts, and which step fails where."""
-        return tipping.plane(self.to_frame(), self.shift, self._reference_shift, self._claim, self._unit, ax)
+        shifts = self.shift, self._reference_shift
+        return tipping.plane(self.to_frame(), shifts, self._claim, self._axis_labels, self._counts, ax)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -108,9 +117,9 @@ class TippingPoint(Result):
 
     def report_methods(self, reporting: Reporting) -> list[Part]:
         return method_parts(
-            "The missing outcomes of the experiment and of the reference are shifted, and every test is repeated. The "
-            "tipping point is the least worsening of the experiment's alone at which a test fails, or for "
-            "equivalence the least change either way."
+            "The missing outcomes of the two compared arms are shifted, and every test is repeated. The tipping "
+            "point is "
+            "the least shift of the first arm's alone, against the claim, at which a test fails."
         )
 
     def _record(self) -> dict[str, Any]:

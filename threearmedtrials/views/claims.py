@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..inference.graph import Graph
+from ..inference.verdict import is_significant
 from .axes import GREEN, GREY, VERMILION, literal, prepare
 from .summary import ONLY_IF, Rows
-from .tables import Table, capitalised, p_value, with_limits
+from .tables import Table, capitalised, p_equals, p_value, with_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +31,13 @@ class Finding(NamedTuple):
     high: float = math.nan
     #: None for a quotient.
     decimals: int | None = None
+
+    @property
+    def sentence(self) -> str:
+        """The statement, and then its figures."""
+        estimate, limits = with_limits(self.estimate, self.low, self.high, self.decimals)
+        interval = f"{100 * (1 - 2 * self.level):g}% CI {limits}"
+        return f"{self.statement}. The {self.measure} is {estimate} ({interval}), one-sided {p_equals(self.p_value)}."
 
     def cells(self, with_level: bool) -> list[str]:
         """Return the measure, its estimate and its interval."""
@@ -56,18 +64,21 @@ class ClaimVerdict(NamedTuple):
 
 
 def _sentence(verdict: ClaimVerdict, is_graph: bool) -> str:
+    """Give a claim's title, statement and p-values. The verdict stands before them."""
     statements = " and ".join(dict.fromkeys(filter(None, (x.statement for x in verdict.findings))))
-    figures = f"(one-sided p {p_value(verdict.p_value)}, adjusted {p_value(verdict.adjusted_p)})"
+    is_news = statements and statements.casefold() != verdict.title.casefold()
+    statements = f": {'' if verdict.shown else 'the claim that '}{statements}" if is_news else ""
+    each = f", in all {len(verdict.findings)} analyses" if len(verdict.findings) > 1 else ""
+    figures = f"(one-sided {p_equals(verdict.p_value)}, adjusted {p_equals(verdict.adjusted_p)})"
+    text = f"{verdict.title}{statements}{each} {figures}."
     if verdict.in_doubt:
-        return f"Significant {figures}, but it holds {ONLY_IF}"
-    if verdict.shown:
-        each = f", in all {len(verdict.findings)} analyses" * (len(verdict.findings) > 1)
-        return f"Shown{f': {statements}' * bool(statements)}{each} {figures}."
-    if verdict.p_value < verdict.level:
+        return f"{text} It holds {ONLY_IF}"
+    if not verdict.shown and is_significant(verdict.p_value, verdict.level):
         return (
-            f"Not shown {figures}, since {'too little weight reached it' if is_graph else 'an earlier claim failed'}."
+            f"{text} It does not count, since "
+            f"{'too little weight reached it' if is_graph else 'an earlier claim failed'}."
         )
-    return f"Not shown {figures}."
+    return text
 
 
 def procedure(verdicts: Sequence[ClaimVerdict], level: float, is_graph: bool) -> str:
@@ -83,7 +94,7 @@ def procedure(verdicts: Sequence[ClaimVerdict], level: float, is_graph: bool) ->
 
 def claim_rows(verdicts: Sequence[ClaimVerdict], is_graph: bool) -> Rows:
     """Word each verdict."""
-    return [(f"{k}. {x.word.capitalize()}", f"{x.title}. {_sentence(x, is_graph)}") for k, x in enumerate(verdicts, 1)]
+    return [(f"{k}. {x.word.capitalize()}", _sentence(x, is_graph)) for k, x in enumerate(verdicts, 1)]
 
 
 def claims_as_text(verdicts: Sequence[ClaimVerdict]) -> Table:

@@ -1,4 +1,4 @@
-"""The figure of a test: the tested quantity against its margin, above the three comparisons."""
+"""The figure of a test: the tested quantity against its margin, above the comparisons."""
 
 from __future__ import annotations
 
@@ -12,9 +12,8 @@ import pandas as pd
 
 from ..inference.analysis import Findings
 from ..inputs.data.source import Source
-from ..inputs.data.trial import R_NAMES
-from ..numerics.arrays import ARMS, PAIRED_ARMS
 from .axes import BLACK, BLUE, GREEN, GREY, VERMILION, literal, prepare
+from .hypotheses import short_names, words_of
 from .summary import decimals_of
 from .tables import capitalised, decimals_for, p_equals, with_limits
 
@@ -22,6 +21,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (8.4, 4.8)
+
+
+def size(comparisons: int) -> tuple[float, float]:
+    """Return the figure's size in inches, which grows with more than three comparisons."""
+    return SIZE[0], SIZE[1] + 0.65 * max(comparisons - 3, 0)
 
 
 def _set_range(ax: Axes, values: Sequence[float], log: bool) -> None:
@@ -74,7 +78,7 @@ def _draw_tested(ax: Axes, findings: Findings) -> None:
     measure = hypothesis.measure
     margins = [measure.reported(bound) for bound in hypothesis.bounds]
     no_difference = measure.reported(0.0) if measure.denominator is None else 1.0
-    is_ratio = measure.name.endswith("ratio") and findings.estimate > 0 and low >= 0
+    is_ratio = hypothesis.bounds_a_ratio and findings.estimate > 0 and low >= 0
     _set_range(ax, [findings.estimate, low, high, no_difference, *margins], is_ratio)
     ax.set_ylim(0.7, -0.9)
     region = np.clip([measure.reported(edge) for edge in hypothesis.region], *ax.get_xlim())
@@ -85,15 +89,17 @@ def _draw_tested(ax: Axes, findings: Findings) -> None:
         place = (margin, 1), (0, 2), ("data", "axes fraction"), "offset points"
         ax.annotate(f"margin {margin:.4g}", *place, ha="center", va="bottom", color=VERMILION, fontsize="small")
     _draw_interval(ax, 0, findings.estimate, low, high)
-    subject = "of the reference's effect" if measure.name == "retention" else "experiment vs reference"
-    ax.set_yticks([0], [f"{capitalised(measure.name)}\n{subject}"], fontweight="bold")
-    ax.set_xlabel(f"{capitalised(measure.name)} (shaded: {hypothesis.words.claim.lower()})", fontsize="small")
-    p = float(np.max([outcome.p_value for outcome in findings.main]))
+    names = short_names(findings.arms)
+    subject = f"of the effect of {names[1]}" if hypothesis.kind == "retention" else f"{names[0]} vs {names[1]}"
+    ax.set_yticks([0], [f"{capitalised(measure.name)}\n{_wrapped(subject)}"], fontweight="bold")
+    ax.set_xlabel(f"{capitalised(measure.name)} (shaded: {words_of(hypothesis).claim.lower()})", fontsize="small")
+    p = float(np.max([step.result.p_value for step in findings.verdict.main]))
     figures = _figures(findings.estimate, low, high, decimals_of(measure, findings.errors))
-    gates_pass = all(gate.p_value < findings.gate_level for gate in findings.gates)
-    proviso = "" if gates_pass else "\ndescriptive only: no\nassay sensitivity"
-    if gates_pass and findings.denied:
-        proviso = "\nnot confirmed by\nthe score test"
+    proviso = ""
+    if not findings.verdict.gates_are_shown:
+        proviso = "\ndescriptive only: no\nassay sensitivity"
+    elif any(step.is_unconfirmed for step in findings.verdict.steps):
+        proviso = f"\nnot confirmed by\nthe {findings.second_opinion_kind}"
     _write_beside(ax, 0, f"{figures}\n{p_equals(p)} (one-sided){proviso}")
 
 
@@ -106,23 +112,26 @@ def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Ax
     else:
         name, columns, no_difference = f"Difference in {findings.scale.name}", ["estimate", "low", "high"], 0.0
     label = f"{name} ({'higher' if higher_is_better else 'lower'} favours the first arm)"
-    title = textwrap.fill(source.titled(source.endpoint) or "Comparison of the three arms", 60)
-    ax = prepare(ax, title, label, "", SIZE)
+    title = textwrap.fill(source.titled(source.endpoint) or "Comparison of the arms", 60)
+    ax = prepare(ax, title, label, "", size(len(comparisons)))
     ax.xaxis.label.set_fontsize("small")
     ax.title.set_fontweight("bold")
 
     values, decimals = comparisons[columns].to_numpy(), decimals_for(comparisons["se"])
     _set_range(ax, [*values.ravel(), no_difference], ratio is not None)
-    ax.set_ylim(2.6, -3.1)
+    bottom = len(values) - 0.4
+    ax.set_ylim(bottom, -3.1)
     for row, (figures, p) in enumerate(zip(values, comparisons["p_two_sided"], strict=True)):
         _draw_interval(ax, row, *figures)
         _write_beside(ax, row, f"{_figures(figures[0], figures[1], figures[2], decimals)}\n{p_equals(p)} (two-sided)")
-    ax.plot([no_difference] * 2, [-0.5, 2.6], color=BLACK, linestyle=":", linewidth=1)
-    labels = ARMS if source.labels == R_NAMES else source.labels  # bare arrays have no names
-    arms = [f"{label} (n = {size})" for label, size in zip(labels, source.sizes, strict=False)] or labels
-    ax.set_yticks(
-        range(3), [f"{_wrapped(arms[first])}\n{_wrapped(f'vs {arms[second]}')}" for first, second in PAIRED_ARMS]
-    )
+    ax.plot([no_difference] * 2, [-0.5, bottom], color=BLACK, linestyle=":", linewidth=1)
+    sizes = source.all_sizes
+    arms = [
+        f"{name} (n = {sizes[label]})" if sizes else name
+        for name, label in zip(short_names(findings.arms), findings.arms.labels, strict=True)
+    ]
+    names = [f"{_wrapped(arms[first])}\n{_wrapped(f'vs {arms[second]}')}" for first, second in findings.arms.pairs]
+    ax.set_yticks(range(len(names)), names)
     _write_beside(ax, -2.95, f"Estimate ({100 * (1 - 2 * findings.sig_level):g}% CI)", color=GREY)
-    _draw_tested(ax.inset_axes((0, 0.74, 1, 0.17)), findings)
+    _draw_tested(ax.inset_axes((0, 1 - 1.482 / (bottom + 3.1), 1, 0.969 / (bottom + 3.1))), findings)
     return ax

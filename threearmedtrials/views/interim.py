@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from ..inference.hypothesis import Hypothesis
 from ..inference.sequential.rule import Look, State
+from .hypotheses import beat_placebo, words_of
 from .summary import ONLY_IF
 from .tables import capitalised, significant
 
@@ -26,7 +27,7 @@ def progress(look: int, looks: int, patients: int, fraction: float) -> str:
 
 def shown(hypothesis: Hypothesis, state: State, in_doubt: bool) -> str:
     """Say what is shown."""
-    gate, words = f"the {hypothesis.gate_arms[0]} beats placebo", hypothesis.words
+    gate, words = beat_placebo(hypothesis.gate_arms), words_of(hypothesis)
     if not state.gate_shown:
         return f"Nothing. It is not shown that {gate}, and until then the main test does not count."
     if in_doubt:
@@ -34,7 +35,7 @@ def shown(hypothesis: Hypothesis, state: State, in_doubt: bool) -> str:
         return f"{claims} {ONLY_IF}"
     if not state.main_shown:
         return f"{capitalised(gate)}. {words.claim} is not shown."
-    return f"{capitalised(gate)}. {words.claim} is shown: the experiment {words.goal}."
+    return f"{capitalised(gate)}. {words.claim} is shown: {words.statement}."
 
 
 def why_to_stop(look: Look, binding: bool, in_doubt: bool) -> str:

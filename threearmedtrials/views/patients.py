@@ -20,7 +20,7 @@ def _file_rows(origin: Origin) -> Rows:
 
 def _accounting(source: Source, counts: tuple[RowCount, ...]) -> Table:
     """Follow the patients from the file to the analysis."""
-    analysed = source.total + sum(count for _, count in source.further)
+    analysed = source.analysed
     # An identifier that starts again in each arm or site counts too few.
     known = all(count.patients is not None and count.patients >= analysed for count in counts)
     rows, before = [], counts[0].patients

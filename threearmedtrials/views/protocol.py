@@ -12,6 +12,7 @@ from ..inference.hypothesis import Hypothesis, Scale
 from ..inputs.arguments.parameters import enrolment, read_dropout
 from ..models import Model
 from ..models.base import Params
+from .hypotheses import beat_placebo, words_of
 from .summary import Summary, direction, level_in_words
 from .tables import Table
 from .titles import CORRECTIONS
@@ -55,12 +56,10 @@ def _three(values: Iterable[object]) -> str:
 
 def _aim(basis: Basis) -> str:
     hypothesis, scale = basis.hypothesis, Scale.of(basis.model)
-    words, arms = hypothesis.words, hypothesis.gate_arms
-    aim = f"that the experiment {words.goal} ({words.claim.lower()}, {words.bound}), measured as {words.terms}"
+    words, arms = words_of(hypothesis), hypothesis.gate_arms
+    aim = f"that {words.statement} ({words.claim.lower()}, {words.bound}), measured as {words.terms}"
     if arms:
-        aim = (
-            f"first that {'both treatments beat' if len(arms) > 1 else f'the {arms[0]} beats'} placebo, and then {aim}"
-        )
+        aim = f"first that {beat_placebo(arms)}, and then {aim}"
     return f"The trial is to show {aim}. {direction((hypothesis.sign < 0) != scale.reverses, scale)}"
 
 

@@ -7,10 +7,13 @@ from html import escape
 from typing import NamedTuple
 
 from .._errors import in_doubt
-from ..inference.analysis import Findings, StepResult
+from ..inference.analysis import Findings
+from ..inference.arms import ArmSet
 from ..inference.hypothesis import Hypothesis, Measure, Scale
+from ..inference.verdict import StepResult, is_significant
 from ..inputs.data.source import Source
 from ..numerics.arrays import ARMS
+from .hypotheses import beat_placebo, sentence_names, short_names, words_of
 from .rformat import format_number, format_p_value
 from .tables import capitalised, decimals_for, number, p_equals, significant, with_limits
 
@@ -22,14 +25,16 @@ ONLY_IF = (
 )
 
 
-class Facts(NamedTuple):
-    """What a result says of its trial."""
+class TestedTrial(NamedTuple):
+    """What a test's summary says of its trial, whatever the level."""
 
     method: str
     source: Source
     higher_is_better: bool
     means: Sequence[float]
     cautions: Sequence[str]
+    #: Says so if a ratio margin was turned round.
+    margin_note: str = ""
 
 
 class Summary(str):
@@ -46,7 +51,7 @@ def _patients(source: Source) -> str:
     """Count who was used, and who was left out and why."""
     if not source.sizes:
         return "Not given."
-    used = ", ".join(f"{arm} {size}" for arm, size in zip(ARMS, source.sizes, strict=True))
+    used = ", ".join(f"{arm} {size}" for arm, size in zip(short_names(source.arms), source.sizes, strict=False))
     reasons = {
         "with a missing outcome": sum(source.missing),
         "with a missing covariate or exposure": source.incomplete,
@@ -82,87 +87,99 @@ def level_in_words(hypothesis: Hypothesis, level: float, form: str = "g") -> str
     return f"level {hypothesis.gate_level:{form}} against placebo, and {level:{form}} against the reference"
 
 
-def hypothesis_in_words(facts: Facts, findings: Findings) -> str:
+def hypothesis_in_words(trial: TestedTrial, findings: Findings) -> str:
     """State what is tested, in which direction and at which level."""
-    words = findings.hypothesis.words
-    return (
-        f"The experiment {words.goal} ({words.bound}), measured as {words.terms}. "
-        f"{direction(facts.higher_is_better, findings.scale)} "
-        f"Each test is one-sided at {level_in_words(findings.hypothesis, findings.sig_level)}."
-    )
+    words = words_of(findings.hypothesis, findings.arms)
+    sentences = [
+        f"{capitalised(words.statement)} ({words.bound}), measured as {words.terms}.",
+        direction(trial.higher_is_better, findings.scale),
+        trial.margin_note,
+        f"Each test is one-sided at {level_in_words(findings.hypothesis, findings.sig_level)}.",
+    ]
+    return " ".join(filter(None, sentences))
 
 
-def _figures(outcome: StepResult) -> str:
-    return f"T = {format_number(outcome.statistic, 5)}, p-value {format_p_value(outcome.p_value)}"
+def _figures(result: StepResult) -> str:
+    return f"T = {format_number(result.statistic, 5)}, p-value {format_p_value(result.p_value)}"
 
 
-def _rounded_figures(outcome: StepResult) -> str:
-    return f"T = {number(outcome.statistic, 3)}, one-sided {p_equals(outcome.p_value)}"
+def _rounded_figures(result: StepResult) -> str:
+    return f"T = {number(result.statistic, 3)}, one-sided {p_equals(result.p_value)}"
+
+
+def _against_placebo(arm: str, arms: ArmSet) -> str:
+    names = short_names(arms)
+    return capitalised(f"{names[ARMS.index(arm)]} against {names[2]}")
 
 
 def _steps(findings: Findings, figures: Callable[[StepResult], str]) -> Rows:
     """Report the steps in their fixed order. The first failure ends the claims."""
-    rows, failed = [], None
-    for place, outcome in enumerate((*findings.gates, *findings.main), 1):
-        is_gate = place <= len(findings.gates)
-        passed = outcome.p_value < (findings.gate_level if is_gate else findings.sig_level)
-        verdict = f"{'' if passed else 'not '}{'shown' if is_gate else 'significant'}"
-        if passed and outcome.name in findings.denied:
-            verdict = f"significant, but not by the {findings.second_opinion}"
-        text = f"{figures(outcome)}; {f'descriptive only, as step {failed} failed' if failed else verdict}."
-        if is_gate:
-            rows.append((f"{place}. Assay sensitivity", f"{capitalised(outcome.name)}: {text}"))
+    hypothesis, rows, failed = findings.hypothesis, [], None
+    for place, step in enumerate(findings.verdict.steps, 1):
+        is_gate = place <= len(hypothesis.gate_arms)
+        if failed:
+            verdict = f"descriptive only, as step {failed} failed"
+        elif step.is_unconfirmed:
+            verdict = f"significant, but not by the {findings.second_opinion_kind}"
         else:
-            rows.append((f"{place}. {capitalised(outcome.name)}{' test' * (len(outcome.name) < 12)}", text))
-        failed = failed or (None if passed else place)
-    if "experiment" not in findings.hypothesis.gate_arms:
-        text = f"Experiment against placebo: {figures(findings.pairs['experiment - placebo'])}."
+            verdict = f"{'' if step.is_shown else 'not '}{'shown' if is_gate else 'significant'}"
+        text = f"{figures(step.result)}; {verdict}."
+        if is_gate:
+            gate = _against_placebo(hypothesis.gate_arms[place - 1], findings.arms)
+            rows.append((f"{place}. Assay sensitivity", f"{gate}: {text}"))
+        else:
+            name = "Retention test" if hypothesis.kind == "retention" else capitalised(step.result.name)
+            rows.append((f"{place}. {name}", text))
+        failed = failed or (None if step.is_shown else place)
+    if "experiment" not in hypothesis.gate_arms:
+        text = f"{_against_placebo('experiment', findings.arms)}: {figures(findings.pairs['experiment - placebo'])}."
         rows.append(("Outside the steps", text))
     return rows
 
 
-def _beat_placebo(arms: Sequence[str]) -> str:
-    return "both treatments beat placebo" if len(arms) > 1 else f"the {arms[0]} beats placebo"
-
-
 def _experiment_on_its_own(findings: Findings) -> str:
     """Say what the experiment does show, although a gate has failed."""
-    rivals = ("placebo", "the reference")
-    p_values = (findings.pairs[f"experiment - {rival.split()[-1]}"].p_value for rival in rivals)
-    beaten = [rival for rival, p_value in zip(rivals, p_values, strict=True) if p_value < findings.gate_level]
-    if "placebo" not in beaten:
+    experiment, reference, placebo = sentence_names(findings.arms)[:3]
+    beats_placebo, beats_reference = (
+        is_significant(findings.pairs[pair].p_value, findings.gate_level)
+        for pair in ("experiment - placebo", "experiment - reference")
+    )
+    if not beats_placebo:
         return ""
+    beaten = f"{placebo} and {reference}" if beats_reference else placebo
     return (
-        f" The experiment itself beats {' and '.join(beaten)}, but that is a claim only if the protocol put "
-        "its test against placebo first."
+        f" {capitalised(experiment)} itself beats {beaten}, but that is a claim only if the protocol put its test "
+        "against placebo first."
     )
 
 
-def conclusion(facts: Facts, findings: Findings) -> str:
+def conclusion(trial: TestedTrial, findings: Findings) -> str:
     """Say what is shown."""
-    words, arms, level = findings.hypothesis.words, findings.hypothesis.gate_arms, findings.sig_level
-    if failed := [
-        arm for arm, gate in zip(arms, findings.gates, strict=True) if not gate.p_value < findings.gate_level
-    ]:
+    words, verdict = words_of(findings.hypothesis, findings.arms), findings.verdict
+    gate_arms = findings.hypothesis.gate_arms
+    if failed := [arm for arm, gate in zip(gate_arms, verdict.gates, strict=True) if not gate.is_shown]:
         return (
-            f"{words.claim} is not shown. The trial does not show that {_beat_placebo(failed[:1])}, and without "
-            f"that, the comparison of the two treatments means nothing.{_experiment_on_its_own(findings)}"
+            f"{words.claim} is not shown. The trial does not show that {beat_placebo(failed[:1], findings.arms)}, and "
+            f"without that, the comparison of the two treatments supports no claim.{_experiment_on_its_own(findings)}"
         )
-    if not all(outcome.p_value < level for outcome in findings.main):
-        gates = f"{_beat_placebo(arms)}, but " if arms else ""
-        return f"{words.claim} is not shown: {gates}the data do not show that the experiment {words.goal}."
-    if in_doubt(all_cautions(facts, findings)):
+    gates = beat_placebo(gate_arms, findings.arms) if gate_arms else ""
+    if not verdict.is_shown:
+        return (
+            f"{words.claim} is not shown: {f'{gates}, but ' if gates else ''}the data do not show that "
+            f"{words.statement}."
+        )
+    if in_doubt(all_cautions(trial, findings)):
         return f"{words.claim} is shown {ONLY_IF}"
-    return f"{words.claim} is shown: {f'{_beat_placebo(arms)}, and ' if arms else ''}the experiment {words.goal}."
+    return f"{words.claim} is shown: {f'{gates}, and ' if gates else ''}{words.statement}."
 
 
-def all_cautions(facts: Facts, findings: Findings) -> list[str]:
+def all_cautions(trial: TestedTrial, findings: Findings) -> list[str]:
     """List the call's cautions, and those that the findings add."""
-    return list(dict.fromkeys((*facts.cautions, *findings.cautions)))
+    return list(dict.fromkeys((*trial.cautions, *findings.cautions)))
 
 
 def decimals_of(measure: Measure, pair_errors: Sequence[float]) -> int | None:
-    """Return those of a tested quantity, which are those of the table of comparisons; None for a quotient."""
+    """Return the decimals of a tested quantity, as the table of comparisons has them; None for a quotient."""
     return decimals_for(pair_errors) if measure.denominator is None else None
 
 
@@ -190,19 +207,20 @@ def lay_out(title: str, rows: Rows, cautions: Sequence[str]) -> Summary:
     return Summary("\n".join([textwrap.fill(title, 96), "", *lines]))
 
 
-def write_summary(facts: Facts, findings: Findings) -> Summary:
+def write_summary(trial: TestedTrial, findings: Findings) -> Summary:
     """Report a test."""
-    estimates = ", ".join(f"{arm} {significant(mean, 5)}" for arm, mean in zip(ARMS, facts.means, strict=True))
-    if findings.scale.estimate not in ("mean", "estimate"):
+    by_arm = zip(short_names(findings.arms), trial.means, strict=False)
+    estimates = ", ".join(f"{arm} {significant(mean, 5)}" for arm, mean in by_arm)
+    if findings.scale.basis != "unknown":
         estimates += f" ({findings.scale.estimate})"
     estimate = "undefined" if math.isnan(findings.estimate) else significant(findings.estimate)
     rows = [
-        ("Data", facts.source.name),
-        ("Hypothesis", hypothesis_in_words(facts, findings)),
-        *patient_rows(facts.source),
+        ("Data", trial.source.name),
+        ("Hypothesis", hypothesis_in_words(trial, findings)),
+        *patient_rows(trial.source),
         ("Estimates", estimates),
         *_steps(findings, _figures),
         _estimate_row(findings, estimate, " to ".join(map(significant, findings.interval[:2]))),
-        ("Conclusion", conclusion(facts, findings)),
+        ("Conclusion", conclusion(trial, findings)),
     ]
-    return lay_out(facts.method, rows, all_cautions(facts, findings))
+    return lay_out(trial.method, rows, all_cautions(trial, findings))

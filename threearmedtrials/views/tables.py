@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..inference.arms import ArmSet
 from ..inference.hypothesis import Scale
-from ..numerics.arrays import ARMS, PAIRED_ARMS
+from ..numerics.arrays import ARMS
 
-_DESCRIBED = {"sd": "SD", "events": "Events", "exposure": "Exposure", "median": "Median"}
+_DESCRIBED = {"sd": "SD", "sd_of_log": "SD of log", "events": "Events", "exposure": "Exposure", "median": "Median"}
 
 
 class Table(NamedTuple):
@@ -86,31 +87,31 @@ def p_equals(p: float) -> str:
     return f"p = {p_value(p)}".replace("= <", "< ")
 
 
-def pair_names(labels: Sequence[str], *, ratio: bool) -> list[str]:
-    """Name the three comparisons by the arms' own labels."""
-    return [f"{labels[first]} {'/' if ratio else '−'} {labels[second]}" for first, second in PAIRED_ARMS]
+def pair_names(arms: ArmSet, *, ratio: bool) -> list[str]:
+    """Name the comparisons by the arms' own labels."""
+    return [f"{arms.labels[first]} {'/' if ratio else '−'} {arms.labels[second]}" for first, second in arms.pairs]
 
 
-def arms_as_text(
-    table: pd.DataFrame, scale: Scale, level: float, pair_errors: Iterable[float], *, adjusted: bool
-) -> Table:
+def arms_as_text(table: pd.DataFrame, scale: Scale, level: float, pair_errors: Iterable[float]) -> Table:
     """Lay out `HTest.table`. Estimates against placebo are comparisons too, and are rounded as those."""
-    against_placebo = table["se"].iloc[2] == 0 and scale.outcome in ("real", "survival")
+    against_placebo = (table["se"] == 0).any() and scale.outcome in ("real", "survival")
     decimals = decimals_for(pair_errors if against_placebo else table["se"])
     described = [name for name in _DESCRIBED if name in table]
-    needs_the_word = adjusted and scale.estimate in ("mean", "proportion", "rate")
-    estimate = capitalised("adjusted " * needs_the_word + scale.estimate)
+    estimate = capitalised(scale.estimate)
     header = ["Arm", "n", *(_DESCRIBED[name] for name in described), estimate, "SE", f"{100 * level:g}% CI"]
     rows = []
     for label, row in table.iterrows():
         is_fixed = row["se"] == 0 and row["low"] == row["high"]  # the base of the ratios
         spread = ["–", "–"] if is_fixed else [number(row["se"], decimals), interval(row["low"], row["high"], decimals)]
-        figures = [number(row[name], decimals if name == "sd" else None) for name in ("n", *described)]
+        figures = [
+            number(row[name], decimals if name == "sd" else 3 if name == "sd_of_log" else None)
+            for name in ("n", *described)
+        ]
         rows.append([str(label), *figures, number(row["estimate"], decimals), *spread])
     return Table(header, rows)
 
 
-def comparisons_as_text(table: pd.DataFrame, labels: Sequence[str], scale: Scale, level: float) -> Table:
+def comparisons_as_text(table: pd.DataFrame, arms: ArmSet, scale: Scale, level: float) -> Table:
     """Lay out `HTest.comparisons`. On a log scale the ratios are shown."""
     is_ratio = scale.ratio is not None
     estimate, low, high = ("ratio", "ratio_low", "ratio_high") if is_ratio else ("estimate", "low", "high")
@@ -118,7 +119,7 @@ def comparisons_as_text(table: pd.DataFrame, labels: Sequence[str], scale: Scale
     names = [capitalised(scale.ratio.name), "SE of log"] if scale.ratio else ["Difference", "SE"]
     header = ["Comparison", *names, f"{100 * level:g}% CI", *["df"] * ("df" in table), "p (two-sided)"]
     rows = []
-    for name, (_, row) in zip(pair_names(labels, ratio=is_ratio), table.iterrows(), strict=True):
+    for name, (_, row) in zip(pair_names(arms, ratio=is_ratio), table.iterrows(), strict=True):
         error = row["se"] / abs(scale.ratio.per_log) if scale.ratio else row["se"]
         df = [number(_rounded(row["df"], 2) if np.isfinite(row["df"]) else row["df"])] if "df" in table else []
         figures = [number(row[estimate], decimals), number(error, decimals), interval(row[low], row[high], decimals)]

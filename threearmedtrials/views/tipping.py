@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import counted
 from ..inference.hypothesis import Hypothesis
 from ..inference.tipping import Tipping
 from ..inputs.data.source import Source
 from .axes import BLACK, GREEN, prepare
+from .hypotheses import compared_names, words_of
 from .tables import significant
 
 if TYPE_CHECKING:
@@ -21,56 +24,68 @@ _FAILURES = ("#F3C7A6", "#D9D9D9", "#E7BFD6", "#F0E9A8")
 
 
 def _missing_outcomes(count: int, arm: str) -> str:
-    return f"the {count} missing outcome{'' if count == 1 else 's'} on the {arm}"
+    return f"the {counted(count, 'missing outcome')} on {arm}"
 
 
-def _change(shift: float, outcomes: str, source: Source, counts: bool, higher_is_better: bool) -> str:
-    """Word a shift of one arm's missing outcomes. A positive one makes them worse."""
-    if counts:
-        start = "as imputed" if source.imputed else "set at the observed rate"
-        patients = "1 patient" if abs(shift) == 1 else f"{abs(shift):.0f} patients"
-        return f"{outcomes}, {start}, are turned to the {'worse' if shift > 0 else 'better'} value for {patients}"
-    way = "lower" if higher_is_better == (shift > 0) else "higher"
-    return f"{outcomes} are {significant(abs(shift), 3)} units of {source.titled(source.endpoint)} {way} than imputed"
+def _change(shift: float, outcomes: str, source: Source, counts: bool, hypothesis: Hypothesis) -> str:
+    """Word a shift of one arm's missing outcomes. A positive one counts against that arm."""
+    is_lower = (hypothesis.sign < 0) == (shift > 0)
+    if not counts:
+        size = f"{significant(abs(shift), 3)} units of {source.titled(source.endpoint)}"
+        return f"{outcomes} are {size} {'lower' if is_lower else 'higher'} than imputed"
+    value = "the worse value" if shift > 0 else "the better value"
+    if hypothesis.kind == "bounds":  # which does not say what is better
+        value = "non-response" if is_lower else "response"
+    start = "as imputed" if source.imputed else "set at the observed rate"
+    return f"{outcomes}, {start}, are turned to {value} for {counted(abs(shift), 'patient')}"
 
 
-def _without_a_shift(claim: str, found: Tipping) -> str:
-    step = f"the step {found.failed_step!r} fails"
+def _without_a_shift(claim: str, found: Tipping, step: str) -> str:
     if found.is_shown:
         return (
             f"{claim} is shown in the patients with an outcome, but is lost once the missing outcomes are set at the "
-            f"observed rates: {step}."
+            f"observed rates{step}."
         )
     origin = " The figure fills in the missing outcomes as if they were data, which the analysis does not."
-    return f"{claim} is not shown even without a shift: {step}.{origin if found.is_shown_at_origin else ''}"
+    return f"{claim} is not shown even without a shift{step}.{origin if found.is_shown_at_origin else ''}"
 
 
 def sentence(hypothesis: Hypothesis, found: Tipping, source: Source, counts: bool) -> str:
-    """Say where the conclusion is lost, in the outcome's units or in patients."""
-    claim, higher_is_better, missing = hypothesis.words.claim, hypothesis.sign < 0, source.imputed or source.missing
-    outcomes = _missing_outcomes(missing[0], "experiment")
+    """Say where the conclusion is lost, in the outcome's units or, with `counts`, in patients."""
+    claim, (first, second) = words_of(hypothesis).claim, compared_names(hypothesis, source.arms)
+    outcomes, has_steps = _missing_outcomes(found.n_missing[0], first), len(hypothesis.steps) > 1
     if found.shift == 0:
-        return _without_a_shift(claim, found)
+        return _without_a_shift(claim, found, f": the step {found.failed_step!r} fails" if has_steps else "")
     if np.isfinite(found.shift):
-        change = _change(found.shift, outcomes, source, counts, higher_is_better)
-        return f"{claim} is lost once {change}. The step {found.failed_step!r} then fails."
-    if not missing[0]:
-        holds = f"{claim} holds at any shift of the experiment, which has no missing outcome."
-    elif len(hypothesis.main) > 1:
+        step = f" The step {found.failed_step!r} then fails." if has_steps else ""
+        return f"{claim} is lost once {_change(found.shift, outcomes, source, counts, hypothesis)}.{step}"
+    if not found.n_missing[0]:
+        holds = f"{claim} holds at any shift of {first}, which has no missing outcome."
+    elif hypothesis.is_two_sided or hypothesis.kind == "bounds":
         holds = f"{claim} holds whatever {outcomes} are."
     else:
         extent = f"even if all of {outcomes} take the worse value" if counts else f"however much worse {outcomes} are"
         holds = f"{claim} holds {extent}."
     if np.isinf(found.reference_shift):
         return holds
-    outcomes = _missing_outcomes(missing[1], "reference")
-    return f"{holds} It is lost once {_change(-found.reference_shift, outcomes, source, counts, higher_is_better)}."
+    outcomes = _missing_outcomes(found.n_missing[1], second)
+    return f"{holds} It is lost once {_change(-found.reference_shift, outcomes, source, counts, hypothesis)}."
 
 
-def plane(points: pd.DataFrame, shift: float, reference_shift: float, claim: str, unit: str, ax: Axes | None) -> Axes:
-    """Colour each pair of shifts by the first step that fails."""
-    labels = (f"Worsening of the {arm}'s missing outcomes\nin {unit}" for arm in ("experiment", "reference"))
-    ax = prepare(ax, f"Where {claim.lower()} holds", next(labels), next(labels), SIZE)
+def axis_labels(hypothesis: Hypothesis, source: Source, unit: str) -> tuple[str, ...]:
+    """Label the two arms' shifts."""
+    way = "Worsening" if hypothesis.kind != "bounds" else "Lowering" if hypothesis.sign < 0 else "Raising"
+    return tuple(
+        f"{way} of the missing outcomes on {arm}\nin {unit}" for arm in compared_names(hypothesis, source.arms)
+    )
+
+
+def plane(
+    points: pd.DataFrame, shifts: tuple[float, float], claim: str, labels: Sequence[str], counts: bool, ax: Axes | None
+) -> Axes:
+    """Colour each pair of shifts by the first step that fails, and mark the tipping point of either arm."""
+    shift, reference_shift = shifts
+    ax = prepare(ax, f"Where {claim.lower()} holds", labels[0], labels[1], SIZE)
     from matplotlib import colors, patches, ticker
 
     steps = ["", *sorted(set(points["failed_step"]) - {""})]
@@ -88,9 +103,9 @@ def plane(points: pd.DataFrame, shift: float, reference_shift: float, claim: str
     if 0 < abs(shift) < np.inf:
         handles += ax.plot(shift, 0, "X", color=BLACK, markersize=9, label=f"tipping point: {significant(shift, 3)}")
     if reference_shift < np.inf:
-        label = f"the reference's tipping point: {significant(-reference_shift, 3)}"
+        label = f"the comparator's tipping point: {significant(-reference_shift, 3)}"
         handles += ax.plot(0, -reference_shift, "X", color=BLACK, markersize=9, label=label)
-    for axis in (ax.xaxis, ax.yaxis) if unit == "patients" else ():
+    for axis in (ax.xaxis, ax.yaxis) if counts else ():
         axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.legend(
         handles=handles, fontsize="small", ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13), frameon=False

@@ -1,10 +1,17 @@
 """The titles of results, in R's words where R has them."""
 
+from .._errors import counted
 from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.options import Setting
 from ..models import Model
 
 CORRECTIONS = {"yates": "Yates' continuity correction", "miettinen-nurminen": "the variance of Miettinen and Nurminen"}
+#: Completes "test for ...".
+PURPOSES = {
+    "retention": "the retention of effect hypothesis",
+    "non-inferiority": "non-inferiority by a fixed margin",
+    "equivalence": "equivalence within a fixed margin",
+}
 
 
 def _estimation(model: Model) -> str:
@@ -13,17 +20,33 @@ def _estimation(model: Model) -> str:
     return f" (with {'' if model.restricted else 'un'}restricted variance estimation)"
 
 
-def test_title(setting: Setting, hypothesis: Hypothesis) -> str:
-    """Name a test."""
-    model, purpose = setting.model, f"test for {hypothesis.words.title}"
+def test_title(setting: Setting, hypothesis: Hypothesis, remark: str = "") -> str:
+    """Name a test as R does, with any remark on its adjustment."""
+    model, purpose = setting.model, f"test for {PURPOSES[hypothesis.kind]}"
+    title, stop = f"Wald-type {purpose}", ""
     if setting.permutations:
-        return f"Studentized permutation {purpose}"
+        title = f"Studentized permutation {purpose}"
+    elif model.name is None:
+        title += " using method of moments estimators"
+    elif "var_equal" in model.options:
+        title += f" for normally distributed endpoints with {'equal' if model.pooled else 'unequal'} variances"
+        stop = "."  # R ends this title alone so
+    else:
+        title += f"{_estimation(model) if setting.estimation_named else ''} for the '{model.name} model'"
+    return f"{title}, {remark}" if remark else title + stop
+
+
+def model_title(setting: Setting) -> str:
+    """Name a model without any hypothesis."""
+    model = setting.model
+    if setting.permutations:
+        return "means under studentised permutations"
     if model.name is None:
-        return f"Wald-type {purpose} using method of moments estimators"
+        return "means and variances without a distribution"
     if "var_equal" in model.options:
-        variances = "equal" if model.pooled else "unequal"
-        return f"Wald-type {purpose} for normally distributed endpoints with {variances} variances."
-    return f"Wald-type {purpose}{_estimation(model) * setting.estimation_named} for the '{model.name} model'"
+        return f"normal model with {'equal' if model.pooled else 'unequal'} variances"
+    scale = "" if model.linear or "h" not in model.options else f" of the {model.scale}"
+    return f"{model.endpoint} model{scale}{_estimation(model) if model.restricted else ''}"
 
 
 def power_title(model: Model, hypothesis: Hypothesis) -> str:
@@ -32,21 +55,15 @@ def power_title(model: Model, hypothesis: Hypothesis) -> str:
     title = f"Power calculation for Wald-type test{how} in three-arm trial with {model.endpoint} endpoints"
     if model.name is None:
         title = "Wald-type test for three-arm trials power calculation"
-    return title + ", jointly with assay sensitivity" * bool(hypothesis.gates)
+    return f"{title}, jointly with assay sensitivity" if hypothesis.gates else title
 
 
 def estimates_title(kind: str, model: str, hypothesis: Hypothesis) -> str:
     """Name a test of `ArmEstimates`."""
-    return f"{kind} for {hypothesis.words.title} using {model}"
+    return f"{kind} for {PURPOSES[hypothesis.kind]} using {model}"
 
 
 def sequential_title(model: Model, hypothesis: Hypothesis, looks: int) -> str:
     """Name a design with interim looks."""
     endpoints = f", with {model.endpoint} endpoints" if model.endpoint else ""
-    return f"Three-arm trial with {looks} look{'s' * (looks > 1)} for {hypothesis.words.title}{endpoints}"
-
-
-def model_of(title: str, hypothesis: Hypothesis) -> str:
-    """Take the hypothesis out of a test's title, and the type of sandwich, which can follow the data."""
-    rest = title.partition(hypothesis.words.title)[2]
-    return rest.replace(" (HC2)", "").replace(" (HC3)", "").strip(" .").removeprefix("for ").removeprefix("using ")
+    return f"Three-arm trial with {counted(looks, 'look')} for {PURPOSES[hypothesis.kind]}{endpoints}"

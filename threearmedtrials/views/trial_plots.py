@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..inference.cox.curves import Curve
-from .axes import BLUE, GREY, VERMILION, literal, prepare
+from .axes import BLACK, BLUE, GREEN, GREY, PURPLE, VERMILION, literal, prepare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STYLES = ((BLUE, "o", "-"), (VERMILION, "s", "--"), (GREY, "^", ":"))
+_STYLES = (
+    (BLUE, "o", "-"),
+    (VERMILION, "s", "--"),
+    (GREY, "^", ":"),
+    (GREEN, "D", "-."),
+    (PURPLE, "v", "-"),
+    (BLACK, "P", "--"),
+)
 SIZE = (7.6, 5.2)
 
 
@@ -40,7 +48,7 @@ def _counts_below(
         )
 
     write(heading, 0, 0, False, ha="right", fontweight="bold")
-    for row, ((label, values), (colour, *_)) in enumerate(zip(counts.items(), _STYLES, strict=True), 1):
+    for row, ((label, values), (colour, *_)) in enumerate(zip(counts.items(), cycle(_STYLES)), 1):
         write(literal(label), 0, row, False, ha="right", color=colour)
         for x, count in zip(positions, values, strict=True):
             write(str(count), x, row, True, ha="center", color=colour)
@@ -59,7 +67,7 @@ def over_time(by_visit: pd.DataFrame, endpoint: str, visit_name: str, level: flo
     visits = by_visit["visit"].unique()
     positions, arms = np.arange(len(visits)), dict(iter(by_visit.groupby("arm", sort=False)))
     handles = []
-    for shift, rows, (colour, marker, line) in zip((-0.07, 0, 0.07), arms.values(), _STYLES, strict=True):
+    for shift, rows, (colour, marker, line) in zip(np.linspace(-0.07, 0.07, len(arms)), arms.values(), cycle(_STYLES)):
         reach = [rows["estimate"] - rows["low"], rows["high"] - rows["estimate"]]
         style: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": line, "capsize": 3, "elinewidth": 1}
         handles.append(ax.errorbar(positions + shift, rows["estimate"], reach, **style))
@@ -77,7 +85,7 @@ def kaplan_meier(curves: Mapping[str, Curve], endpoint: str, ax: Axes | None) ->
     """Draw the curves with a tick for each censored time."""
     ax = prepare(ax, "Kaplan–Meier curves", f"Time: {endpoint}", "Share without an event", SIZE)
     handles = []
-    for curve, (colour, _, line) in zip(curves.values(), _STYLES, strict=True):
+    for curve, (colour, _, line) in zip(curves.values(), cycle(_STYLES)):
         handles += ax.step([0, *curve.time], [1, *curve.survival], where="post", color=colour, linestyle=line)
         ax.plot(curve.time[curve.censored > 0], curve.survival[curve.censored > 0], "|", color=colour, markersize=5)
     end = max(curve.time[-1] for curve in curves.values())

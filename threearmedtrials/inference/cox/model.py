@@ -12,7 +12,8 @@ import scipy
 
 from ..._errors import show, warn
 from ..._options import option
-from ...numerics.arrays import ARMS, Array, Index, Mask
+from ...numerics.arrays import Array, Index, Mask
+from ..arms import ArmSet
 from ..estimates.normal import HazardEvidence
 from ..regression.covariates import Covariate
 from ..regression.design import independent_columns
@@ -23,7 +24,7 @@ from .risk_sets import RiskSets
 _MAX_STEPS = 40
 _BLOCK = 4096
 _NOT_PROPORTIONAL = 0.005
-_ARMS = "the arms"
+_ARMS, _FURTHER_ARMS = "the arms", "the further arms"
 
 
 def _weighted_products(x: Array, weights: Array) -> Array:
@@ -58,23 +59,23 @@ class _Point:
         return _weighted_products(self.sets.x, exposure) - _weighted_products(self.expected, weights)
 
 
-def _design(arm: Index, covariates: Sequence[Covariate]) -> tuple[Array, list[str]]:
-    """Return the centred covariates, then experiment and reference, and whose each column is."""
+def _design(arm: Index, covariates: Sequence[Covariate], others: Sequence[int], main: int) -> tuple[Array, list[str]]:
+    """Return the centred covariates, then a column for each of the arms `others`, and whose each column is."""
     columns: list[Any] = []
     owners: list[str] = []
     for name, values, levels in covariates:
         own = [values / (values.std() or 1.0)] if levels is None else [values == k for k in range(1, len(levels))]
         columns += own if values.min() < values.max() else [np.zeros(len(arm))]
         owners += [show(name)] * (len(columns) - len(owners))
-    x = np.array([*columns, arm == 0, arm == 1], dtype=np.float64).T
-    return x - x.mean(axis=0), [*owners, _ARMS, _ARMS]
+    x = np.array([*columns, *(arm == k for k in others)], dtype=np.float64).T
+    return x - x.mean(axis=0), [*owners, *(_ARMS if k < main else _FURTHER_ARMS for k in others)]
 
 
-def _refuse_arms_without_events(event: Array, arm: Index) -> None:
-    if not (events := np.bincount(arm, event)[:3]).all():
+def _refuse_arms_without_events(event: Array, arm: Index, arms: ArmSet) -> None:
+    if not (events := np.bincount(arm, event)).all():
         raise ValueError(
-            f"The {ARMS[int(events.argmin())]} arm has no events, so the partial likelihood has no maximum. Check "
-            "which code marks an event, or compare the share of patients with an event by "
+            f"{arms.as_subject(int(events.argmin()))} has no events, so the partial likelihood has no "
+            "maximum. Check which code marks an event, or compare the share of patients with an event by "
             f"{option('distribution', 'binary')}."
         )
 
@@ -96,7 +97,7 @@ def _drop_redundant_columns(sets: RiskSets, owners: list[str]) -> list[str]:
     information = _Point(sets, np.zeros(len(owners))).information(np.ones(len(sets.events)))
     varies = np.diag(information) > 1e-10 * len(sets.events)
     kept = independent_columns(information * np.outer(varies, varies))
-    if not kept[-2:].all():
+    if not kept[np.isin(owners, (_ARMS, _FURTHER_ARMS))].all():
         raise ValueError(
             "The arms are collinear with the covariates or strata, so their effects cannot be told apart. "
             "Drop the column that determines the arm."
@@ -151,13 +152,14 @@ def _trend_p_values(point: _Point, information: Array, owners: Sequence[str]) ->
 
 def _warn_of_drift(p_values: dict[str, float]) -> None:
     for name, p_value in p_values.items():
-        if name == _ARMS and p_value < _NOT_PROPORTIONAL:
+        if name in (_ARMS, _FURTHER_ARMS) and p_value < _NOT_PROPORTIONAL:
             warn(
-                f"The arms' hazards are not proportional (Schoenfeld residuals, p = {p_value:.2g}). So each hazard "
+                f"The {'' if name == _ARMS else 'further '}arms' hazards are not proportional ("
+                f"Schoenfeld residuals, p = {p_value:.2g}). So each hazard "
                 "ratio is an average that depends on the follow-up, and can hide a loss at some times. Look at the "
                 "Kaplan–Meier curves, and consider the share with an event by a fixed time "
                 f"({option('distribution', 'binary')}).",
-                undermines=True,
+                undermines=name == _ARMS,
             )
         elif p_value < _NOT_PROPORTIONAL / len(p_values):
             warn(
@@ -175,16 +177,16 @@ class CoxModel(NamedTuple):
     proportional_p_value: float
 
 
-def fit_model(arms: Sequence[Array], covariates: Sequence[Covariate], strata: Index | None, efron: bool) -> CoxModel:
-    """Fit three arms, and any further ones, of times and event flags."""
-    time, event = np.concatenate(arms, axis=1)
-    arm = np.repeat(range(len(arms)), [outcomes.shape[1] for outcomes in arms])
-    if len(arms) > 3:  # like a covariate's levels, the further arms each have a hazard ratio to placebo
-        levels = ["", *map(str, range(1, len(arms) - 2))]
-        covariates = [*covariates, Covariate("further arm", np.maximum(arm - 2.0, 0), levels)]
-    _refuse_arms_without_events(event, arm)
+def fit_model(
+    samples: Sequence[Array], covariates: Sequence[Covariate], strata: Index | None, efron: bool, arms: ArmSet
+) -> CoxModel:
+    """Fit each arm's times and event flags. The last main arm is the base of the hazard ratios."""
+    time, event = np.concatenate(samples, axis=1)
+    arm = np.repeat(range(len(samples)), [outcomes.shape[1] for outcomes in samples])
+    _refuse_arms_without_events(event, arm, arms)
     kept, covariates = _informative(event, covariates)
-    x, owners = _design(arm[kept], covariates)
+    others = [k for k in range(len(samples)) if k != arms.main - 1]
+    x, owners = _design(arm[kept], covariates, others, arms.main)
     sets = RiskSets(time[kept], event[kept], (np.zeros_like(arm) if strata is None else strata)[kept], x, efron)
     del x
     with np.errstate(all="ignore"):
@@ -192,6 +194,10 @@ def fit_model(arms: Sequence[Array], covariates: Sequence[Covariate], strata: In
         point, information = _maximise(sets, owners)
         p_values = _trend_p_values(point, information, owners)
     _warn_of_drift(p_values)
-    covariance = np.zeros((3, 3))
-    covariance[:2, :2] = np.linalg.inv(information)[-2:, -2:]
-    return CoxModel(HazardEvidence(np.append(-point.coefficients[-2:], 0.0), covariance), point.height, p_values[_ARMS])
+    # Pick the arms' coefficients, which come last, with a row of zeros for the base.
+    picks = np.zeros((len(samples), len(owners)))
+    picks[others, -len(others) :] = np.eye(len(others))
+    drifting = range(arms.main, len(samples)) if p_values.get(_FURTHER_ARMS, 1.0) < _NOT_PROPORTIONAL else ()
+    covariance = picks @ np.linalg.inv(information) @ picks.T
+    evidence = HazardEvidence(0.0 - picks @ point.coefficients, covariance, drifting=tuple(drifting))
+    return CoxModel(evidence, point.height, p_values[_ARMS])

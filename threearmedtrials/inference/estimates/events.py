@@ -22,6 +22,6 @@ class EventEvidence(NormalEvidence):
     def unadjusted(self) -> Evidence | None:
         return self.plain if self.plain.model.linear else None  # on a log scale, `means` are logarithms too
 
-    def score_version(self) -> Evidence | None:
-        robust = super().score_version()
-        return RescaledEvidence(robust or self, self.plain) if self.plain.has_score_version else robust
+    def second_opinion(self) -> Evidence | None:
+        robust = super().second_opinion()
+        return RescaledEvidence(robust or self, self.plain) if self.plain.needs_score_test else robust

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array, combine
-from ..evidence import EACH_ARM, Evidence, Spread
+from ..evidence import Evidence, Spread
 from ..wald.evidence import RescaledEvidence
 
 
@@ -41,6 +41,13 @@ class PooledEvidence(Evidence):
     def efficacy(self) -> Array:
         return np.mean([part.efficacy for part in self.parts], axis=0)
 
+    @property
+    def methods(self) -> str:
+        return (
+            "The completed data sets are pooled by Rubin's rules, with the degrees of freedom of Barnard and Rubin "
+            "(1999)."
+        )
+
     def _estimates(self, contrast: Array) -> Array:
         return np.array([combine(contrast, part.efficacy) for part in self.parts])
 
@@ -60,14 +67,15 @@ class PooledEvidence(Evidence):
 
     def observed_share(self) -> Array:
         """Return the share of each arm's variance that complete data would have too."""
-        within = np.mean([part.spread(EACH_ARM).variance for part in self.parts], axis=0)
-        whole = self.spread(EACH_ARM).variance
-        share = np.divide(within, whole, out=np.ones(3), where=whole > 0)
+        each_arm = np.eye(self.n_arms)
+        within = np.mean([part.spread(each_arm).variance for part in self.parts], axis=0)
+        whole = self.spread(each_arm).variance
+        share = np.divide(within, whole, out=np.ones_like(whole), where=whole > 0)
         return np.where(whole > 0, share, share.min())  # the base of the ratios is in the others' variance
 
     @property
     def events(self) -> Array:
         return np.mean([part.events for part in self.parts], axis=0)
 
-    def score_version(self) -> Evidence | None:
+    def second_opinion(self) -> Evidence | None:
         return RescaledEvidence.of(self, self.parts[0])

@@ -14,7 +14,7 @@ from ..mmrm.design import Visits, build_design
 from ..mmrm.model import MixedModelFit, Solution, first_that_converges, prepare, summarise
 from ..mmrm.reml import NoFitError
 from ..regression.design import independent_columns
-from .evidence import ImputedEvidence
+from .evidence import ImputedEvidence, with_shifts
 from .refits import Models, Refitter, inverses
 from .strategies import FROM_PLACEBO, MAR, matrices
 
@@ -27,6 +27,8 @@ class ImputationPlan(NamedTuple):
     strategy: Index
     event: Index
     delta: Array
+    #: The position of the arm from which strategies such as JR impute.
+    placebo: int
 
 
 class Imputation(NamedTuple):
@@ -42,12 +44,10 @@ class Imputation(NamedTuple):
 class _Imputer:
     """Completes outcomes, which are centred, under a batch of models."""
 
-    def __init__(self, y: Array, z: Array, arms: int, assumed: ImputationPlan) -> None:
+    def __init__(self, y: Array, z: Array, arms: int, plan: ImputationPlan) -> None:
         self.y, self.z, self.on_placebo = np.nan_to_num(y), z, z.copy()
-        self.on_placebo[:, :arms] = np.eye(arms)[2]
-        keys, group = np.unique(
-            np.column_stack((np.isnan(y), assumed.strategy, assumed.event)), axis=0, return_inverse=True
-        )
+        self.on_placebo[:, :arms] = np.eye(arms)[plan.placebo]
+        keys, group = np.unique(np.column_stack((np.isnan(y), plan.strategy, plan.event)), axis=0, return_inverse=True)
         self.group, self.seen = group.ravel(), keys[:, :-2] == 0
         mixtures = [matrices(strategy, event, y.shape[1]) for strategy, event in keys[:, -2:].tolist()]
         self.own, self.placebo = np.array(mixtures).swapaxes(0, 1)
@@ -71,7 +71,7 @@ class _Imputer:
 
 
 class _Ancova:
-    """Regresses on the arms and all covariates, and gives the three arms' means at the covariates' means."""
+    """Regresses on the arms and all covariates, and gives the arms' means at the covariates' means."""
 
     def __init__(self, z: Array, arms: int) -> None:
         self.x, self.arms = z[:, independent_columns(z.T @ z)], arms
@@ -79,7 +79,7 @@ class _Ancova:
 
     def means(self, products: Array) -> Array:
         """Take Xᵀy for several outcomes (columns, outcomes). The covariates are centred."""
-        return (self.inverse @ products)[:3].T
+        return (self.inverse @ products)[: self.arms].T
 
     def means_without(self, patients: Index, products: Array, own: Array) -> Array:
         """As `means`, without each patient, whose `own` outcomes are among the products."""
@@ -89,7 +89,7 @@ class _Ancova:
         residuals = own - np.einsum("bc,bco->bo", x, coefficients)
         coefficients -= pull[:, :, None] * np.divide(residuals, free, out=0 * own, where=free > 1e-9)[:, None]
         moved_centre = -np.einsum("bc,bco->bo", x[:, self.arms :], coefficients[:, self.arms :]) / (len(self.x) - 1)
-        return coefficients[:, :3].swapaxes(1, 2) + moved_centre[:, :, None]
+        return coefficients[:, : self.arms].swapaxes(1, 2) + moved_centre[:, :, None]
 
 
 def _refuse_unknown_means(solution: Solution) -> None:
@@ -117,7 +117,7 @@ Progress = Callable[[Iterable[Index], int], Iterator[Index]]
 
 def impute(
     trial: Visits,
-    assumed: ImputationPlan,
+    plan: ImputationPlan,
     target: Sequence[int],
     structures: Sequence[str],
     name_of: Callable[[int], str],
@@ -125,17 +125,17 @@ def impute(
 ) -> Imputation:
     """Analyse the average of the `target` visits. `name_of` names a patient, and `progress` passes the batches on."""
     y, z, count = trial.outcomes(), build_design(trial).z, len(trial.arm)
-    is_after_event = (trial.visit >= assumed.event[trial.patient]) & (assumed.strategy[trial.patient] != MAR)
+    is_after_event = (trial.visit >= plan.event[trial.patient]) & (plan.strategy[trial.patient] != MAR)
     modelled = trial._replace(y=np.where(is_after_event, np.nan, trial.y))
     if not (present := np.isfinite(modelled.outcomes()).any(axis=0)).all():
         raise ValueError(f"Every outcome at the visit {trial.labels[int(present.argmin())]!r} comes after an event.")
     problem, weights = prepare(modelled), np.isin(range(y.shape[1]), target) / len(target)
-    imputer, ancova = _Imputer(y - problem.centre, z, trial.arms, assumed), _Ancova(z, trial.arms)
+    imputer, ancova = _Imputer(y - problem.centre, z, trial.arms, plan), _Ancova(z, trial.arms)
     rows, order = imputer.rows(), imputer.group.argsort(kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(imputer.group[order])) + 1)
     group_sums = np.array([ancova.x[group].T @ rows[group] for group in members])
     # Beside the outcome, the ANCOVA takes what a delta of 1 in each arm would add.
-    per_delta = (np.isnan(y) @ weights)[:, None] * z[:, :3]
+    per_delta = (np.isnan(y) @ weights)[:, None] * z[:, : trial.arms]
     delta_sums = ancova.x.T @ per_delta
 
     def without_each(patients: Index, refitter: Refitter) -> Array:
@@ -156,14 +156,19 @@ def impute(
         batches = np.array_split(np.arange(count), min(1 + count * per_refit // _BATCH_VALUES, count))
         with np.errstate(all="ignore"):
             left_out = np.concatenate([without_each(batch, refitter) for batch in progress(batches, count)])
-        covariance = (count - 1) * np.cov(left_out.reshape(count, 12), rowvar=False, ddof=0)
+        covariance = (count - 1) * np.cov(left_out.reshape(count, -1), rowvar=False, ddof=0)
 
-        is_from_placebo = (
-            np.isin(assumed.strategy, FROM_PLACEBO) & (assumed.event < len(weights)) & per_delta.any(axis=1)
+        is_from_placebo = np.isin(plan.strategy, FROM_PLACEBO) & (plan.event < len(weights)) & per_delta.any(axis=1)
+        evidence = ImputedEvidence(
+            *with_shifts(estimates, covariance, plan.delta),
+            parts=estimates,
+            joint_covariance=covariance,
+            delta=plan.delta,
+            from_placebo=tuple((np.bincount(trial.arm, is_from_placebo & (trial.arm != plan.placebo)) > 0).tolist()),
+            unit=problem.unit,
+            imputed=tuple(np.count_nonzero(per_delta, axis=0).tolist()),
         )
-        from_placebo = tuple(bool((is_from_placebo & (trial.arm == arm)).any()) for arm in (0, 1))
-        evidence = ImputedEvidence.of(estimates, covariance, assumed.delta, from_placebo, problem.unit)
-        added = (z[:, :3] @ assumed.delta)[:, None] + problem.centre
+        added = (z[:, : trial.arms] @ plan.delta)[:, None] + problem.centre
         return Imputation(evidence, summarise(solution, False), np.where(np.isnan(y), completed + added, y))
 
     return first_that_converges(problem, structures, analyse)

@@ -1,6 +1,6 @@
 """Imputed estimates, which are linear in what is added to the imputed outcomes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,55 +9,73 @@ import scipy
 from ..._errors import warn
 from ..._options import option
 from ...numerics.arrays import Array
+from ..analysis import Analysis
 from ..estimates.normal import NormalEvidence
 from ..hypothesis import Hypothesis, Step
 from ..tipping import Shiftable
 
 
+def with_shifts(parts: Array, joint_covariance: Array, shifts: Array) -> tuple[Array, Array]:
+    """Return the arms' means and their covariance, once each arm's shift is added to its imputed outcomes."""
+    mix = np.kron(np.append(1.0, shifts), np.eye(len(shifts)))
+    return mix @ parts.ravel(), mix @ joint_covariance @ mix.T
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ImputedEvidence(NormalEvidence, Shiftable):
-    """One jackknife gives the analysis for every delta."""
+    """One jackknife gives the analysis for every shift."""
 
-    #: The three means without any delta, and then what a delta of 1 in each arm adds: (4, 3), with their covariance.
+    #: The arms' means without any shift, and then what a shift of 1 in each arm adds: (1 + arms, arms).
     parts: Array
+    #: The covariance of the flattened `parts`.
     joint_covariance: Array
+    #: Each arm's shift.
     delta: Array
-    #: Whether the experiment and the reference have outcomes that are imputed from placebo.
+    #: Whether each arm other than placebo has outcomes that are imputed from placebo.
     from_placebo: tuple[bool, ...]
     #: The outcome's residual standard deviation.
     unit: float
+    #: Each arm's patients with an imputed outcome.
+    imputed: tuple[int, ...] = ()
 
-    @classmethod
-    def of(cls, parts: Array, covariance: Array, delta: Array, from_placebo: tuple[bool, ...], unit: float) -> Self:
-        """Add `delta` to each arm's imputed outcomes."""
-        mix = np.kron(np.append(1.0, delta), np.eye(3))
-        linear = {"parts": parts, "joint_covariance": covariance, "delta": delta}
-        return cls(mix @ parts.ravel(), mix @ covariance @ mix.T, **linear, from_placebo=from_placebo, unit=unit)  # type: ignore[arg-type]
+    @property
+    def methods(self) -> str:
+        return (
+            "Missing outcomes are replaced by their conditional means under a repeated-measures model. An ANCOVA "
+            "follows, and the jackknife gives its errors, as in Wolbers and others (2022)."
+        )
 
     def check(self, hypothesis: Hypothesis) -> None:
-        experiment, reference = self.from_placebo
-        if reference and (not experiment or hypothesis.words.claim != "Superiority"):
+        first, second = (any(self.from_placebo[arm] for arm in group) for group in hypothesis.compared)
+        is_superiority = not hypothesis.admits_equal_arms
+        if second and not (first and is_superiority):
             cause = (
                 "both active arms from placebo pulls them together"
-                if experiment
-                else "the reference from placebo weakens it"
+                if first
+                else "the comparator from placebo weakens it"
             )
             warn(
-                f"Imputing {cause}, which favours a claim of {hypothesis.words.claim.lower()}. The stricter analysis "
-                f"is {option('strategy', 'MAR')}, with the experiment's imputed outcomes worsened by the margin "
-                f"through {option('delta', ...)}."
+                f"Imputing {cause}, which favours the claim. The stricter analysis is {option('strategy', 'MAR')}, "
+                f"with the tested arm's imputed outcomes worsened by the margin through {option('shift', ...)}."
             )
 
     @property
     def can_shift(self) -> bool:
         return True
 
-    def worsened(self, sign: float, experiment: float, reference: float) -> Self:
-        delta = self.delta + sign * np.array([experiment, reference, 0])
-        return self.of(self.parts, self.joint_covariance, delta, self.from_placebo, self.unit)
+    @property
+    def n_missing(self) -> Array:
+        return np.array(self.imputed, dtype=float)
+
+    def shifted(self, shifts: Array) -> Self:
+        estimate, covariance = with_shifts(self.parts, self.joint_covariance, self.delta + shifts)
+        return replace(self, estimate=estimate, covariance=covariance, delta=self.delta + shifts)
 
     def _first_failure(self, direction: Array, step: Step, level: float) -> float:
-        """T = (a + bs) / √(variance), whose variance is quadratic in the shift s, reaches its bound at a root."""
+        """Return the least shift s at which T = (a + b·s) / √variance reaches its critical value z.
+
+        The variance is quadratic in s, so s is a root of the quadratic (a + b·s)² − z²·variance.
+        """
         now, slope = (np.kron(mix, step.contrast) for mix in (np.append(1.0, self.delta), np.append(0.0, direction)))
         a, b = now @ self.parts.ravel() - step.offset, slope @ self.parts.ravel()
         spread = scipy.special.ndtri(level) ** 2 * self.joint_covariance
@@ -66,12 +84,11 @@ class ImputedEvidence(NormalEvidence, Shiftable):
         )
         return float(min(roots[np.isreal(roots) & (roots.real > 0)].real, default=np.inf))
 
-    def least_failing_shift(self, hypothesis: Hypothesis, level: float, arm: int, way: float) -> float:
-        direction = way * hypothesis.sign * np.eye(3)[arm]
-        steps = zip(hypothesis.steps, hypothesis.levels(level), strict=True)
+    def least_failing_shift(self, analysis: Analysis, level: float, direction: Array) -> float:
+        steps = zip(analysis.hypothesis.steps, analysis.hypothesis.levels(level), strict=True)
         return min(self._first_failure(direction, step, its_level) for step, its_level in steps)
 
-    def shifts(self, sign: float, tipping: float) -> tuple[Array, Array]:
+    def shifts_to_show(self, first: Array, second: Array, tipping: float) -> tuple[Array, Array]:
         reach = 2 * (abs(tipping) if 0 < abs(tipping) < np.inf else self.unit)
         digit = 10 ** np.floor(np.log10(reach))
         step = np.ceil(reach / digit) * digit / 20

@@ -36,8 +36,8 @@ class Visits(NamedTuple):
 
     @property
     def arms(self) -> int:
-        """Three, and any further ones."""
-        return max(int(self.arm.max()) + 1, 3)
+        """The number of arms."""
+        return int(self.arm.max()) + 1
 
 
 class VisitDesign(NamedTuple):

@@ -20,12 +20,12 @@ T = TypeVar("T")
 
 
 class MixedModelFit(NamedTuple):
-    """The arms' means at every visit, as one vector of visits × 3 cells. An empty cell holds zeros."""
+    """The arms' means at every visit, as one vector of visits × arms cells. An empty cell holds zeros."""
 
     structure: str
     deviance: float
     sigma: Array
-    #: The patients in each cell (visits, 3).
+    #: The patients in each cell (visits, arms).
     counts: Array
     means: Array
     #: The covariance that is reported, Φ, and ∂Φ/∂θ.
@@ -36,21 +36,22 @@ class MixedModelFit(NamedTuple):
     #: The covariance over the visits of what the sampled covariates add to every arm's mean.
     shift: Array
 
-    def at(self, visits: Sequence[int]) -> NormalEvidence:
-        """Average the arms' means over some visits."""
+    def at(self, visits: Sequence[int], arms: Mask | slice = slice(None)) -> NormalEvidence:
+        """Average the means of all arms, or of the marked ones, over some visits."""
         weights = np.zeros(len(self.counts))
         weights[list(visits)] = 1 / len(visits)
-        average = np.kron(weights, np.eye(3))
-        slopes = (average @ self.phi_slopes @ average.T).reshape(-1, 9)
-        uncertainty = (slopes.T @ self.theta_covariance @ slopes).reshape(3, 3, 3, 3)
+        average = np.kron(weights, np.eye(self.counts.shape[1])[arms])
+        # The delta method takes the covariance of θ to that of the entries of Φ.
+        slopes = (average @ self.phi_slopes @ average.T).reshape(-1, len(average) ** 2)
+        uncertainty = (slopes.T @ self.theta_covariance @ slopes).reshape([len(average)] * 4)
         df = SmallSample(average @ self.phi @ average.T, uncertainty)
         shift = float(weights @ self.shift @ weights)
         return NormalEvidence(average @ self.means, average @ self.covariance @ average.T, df, shift)
 
-    def effective_sizes(self, visits: Sequence[int]) -> Array:
-        """Return the patients with complete outcomes whose plain mean would be as precise as each arm's."""
+    def effective_sizes(self, visits: Sequence[int], arms: int) -> Array:
+        """Return, for the first arms, the patients with complete outcomes whose plain mean would be as precise."""
         of_a_patient = np.nan_to_num(self.sigma)[np.ix_(visits, visits)].mean()
-        evidence = self.at(visits)
+        evidence = self.at(visits, slice(arms))
         assert isinstance(evidence.df, SmallSample)
         return of_a_patient / np.diag(evidence.df.covariance)
 
@@ -154,12 +155,15 @@ def prepare(trial: Visits) -> MixedModelProblem:
     return MixedModelProblem(trial, design, counts, kept, centre, start, unit, residuals / unit, sums)
 
 
-def summarise(solution: Solution, adjust_covariance: bool) -> MixedModelFit:
-    """Return the three arms' means. `adjust_covariance` asks for Kenward and Roger's covariance in place of Φ."""
+def summarise(solution: Solution, adjust_covariance: bool, cells: Array | None = None) -> MixedModelFit:
+    """Return the arms' means at each visit, or other `cells`: combinations of the coefficients that are kept.
+
+    `adjust_covariance` asks for Kenward and Roger's covariance in place of Φ.
+    """
     (trial, design, counts, kept, centre, start, unit, _, sums), name, structure, optimum = solution
     point, arms = optimum.point, trial.arms
     coefficients = start + unit * point.coefficients
-    cells = np.eye(len(kept))[np.arange(counts.size).reshape(counts.shape)[:, :3].ravel()][:, kept]
+    cells = np.eye(len(kept))[: counts.size, kept] if cells is None else cells
     covariance = kenward_roger(sums, optimum) if adjust_covariance else point.phi
     # The REML likelihood depends on the columns' units. It is reported for the data as given, as R and SAS do.
     units = 2 * np.log(design.units[kept[counts.size :]]).sum()
@@ -169,8 +173,8 @@ def summarise(solution: Solution, adjust_covariance: bool) -> MixedModelFit:
         structure=name,
         deviance=float(deviance),
         sigma=np.where(structure.determined, unit**2 * structure.matrix(point.theta), np.nan),
-        counts=counts[:, :3],
-        means=cells @ coefficients + centre * (counts[:, :3].ravel() > 0),
+        counts=counts,
+        means=cells @ coefficients + centre * cells.any(axis=1),
         covariance=unit**2 * cells @ covariance @ cells.T,
         phi=unit**2 * cells @ point.phi @ cells.T,
         phi_slopes=unit**2 * cells @ optimum.phi_p @ (point.phi @ cells.T),

@@ -7,8 +7,14 @@ import numpy as np
 
 from ...models.base import Stats
 from ...numerics.arrays import Array
-from ..evidence import EACH_ARM, Evidence, OneSidedTest, Spread
+from ..evidence import Evidence, OneSidedTest, Spread
+from ..hypothesis import Hypothesis
 from .counting import MeansAndVariances, PermutationTest
+
+NO_RATIO = (
+    "A ratio is not offered for the permutation test, since a ratio's null hypothesis does not let the patients be "
+    "exchanged. Take logarithms and give a difference, or use the normal model."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +30,16 @@ class PermutationEvidence(Evidence):
         return self.stats.mean
 
     @property
+    def methods(self) -> str:
+        return "The p-values are from the permutation test of Mütze, Konietschke, Munk and Friede (2017)."
+
+    @property
     def has_plain_variance(self) -> bool:
         return False
+
+    def check(self, hypothesis: Hypothesis) -> None:
+        if any(abs(step.contrast.sum()) > 1e-12 for step in hypothesis.main):
+            raise ValueError(NO_RATIO)
 
     def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         shape = contrast.shape[:-1]
@@ -38,7 +52,7 @@ class PermutationEvidence(Evidence):
         return Spread(contrast**2 @ (self.stats.second / self.stats.n), None)
 
     def spread_of_means(self) -> Spread:
-        return Spread(self.spread(EACH_ARM).variance, self.stats.n - 1)
+        return Spread(self.spread(np.eye(3)).variance, self.stats.n - 1)
 
     def prepared(self) -> Self:
         if self.stored is not None:

@@ -55,3 +55,8 @@ class Adjustment(NamedTuple):
     description: str
     #: For Cox regression, the code of each patient's stratum.
     strata: Index | None = None
+
+    def take(self, rows: Any) -> "Adjustment":
+        """Pick rows."""
+        exposure, strata = (None if x is None else x[rows] for x in (self.exposure, self.strata))
+        return Adjustment([x.take(rows) for x in self.covariates], exposure, self.description, strata)

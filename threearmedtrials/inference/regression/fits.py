@@ -20,10 +20,11 @@ _NO_CONVERGENCE = "The regression did not converge. Use fewer covariates, or loo
 
 
 class RegressionProblem(NamedTuple):
-    """Outcomes, and a design of full rank that starts with the three arms."""
+    """Outcomes, and a design of full rank that starts with an indicator for each arm."""
 
     y: Array
     x: Any
+    arms: int
     offset: Array | float
     #: Raises if separation is why a fit does not settle.
     diagnose: Callable[[], None]
@@ -53,7 +54,7 @@ def _maximise(
     problem: RegressionProblem, start: Array, likelihood: Callable[[Array], tuple[float, Array, Array]]
 ) -> Array:
     """`likelihood` turns linear predictors into the log-likelihood, and each patient's score and information."""
-    _, x, offset, diagnose = problem
+    _, x, _, offset, diagnose = problem
     coefficients = start
     with np.errstate(all="ignore"):
         height, score, weight = likelihood(x @ coefficients + offset)
@@ -78,7 +79,7 @@ def _maximise(
 
 
 def _start(problem: RegressionProblem, intercept: float) -> Array:
-    return np.concatenate((np.full(3, intercept), np.zeros(problem.x.shape[1] - 3)))
+    return np.concatenate((np.full(problem.arms, intercept), np.zeros(problem.x.shape[1] - problem.arms)))
 
 
 def _linear(problem: RegressionProblem) -> RegressionFit:
@@ -107,7 +108,7 @@ def _logistic(problem: RegressionProblem) -> RegressionFit:
 
 def _log_linear(problem: RegressionProblem, shape: float = 0.0, start: Array | None = None) -> RegressionFit:
     """Fit counts with the variance μ(1 + shape·μ)."""
-    y, x, offset, _ = problem
+    y, x, _, offset, _ = problem
 
     def likelihood(eta: Array) -> tuple[float, Array, Array]:
         mu = np.exp(eta)

@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 
 from ..._errors import listing, show, warn
-from ...numerics.arrays import ARMS, Array, Index, Mask
+from ...numerics.arrays import Array, Index, Mask
+from ..arms import ArmSet
 from .covariates import Covariate
 from .design import Term
 
@@ -54,7 +55,7 @@ def warn_of_settled_levels(levels: Sequence[str], patients: int, *, bounded: boo
     )
 
 
-def refuse_separation(y: Array, x: Any, terms: Sequence[Term], *, bounded: bool) -> None:
+def refuse_separation(y: Array, x: Any, terms: Sequence[Term], arm_set: ArmSet, *, bounded: bool) -> None:
     """Raise if the likelihood rises for ever along some direction, which a linear program finds.
 
     `x` has the arms and a column for every level. Of all such directions the program takes the one with the
@@ -62,20 +63,21 @@ def refuse_separation(y: Array, x: Any, terms: Sequence[Term], *, bounded: bool)
     """
     from scipy.optimize import linprog
 
+    count = len(arm_set.labels)
     sides = np.where(y == 0, -1.0, float(bounded))
     both = scipy.sparse.hstack((x, -x), format="csr")
     free, fixed = (both * sides[:, None]).tocsr()[sides != 0], both[sides == 0]
     found = linprog(
-        np.tile([0.5] * 3 + [1.0] * len(terms), 2),
+        np.tile([0.5] * count + [1.0] * len(terms), 2),
         scipy.sparse.vstack((-free, -free.sum(axis=0)[None])),
         np.append(np.zeros(free.shape[0]), -free.shape[0]),
         *((fixed, np.zeros(fixed.shape[0])) if fixed.shape[0] else ()),
     )
     if found.success:
         direction = np.subtract(*found.x.reshape(2, -1))
-        guilty = [term for term, size in zip(terms, direction[3:], strict=True) if abs(size) > 1e-6]
-        apart = np.abs(direction[:3] - np.median(direction[:3])) > 1e-6
-        arms = [f"the {arm} arm" for arm, involved in zip(ARMS, apart, strict=True) if involved]
+        guilty = [term for term, size in zip(terms, direction[count:], strict=True) if abs(size) > 1e-6]
+        apart = np.abs(direction[:count] - np.median(direction[:count])) > 1e-6
+        arms = [arm_set.describe(arm) for arm in np.flatnonzero(apart).tolist()]
         raise ValueError(
             f"Separation: {some([*guilty, *arms])} predict{'s' * (len(guilty) + len(arms) < 2)} some outcomes "
             "perfectly, so the regression has no finite fit. Merge those levels with others, or drop the covariate."

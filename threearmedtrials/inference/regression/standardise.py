@@ -9,10 +9,10 @@ import scipy
 
 from ...models import Model
 from ...models.base import Stats
-from ...numerics.arrays import ARMS, Array, Index, Mask
-from ..wald.checks import check_equal_variances
+from ...numerics.arrays import Array, Index, Mask
+from ..arms import ArmSet
 from .covariates import Adjustment
-from .design import Term, all_columns, estimable_columns, indicators
+from .design import all_columns, estimable_columns, indicators
 from .evidence import AdjustedEvidence
 from .fits import REGRESSIONS, RegressionFit, RegressionProblem, information
 from .separation import informative_patients, refuse_separation, some, warn_of_settled_levels
@@ -28,32 +28,34 @@ def _sandwich_type(fit: RegressionFit) -> int:
     return 3 if fit.shape else 2
 
 
-def _refuse_arm_without_information(model: Model, y: Array, arm: Index, aside: list[str]) -> None:
+def _refuse_arm_without_information(model: Model, y: Array, arm: Index, aside: list[str], arms: ArmSet) -> None:
     for k in range(arm.max() + 1):
         events = y[arm == k]
         if not events.any() or (model.outcome == "binary" and events.all()):
             found = "no patients" if not len(events) else "nothing but events" if events.any() else "no events"
             where = f" outside {some(aside)}, where the outcome does not vary" if aside else ""
             raise ValueError(
-                f"Separation: the {(*ARMS, 'further')[min(k, 3)]} arm has {found}{where}, so the "
+                f"Separation: {arms.describe(k)} has {found}{where}, so the "
                 "regression has no finite fit. The test without covariates and exposure handles this."
             )
 
 
-def _informative(model: Model, adjustment: Adjustment, y: Array, arm: Index) -> Mask:
+def _informative(model: Model, adjustment: Adjustment, y: Array, arm: Index, arms: ArmSet) -> Mask:
     """Mark the patients that the regression is fitted to."""
     if model.outcome == "real":
         return np.ones(len(y), dtype=bool)
-    _refuse_arm_without_information(model, y, arm, [])
+    _refuse_arm_without_information(model, y, arm, [], arms)
     bounded = model.outcome == "binary"
     kept, levels = informative_patients(y, adjustment.covariates, bounded=bounded)
     if levels:
-        _refuse_arm_without_information(model, y[kept], arm[kept], levels)
+        _refuse_arm_without_information(model, y[kept], arm[kept], levels, arms)
         warn_of_settled_levels(levels, int(np.count_nonzero(~kept)), bounded=bounded)
     return kept
 
 
-def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: Mask) -> RegressionProblem:
+def _problem(
+    model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: Mask, arm_set: ArmSet
+) -> RegressionProblem:
     exposure = adjustment.exposure
     covariates = [covariate if kept.all() else covariate.take(kept) for covariate in adjustment.covariates]
     blocks, terms = all_columns(covariates)
@@ -68,10 +70,11 @@ def _problem(model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: M
         refuse_separation,
         y[kept],
         full,
-        [*[Term("a further arm")] * (arms - 3), *terms],
+        terms,
+        arm_set,
         bounded=model.outcome == "binary",
     )
-    return RegressionProblem(y[kept], x, 0.0 if exposure is None else np.log(exposure[kept]), diagnose)
+    return RegressionProblem(y[kept], x, arms, 0.0 if exposure is None else np.log(exposure[kept]), diagnose)
 
 
 def _leverage(x: Any, weight: Array, inverse: Array) -> Array:
@@ -80,55 +83,57 @@ def _leverage(x: Any, weight: Array, inverse: Array) -> Array:
     return weight * np.concatenate([part.multiply(part @ inverse).sum(axis=1) for part in parts])
 
 
-def _check_residuals(fit: RegressionFit, leverage: Array, arm: Index, contrasts: Array) -> None:
+def _residual_variances(fit: RegressionFit, leverage: Array, arm: Index) -> Array | None:
+    """Return each arm's residual variance and its degrees of freedom, if all have some."""
     df = np.bincount(arm, 1 - leverage).astype(float)
-    if df.min() >= 1:
-        check_equal_variances(np.bincount(arm, fit.residual**2) / df, df, np.bincount(arm).astype(float), contrasts)
+    return np.array([np.bincount(arm, fit.residual**2) / df, df]) if df.min() >= 1 else None
 
 
 def adjust(
-    model: Model, arms: Sequence[Array], adjustment: Adjustment, contrasts: Array
+    model: Model, samples: Sequence[Array], adjustment: Adjustment, arms: ArmSet
 ) -> tuple[AdjustedEvidence, str]:
-    """Fit the regression, standardise it, and name the covariance. A pooled variance is checked for `contrasts`.
-
-    Further arms follow the three. They have their own coefficients, and count in the standard population.
-    """
+    """Fit the regression to each arm's sample, standardise it over all patients, and name the covariance."""
     assert model.regression is not None
-    sizes = [len(outcomes) for outcomes in arms]
-    y, arm = np.concatenate(arms), np.repeat(range(len(arms)), sizes)
-    kept = _informative(model, adjustment, y, arm)
-    problem = _problem(model, adjustment, y, arm, kept)
+    sizes, count = [len(outcomes) for outcomes in samples], len(samples)
+    y, arm = np.concatenate(samples), np.repeat(range(count), sizes)
+    kept = _informative(model, adjustment, y, arm, arms)
+    problem = _problem(model, adjustment, y, arm, kept, arms)
     x, fit = problem.x, REGRESSIONS[model.regression](problem)
     if np.abs(fit.residual).max() <= (1e-12 if model.outcome == "real" else 1e-9) * np.abs(y).max():
         raise ValueError(
             "The arms, covariates and exposure fit the outcome exactly, so no variance is left. Drop a covariate."
         )
 
-    predicted = y[:, None].repeat(3, axis=1)
-    covariate_part = x @ np.concatenate((np.zeros(len(arms)), fit.coefficients[len(arms) :]))
-    predicted[kept], slope = fit.predict(fit.coefficients[:3] + covariate_part[:, None])
+    # Predict every patient on every arm. A patient who was set aside keeps the own outcome.
+    predicted = y[:, None].repeat(count, axis=1)
+    covariate_part = x @ np.concatenate((np.zeros(count), fit.coefficients[count:]))
+    predicted[kept], slope = fit.predict(fit.coefficients[:count] + covariate_part[:, None])
     mean = predicted.mean(axis=0)
-    gradient = np.vstack((np.diag(slope.sum(axis=0)), (x.T @ slope)[3:])) / len(y)
-    gradient[3 : len(arms)] = 0
+
+    # A patient moves the means through the coefficients, by gradientᵀ·I⁻¹·x·score, and through the own covariates.
+    gradient = np.vstack((np.diag(slope.sum(axis=0)), (x.T @ slope)[count:])) / len(y)
     inverse: Array = np.linalg.inv(information(x, fit.weight)).astype(float)
     response, leverage = x @ (inverse @ gradient), _leverage(x, fit.weight, inverse)
-
     sampling = (predicted - mean) / len(y)
     influence = np.zeros_like(sampling) if model.outcome == "real" else sampling
     residual_df = float(len(y) - x.shape[1]) if model.pooled else None
-    if residual_df:
-        _check_residuals(fit, leverage, arm, contrasts)
+    if residual_df:  # classical ANCOVA gives every patient the pooled residual SD
         influence += response * np.sqrt(fit.score @ fit.score / residual_df)
     else:
         # HC2 gives Welch's test when the covariates do nothing. A patient with leverage 1 has no residual.
         free = 1 - leverage
         inflation = np.where(free > 1e-8, free, np.inf) ** ((1 - _sandwich_type(fit)) / 2)
         influence[kept] += response * (fit.score * inflation)[:, None]
-    influence *= model.efficacy_slope(mean)
+    influence *= model.efficacy_slope(mean)  # the delta method, from means to efficacies
     if model.outcome == "real":  # the same for all arms, and kept apart so that it cancels exactly in a difference
         influence = np.column_stack((influence, sampling[:, 0]))
-    n = np.array(sizes[:3], dtype=float)
-    *own, of_further = (part.T @ part for part in np.split(influence, np.cumsum(sizes)[:3]))
-    covariance = np.array(own) + of_further / 3
-    name = "classical covariance" if model.pooled else f"robust covariance (HC{_sandwich_type(fit)})"
-    return AdjustedEvidence(model, Stats(n, mean), covariance, residual_df, small_sample=model.outcome != "real"), name
+
+    evidence = AdjustedEvidence(
+        model,
+        Stats(np.array(sizes, dtype=float), mean),
+        np.array([part.T @ part for part in np.split(influence, np.cumsum(sizes)[:-1])]),
+        residual_df,
+        small_sample=model.outcome != "real",
+        residual_variances=_residual_variances(fit, leverage, arm) if residual_df else None,
+    )
+    return evidence, "classical covariance" if model.pooled else f"robust covariance (HC{_sandwich_type(fit)})"

@@ -1,5 +1,6 @@
 """The tests of Miettinen and Nurminen (1985), of Mantel and Haenszel with Sato's (1989) variance, and of Yates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -18,11 +19,25 @@ from ..hypothesis import Hypothesis
 SCORE, MANTEL_HAENSZEL, YATES = METHODS = ("miettinen-nurminen", "mantel-haenszel", "yates")
 _PROPORTIONS = Binary(correction="yates")
 _FEWEST_FOR_RETENTION = 10
+_METHODS_IN_WORDS = {
+    SCORE: "Shares are compared by the score test of Miettinen and Nurminen (1985), with Mantel–Haenszel weights for "
+    "any strata.",
+    MANTEL_HAENSZEL: "Differences are weighted as by Mantel and Haenszel, with the variance of Sato (1989). Tests of "
+    "no difference are Cochran–Mantel–Haenszel tests.",
+    YATES: "Shares are compared by Wald tests with the continuity correction of Yates (1934).",
+}
+
+
+def merged_columns(table: Array, arms: Sequence[int]) -> Array:
+    """Add several arms' counts (strata, arms) up, in the column of the first of them."""
+    merged = table.copy()
+    merged[:, arms[0]] = table[:, list(arms)].sum(axis=1)
+    return merged
 
 
 @dataclass(frozen=True, eq=False)
 class ResponderEvidence(Evidence):
-    """Responders and patients (strata, 3). Its efficacies are weighted once it is narrowed by `among`."""
+    """Responders and patients (strata, arms). Its efficacies are weighted once it is narrowed by `among`."""
 
     kind: ClassVar[str] = "Test"
     takes_zero_means: ClassVar[bool] = True
@@ -32,16 +47,23 @@ class ResponderEvidence(Evidence):
     method: str
     #: Whether the tests against placebo are Fisher's.
     fisher: bool = False
-    #: The arms that take part; None for a description of each arm on its own.
+    #: Marks the arms that take part; None for a description of each arm on its own.
     arms: tuple[bool, ...] | None = None
+    #: The position of placebo, if there is one.
+    placebo: int | None = 2
+
+    @property
+    def methods(self) -> str:
+        fisher = " The tests against placebo are Fisher's exact test." if self.fisher else ""
+        return _METHODS_IN_WORDS[self.method] + fisher
 
     def among(self, arms: Mask) -> Self:
-        if self.arms is not None:
-            return self
-        kept = (self.patients[:, arms] > 0).all(axis=1)
-        # An arm that takes no part gets one patient, who has no weight in any contrast.
-        counts = np.where(arms, self.responders[kept], 0.0), np.where(arms, self.patients[kept], 1.0)
-        return replace(self, responders=counts[0], patients=counts[1], arms=tuple(arms.tolist()))
+        return self if self.arms == (marks := tuple(arms.tolist())) else replace(self, arms=marks)
+
+    def grouped(self, arms: Sequence[int]) -> tuple[Self, Array]:
+        """Merge the arms' patients."""
+        counts = (merged_columns(table, arms) for table in (self.responders, self.patients))
+        return replace(self, responders=next(counts), patients=next(counts)), np.eye(self.n_arms)[arms[0]]
 
     def check(self, hypothesis: Hypothesis) -> None:
         if self.method == MANTEL_HAENSZEL and hypothesis.measure.denominator is not None:
@@ -49,32 +71,42 @@ class ResponderEvidence(Evidence):
                 f"{option('method', self.method)} tests differences only. For the {hypothesis.measure.name}, use "
                 f"{option('method', SCORE)}."
             )
-        sizes = self.patients[(self.patients[:, hypothesis.measure.arms] > 0).all(axis=1)].sum(axis=1)
+        sizes = self.among(hypothesis.measure.arms)._counts[1].sum(axis=1)
         if not len(sizes):
-            raise ValueError("No stratum has all three arms, as retention needs. Use fewer strata, or a margin.")
-        if hypothesis.measure.arms.all() and len(sizes) > 1 and sizes.mean() < _FEWEST_FOR_RETENTION:
+            raise ValueError(f"No stratum has all the arms that the {hypothesis.measure.name} needs. Use fewer strata.")
+        if hypothesis.kind == "retention" and len(sizes) > 1 and sizes.mean() < _FEWEST_FOR_RETENTION:
             warn(
                 f"The strata have {sizes.mean():.1f} patients on average. The retention test fits two rates in each, "
                 "and its level of 2.5% then rises to between 3% and 4%. Consider merging small strata."
             )
 
     @cached_property
-    def _shares(self) -> Array:
-        """Each stratum's share of each arm's estimate."""
-        if self.arms is None:
-            return self.patients / self.patients.sum(axis=0)
-        weights = 1 / ((1 / self.patients) @ np.array(self.arms))
-        return (weights / weights.sum())[:, None]
+    def _taking_part(self) -> Mask:
+        return np.array(self.arms)
+
+    @cached_property
+    def _counts(self) -> tuple[Array, Array]:
+        """The responders and patients of the arms that take part, in the strata that have them all."""
+        responders, patients = self.responders[:, self._taking_part], self.patients[:, self._taking_part]
+        complete = (patients > 0).all(axis=1)
+        return responders[complete], patients[complete]
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Mantel and Haenszel's weight of each stratum, 1 / Σ (1/n), scaled to sum to 1."""
+        weights = 1 / (1 / self._counts[1]).sum(axis=1)
+        return weights / weights.sum()
 
     @cached_property
     def _rates(self) -> Array:
-        return self.responders / np.maximum(self.patients, 1)
+        return np.divide(*self._counts)
 
     @cached_property
     def means(self) -> Array:
-        if self.arms is None:
-            return self.responders.sum(axis=0) / self.patients.sum(axis=0)
-        return (self._shares * self._rates).sum(axis=0)
+        means = self.responders.sum(axis=0) / self.patients.sum(axis=0)
+        if self.arms is not None:
+            means[self._taking_part] = self._weights @ self._rates
+        return means
 
     @property
     def events(self) -> Array:
@@ -88,13 +120,13 @@ class ResponderEvidence(Evidence):
     def score_option(self) -> tuple[str, str]:
         return "method", SCORE
 
-    def score_version(self) -> Evidence | None:
+    def second_opinion(self) -> Evidence | None:
         return None if self.method == SCORE else replace(self, method=SCORE)
 
     def _sato(self) -> float:
-        """Return the variance of the weighted difference of two arms."""
-        (x1, x2), (n1, n2) = (counts[:, list(self.arms or ())].T for counts in (self.responders, self.patients))
-        size, (first, second) = n1 + n2, self.means[list(self.arms or ())]
+        """Return Sato's variance of the weighted difference d of two arms: (d·ΣP + ΣQ) / (Σ weights)²."""
+        (x1, x2), (n1, n2) = (counts.T for counts in self._counts)
+        size, (first, second) = n1 + n2, self.means[self._taking_part]
         p = (n1**2 * x2 - n2**2 * x1 + n1 * n2 * (n2 - n1) / 2) / size**2
         q = (x1 * (n2 - x2) + x2 * (n1 - x1)) / (2 * size)
         return max(float(((first - second) * p.sum() + q.sum()) / (n1 * n2 / size).sum() ** 2), 0.0)
@@ -104,47 +136,50 @@ class ResponderEvidence(Evidence):
             return Spread(contrast**2 @ (self.means * (1 - self.means) / self.patients.sum(axis=0)), None)
         if self.method == MANTEL_HAENSZEL and sum(self.arms) == 2:
             return Spread(np.full(contrast.shape[:-1], self._sato()), None)
-        return Spread(
-            contrast**2 @ (self._shares**2 * self._rates * (1 - self._rates) / self.patients).sum(axis=0), None
-        )
+        variances = self._weights**2 @ (self._rates * (1 - self._rates) / self._counts[1])
+        return Spread(contrast[..., self._taking_part] ** 2 @ variances, None)
 
     def _null_variance(self, contrast: Array, offset: Array) -> Array:
-        """Fit every stratum on the boundary of every contrast (rows, 3), in one batch."""
-        rows, strata = len(contrast), len(self.patients)
-        n, c = np.tile(self.patients, (rows, 1)), contrast.repeat(strata, axis=0)
+        """Fit every stratum on the boundary of every contrast (rows, arms that take part), in one batch."""
+        patients = self._counts[1]
+        rows, strata = len(contrast), len(patients)
+        n, c = np.tile(patients, (rows, 1)), contrast.repeat(strata, axis=0)
         (rates,) = _PROPORTIONS.fit_boundary(Stats(n, np.tile(self._rates, (rows, 1))), c, offset.repeat(strata))
-        size = self.patients @ np.array(self.arms)
-        return total(c**2 * rates * (1 - rates) / n).reshape(rows, strata) @ (
-            self._shares[:, 0] ** 2 * size / (size - 1)
-        )
+        by_stratum = total(c**2 * rates * (1 - rates) / n).reshape(rows, strata)
+        size = patients.sum(axis=1)
+        return by_stratum @ (self._weights**2 * size / (size - 1))  # with Miettinen and Nurminen's N / (N − 1)
 
     def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         shape = contrast.shape[:-1]
-        c, bound = contrast.reshape(-1, 3), np.broadcast_to(offset, shape).ravel()
+        contrasts, bound = contrast.reshape(-1, contrast.shape[-1]), np.broadcast_to(offset, shape).ravel()
         if self.arms is None:
-            return self.among(np.abs(c).sum(axis=0) > 0).test(contrast, offset)
-        shift = _PROPORTIONS.corrections(c, self.patients[0])[0] if self.method == YATES else 0.0
+            return self.among(np.abs(contrasts).sum(axis=0) > 0).test(contrast, offset)
+        c = contrasts[:, self._taking_part]
+        shift = _PROPORTIONS.corrections(c, self._counts[1][0])[0] if self.method == YATES else 0.0
         with np.errstate(all="ignore"):
-            variance = self._null_variance(c, bound) if self.method == SCORE else self.spread(c).variance
-            # Without any variance and any effect, as when nobody responds, the data favour neither side.
-            statistic = np.nan_to_num(studentise(c, self.means, bound - shift, variance), posinf=np.inf, neginf=-np.inf)
+            variance = self._null_variance(c, bound) if self.method == SCORE else self.spread(contrasts).variance
+            statistic = studentise(c, self.means[self._taking_part], bound - shift, variance)
+        # Without any variance and any effect, as when nobody responds, the data favour neither side.
+        statistic = np.nan_to_num(statistic, posinf=np.inf, neginf=-np.inf)
         # No rates reach an offset beyond these, so an interval ends there.
         statistic[bound > total(np.maximum(c, 0))], statistic[bound < total(np.minimum(c, 0))] = -np.inf, np.inf
         return lower_tail(statistic.reshape(shape), None)
 
+    def _fisher_test(self, contrast: Array) -> OneSidedTest:
+        """Halve Fisher's two-sided p-value, on the side that the data favour."""
+        responders, patients = (tuple(counts[0].astype(int).tolist()) for counts in self._counts)
+        half = two_sided_p_value(responders, patients) / 2
+        if contrast @ self.means < 0:
+            return OneSidedTest(scipy.special.ndtri(half), np.array(half), None)
+        return OneSidedTest(-scipy.special.ndtri(half), np.array(1 - half), None)
+
     def test_step(self, contrast: Array, offset: float) -> OneSidedTest:
-        is_pair = offset == 0 and sum(self.arms or ()) == 2 and total(contrast) == 0
-        if is_pair and self.fisher and contrast[2]:
-            counts = (tuple(x[0, contrast != 0].astype(int).tolist()) for x in (self.responders, self.patients))
-            half = two_sided_p_value(*counts) / 2
-            ahead = contrast @ self.means < 0
-            return OneSidedTest(
-                scipy.special.ndtri(half) * (1 if ahead else -1), np.array(half if ahead else 1 - half), None
-            )
-        # The score test of no difference is that of Cochran, Mantel and Haenszel.
-        return (replace(self, method=SCORE) if is_pair and self.method == MANTEL_HAENSZEL else self).test(
-            contrast, offset
-        )
+        is_of_no_difference = offset == 0 and sum(self.arms or ()) == 2 and total(contrast) == 0
+        if is_of_no_difference and self.fisher and contrast[self.placebo]:
+            return self._fisher_test(contrast)
+        if is_of_no_difference and self.method == MANTEL_HAENSZEL:  # Cochran, Mantel and Haenszel's is the score test
+            return replace(self, method=SCORE).test(contrast, offset)
+        return self.test(contrast, offset)
 
 
 #: Tables this nearly as likely as the observed one count as tied with it, as in R.

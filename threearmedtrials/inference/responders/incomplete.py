@@ -1,16 +1,17 @@
 """Responder analyses in which some outcomes are missing."""
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ...numerics.arrays import Array, Index
 from ..analysis import Analysis
-from ..hypothesis import Hypothesis, Scale
-from ..tipping import Shiftable, first_failure
-from .evidence import ResponderEvidence
+from ..tipping import Shiftable
+from .evidence import ResponderEvidence, merged_columns
 
 _MOST_SHOWN = 31
 
@@ -19,7 +20,7 @@ _MOST_SHOWN = 31
 class IncompleteResponders(ResponderEvidence, Shiftable):
     """A shift counts patients. It starts from the imputed outcomes, or without any from the observed rates."""
 
-    #: Arrays (strata, 3), before any imputation.
+    #: Arrays (strata, arms), before any imputation.
     observed_responders: Array
     observed: Array
     missing: Array
@@ -27,6 +28,19 @@ class IncompleteResponders(ResponderEvidence, Shiftable):
     @property
     def can_shift(self) -> bool:
         return bool(self.missing.any() and self.observed.sum(axis=0).all())
+
+    @property
+    def n_missing(self) -> Array:
+        return self.missing.sum(axis=0)
+
+    def grouped(self, arms: Sequence[int]) -> tuple[Self, Array]:
+        merged, weights = super().grouped(arms)
+        return replace(
+            merged,
+            observed_responders=merged_columns(self.observed_responders, arms),
+            observed=merged_columns(self.observed, arms),
+            missing=merged_columns(self.missing, arms),
+        ), weights
 
     @cached_property
     def _expected(self) -> Array:
@@ -53,29 +67,29 @@ class IncompleteResponders(ResponderEvidence, Shiftable):
             queues.append(stratum[np.argsort((place + 0.5) / (expected[stratum] + 1e-9), kind="stable")])
         return queues
 
-    def worsened(self, sign: float, experiment: float, reference: float) -> ResponderEvidence:
-        counts = self._start + np.rint(sign * np.array([experiment, reference, 0])).astype(np.intp)
+    def shifted(self, shifts: Array) -> ResponderEvidence:
+        counts = self._start + np.rint(shifts).astype(np.intp)
         added = [
             np.bincount(queue[:k], minlength=len(self.missing)) for queue, k in zip(self._queues, counts, strict=True)
         ]
-        return ResponderEvidence(
-            self.observed_responders + np.transpose(added), self.observed + self.missing, self.method, self.fisher
-        )
+        responders, patients = self.observed_responders + np.transpose(added), self.observed + self.missing
+        return ResponderEvidence(responders, patients, self.method, self.fisher, placebo=self.placebo)
 
-    def _range(self, sign: float, arm: int) -> range:
+    def _possible_shifts(self, direction: Array) -> range:
+        """Return the shifts in patients that one arm's missing outcomes allow."""
+        arm = int(np.abs(direction).argmax())
         responders, others = int(self._start[arm]), len(self._queues[arm]) - int(self._start[arm])
-        return range(-responders, others + 1) if sign > 0 else range(-others, responders + 1)
+        return range(-responders, others + 1) if direction[arm] > 0 else range(-others, responders + 1)
 
-    def least_failing_shift(self, hypothesis: Hypothesis, level: float, arm: int, way: float) -> float:
+    def least_failing_shift(self, analysis: Analysis, level: float, direction: Array) -> float:
         def fails(size: int) -> bool:
-            shifted = self.worsened(hypothesis.sign, *(way * size * np.eye(2)[arm]))
-            return bool(first_failure(Analysis(shifted, Scale(""), hypothesis), level))
+            return not replace(analysis, evidence=self.shifted(size * direction)).verdict(level, confirm=False).is_shown
 
-        possible = range(self._range(way * hypothesis.sign, arm).stop)
+        possible = range(self._possible_shifts(direction).stop)
         least = bisect_left(possible, True, key=fails)
         return float(least) if least in possible else np.inf
 
-    def shifts(self, sign: float, tipping: float) -> tuple[Array, Array]:
-        ranges = (self._range(sign, arm) for arm in (0, 1))
-        experiment, reference = (np.union1d(np.linspace(x[0], x[-1], _MOST_SHOWN).round(), [0.0]) for x in ranges)
-        return experiment, reference
+    def shifts_to_show(self, first: Array, second: Array, tipping: float) -> tuple[Array, Array]:
+        ranges = map(self._possible_shifts, (first, second))
+        across, up = (np.union1d(np.linspace(x[0], x[-1], _MOST_SHOWN).round(), [0.0]) for x in ranges)
+        return across, up

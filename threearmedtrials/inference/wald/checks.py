@@ -12,6 +12,7 @@ import scipy
 from ..._errors import warn
 from ..._options import function, option
 from ...numerics.arrays import Array, total
+from ..hypothesis import Hypothesis
 
 _CLEAR = 0.002
 #: The ratio of variances, or of standard errors, from which a departure matters.
@@ -76,13 +77,19 @@ def check_constant_hazard(arms: Sequence[Array]) -> None:
         )
 
 
+def contrasts_of(hypothesis: Hypothesis) -> Array:
+    """Return the contrasts of a hypothesis's steps, that of the main test first."""
+    return np.array([step.contrast for step in reversed(hypothesis.steps)])
+
+
 def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Array, remedy: str = "") -> None:
     """Bartlett's test, and whether pooling changes the standard error of one of the tested `contrasts`."""
     pooled = df @ variances / df.sum()
     if not pooled > 0 or df.min() < 1:
         return
-    weights = contrasts**2 / n[:3]
-    ratios = np.sqrt(weights @ variances[:3] / (total(weights) * pooled)).tolist()  # true over pooled standard error
+    arms = contrasts.shape[-1]
+    weights = contrasts**2 / n[:arms]
+    ratios = np.sqrt(weights @ variances[:arms] / (total(weights) * pooled)).tolist()  # true over pooled standard error
     too_small, too_large = max(ratios) > _MATTERS, min(ratios) < 1 / _MATTERS
     if not (too_small or too_large):
         return
@@ -90,8 +97,9 @@ def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Arra
         bartlett = df @ np.log(pooled / variances) / (1 + ((1 / df).sum() - 1 / df.sum()) / (3 * len(df) - 3))
     if scipy.special.chdtrc(len(df) - 1, bartlett) < _CLEAR:
         effect = "too small" if ratios[0] > _MATTERS else "too large" if ratios[0] < 1 / _MATTERS else "little changed"
-        others = " The p-values against placebo are too small." * (too_small and ratios[0] <= _MATTERS)
-        others = others or " The p-values against placebo are too large." * (effect == "little changed")
+        others = ""
+        if (too_small and ratios[0] <= _MATTERS) or effect == "little changed":
+            others = f" The p-values against placebo are too {'small' if too_small else 'large'}."
         remedy = remedy or f"Use {option('var_equal', False)}."
         warn(
             f"The arms' variances differ (standard deviations {', '.join(f'{x:.3g}' for x in np.sqrt(variances))}), "

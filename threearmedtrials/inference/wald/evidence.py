@@ -9,16 +9,26 @@ from ...models.base import Model, Stats
 from ...models.counts import CountModel
 from ...models.poisson import Poisson
 from ...numerics.arrays import Array, total
-from ..evidence import EACH_ARM, Evidence, OneSidedTest, Spread, lower_tail
+from ..evidence import Evidence, OneSidedTest, Spread, lower_tail
+from ..hypothesis import Hypothesis
+from .checks import check_equal_variances, contrasts_of
 from .statistic import score_test, wald_test
 
 #: With more events than this in every arm, a count's estimated variance is as good as that under the null.
 _FEW_COUNTED_EVENTS = 100
+_POOLED_PAPER = "Pigeot, Schäfer, Röhmel and Hauschke (2003)"
+_PAPERS = {
+    "normal": "Hasler, Vonk and Hothorn (2008)",
+    "binary": "Kieser and Friede (2007)",
+    "poisson": "Mielke and Munk (2009)",
+    "negbin": "Mütze, Munk and Friede (2016)",
+    "exponential": "Mielke, Munk and Schacht (2008)",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class ModelEvidence(Evidence):
-    """Three means under a model, which gives their scale."""
+    """The arms' means under a model, which gives their scale."""
 
     model: Model
     stats: Stats
@@ -37,7 +47,7 @@ class ModelEvidence(Evidence):
         return self.stats.n * self.model.events_per_patient(self.means, self.stats.second)
 
     @property
-    def has_score_version(self) -> bool:
+    def needs_score_test(self) -> bool:
         """Whether the score test is another test than this one, and could contradict it."""
         if (self.model.restricted and self.model.linear) or "var_estimation" not in self.model.options:
             return False
@@ -51,7 +61,7 @@ class ModelEvidence(Evidence):
         return WaldEvidence(self.model, self.stats)
 
     def spread_of_means(self) -> Spread:
-        spread = self.given_covariates(EACH_ARM)
+        spread = self.given_covariates(np.eye(self.n_arms))
         with np.errstate(all="ignore"):
             variance = spread.variance / self.model.efficacy_slope(self.means) ** 2
         return Spread(np.nan_to_num(variance), spread.df)  # a proportion of 0 or 1 has no slope, and no variance
@@ -60,6 +70,15 @@ class ModelEvidence(Evidence):
 @dataclass(frozen=True, eq=False)
 class WaldEvidence(ModelEvidence):
     """Sufficient statistics under a model."""
+
+    @property
+    def methods(self) -> str:
+        paper = _POOLED_PAPER if self.model.pooled else _PAPERS.get(self.model.name or "")
+        return f"The model is that of {paper}." if paper else ""
+
+    def check(self, hypothesis: Hypothesis) -> None:
+        if self.model.pooled and self.stats.second is not None:
+            check_equal_variances(self.stats.second, self.stats.n - 1, self.stats.n, contrasts_of(hypothesis))
 
     def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         return wald_test(self.model, self.stats, contrast, offset)
@@ -73,8 +92,8 @@ class WaldEvidence(ModelEvidence):
     def has_plain_variance(self) -> bool:
         return not self.model.restricted
 
-    def score_version(self) -> Evidence | None:
-        return self.by_score_test() if self.has_score_version else None
+    def second_opinion(self) -> Evidence | None:
+        return self.by_score_test() if self.needs_score_test else None
 
     def by_score_test(self) -> "WaldEvidence":
         """Return the same trial under the score test, which on the scale of the means is RML's."""
@@ -89,7 +108,7 @@ class ScoreEvidence(WaldEvidence):
     def test(self, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
         return score_test(self.model, self.stats, contrast, offset)
 
-    def score_version(self) -> None:
+    def second_opinion(self) -> None:
         return None
 
 
@@ -107,7 +126,7 @@ class RescaledEvidence(Evidence):
     def of(cls, original: Evidence, part: Evidence) -> Self | None:
         """Return None if `part`, which gives the model and the sizes, needs no second opinion."""
         plain = part.unadjusted()
-        if not (isinstance(plain, WaldEvidence) and plain.has_score_version):
+        if not (isinstance(plain, WaldEvidence) and plain.needs_score_test):
             return None
         model = Poisson(log=plain.model.log) if isinstance(plain.model, CountModel) else plain.model
         # A linear model's adjusted means can leave the outcome's range.

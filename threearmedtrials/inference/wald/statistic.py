@@ -42,19 +42,19 @@ def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float
 
 def _null_variance(model: Model, stats: Stats, contrast: Array, offset: Array | float, effect: Array) -> Array:
     """Return v at the likelihood's maximum over the null: on its boundary, unless the estimate is inside."""
-    shape = effect.shape
-    positions = np.arange(stats.mean.size // 3).reshape(stats.mean.shape[:-1])
+    shape, arms = effect.shape, stats.mean.shape[-1]
+    positions = np.arange(stats.mean.size // arms).reshape(stats.mean.shape[:-1])
     trials = (positions + np.zeros(shape, dtype=np.intp)).ravel()
-    variance = np.full((len(trials), 3), np.nan)
+    variance = np.full((len(trials), arms), np.nan)
     (inside,) = (effect.ravel() >= 0).nonzero()
     (outside,) = (effect.ravel() < 0).nonzero()
     if len(inside):
         variance[inside] = model.variance(model.fit(stats.take(trials[inside])))
     if len(outside):
-        contrasts = (contrast + np.zeros((*shape, 3))).reshape(-1, 3).take(outside, axis=0)
+        contrasts = (contrast + np.zeros((*shape, arms))).reshape(-1, arms).take(outside, axis=0)
         offsets = (offset + np.zeros(shape)).ravel()[outside]
         variance[outside] = model.variance(model.fit_boundary(stats.take(trials[outside]), contrasts, offsets))
-    return variance.reshape(*shape, 3)
+    return variance.reshape(*shape, arms)
 
 
 def score_test(model: Model, stats: Stats, contrast: Array, offset: Array | float = 0.0) -> OneSidedTest:
@@ -63,7 +63,7 @@ def score_test(model: Model, stats: Stats, contrast: Array, offset: Array | floa
     On the scale of the means that is RML's test. On any other it is not, and holds its level better.
     """
     shape = np.broadcast_shapes(contrast.shape[:-1], np.shape(offset))
-    contrasts = np.broadcast_to(contrast, (*shape, 3)).reshape(-1, 3)
+    contrasts = np.broadcast_to(contrast, (*shape, len(stats.mean))).reshape(-1, len(stats.mean))
     offsets = np.broadcast_to(offset, shape).ravel()
     with np.errstate(all="ignore"):
         fitted = model.fit_boundary(stats.take(np.zeros(len(offsets), dtype=np.intp)), contrasts, offsets)

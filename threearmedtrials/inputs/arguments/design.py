@@ -140,14 +140,19 @@ def read_assumptions(
 def _check_alternative(setting: Setting, params: Params, hypothesis: Hypothesis) -> None:
     """Refuse assumptions under which a step's null hypothesis holds."""
     efficacy = setting.model.efficacy(params[0]).tolist()
-    for step in (*hypothesis.main, *map(hypothesis.against_placebo, hypothesis.gate_arms)):
+    gates = [(hypothesis.against_placebo(arm), arm) for arm in hypothesis.gate_arms]
+    for step, gate_arm in (*((step, None) for step in hypothesis.main), *gates):
         terms = [c * value for c, value in zip(step.contrast.tolist(), efficacy, strict=True)]
         # Parameters typed onto the boundary miss it by rounding, to either side.
         if sum(terms) - step.offset < -8 * EPS * sum(map(abs, terms)):
             continue
-        problem = f"{option('assay_sensitivity')} needs the {step.name.split()[0]} to be better than placebo"
-        if step.name in (main.name for main in hypothesis.main):
-            bound = either(hypothesis.words.bound, hypothesis.words.bound.replace("Delta =", "--delta"))
+        problem = f"{option('assay_sensitivity')} needs the {gate_arm} to be better than placebo"
+        if gate_arm is None:
+            bound = (
+                hypothesis.stated_as
+                if hypothesis.kind != "retention"
+                else either(hypothesis.stated_as, f"--delta {hypothesis.bounds[0]:g}")
+            )
             problem = f"The parameters are not in the alternative hypothesis at {bound}"
         raise ValueError(
             f"{problem}: the arms have {listing(params[0])}, and "

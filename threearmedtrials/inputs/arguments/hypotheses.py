@@ -10,6 +10,7 @@ import numpy as np
 from ..._errors import listing, show, warn
 from ..._options import either, option
 from ...inference.hypothesis import Gates, Hypothesis, Scale, fixed_difference, fixed_ratio, retention
+from ...inference.permutation.evidence import NO_RATIO
 from ...numerics.arrays import Array, are_zeros_and_ones
 from .margin import Margin
 from .options import Setting
@@ -41,12 +42,8 @@ class StatedHypothesis(NamedTuple):
         difference = self.margin and self.margin.difference
         if difference and difference >= 1 and outcomes and all(map(are_zeros_and_ones, outcomes)):
             refuse_percentage_points(difference)
-        if self.hypothesis.needs_positive_means and _NAME_OF_LOGARITHM.search(endpoint):
-            warn(
-                f"The margin is a ratio of the means of {show(endpoint)}, which seems to hold logarithms. For a ratio "
-                "of geometric means, give the logarithm of the margin as a difference.",
-                undermines=True,
-            )
+        if self.hypothesis.needs_positive_means:
+            warn_of_ratio_of_logarithms(endpoint)
 
     def for_means(self, means: Array, scale: Scale) -> "StatedHypothesis":
         """Turn a ratio of means round if both are negative, and refuse it if their signs differ."""
@@ -71,6 +68,16 @@ def read_gates(hypothesis: Hypothesis, assay_sensitivity: object) -> Hypothesis:
     return hypothesis.gated(cast(Gates, gates))
 
 
+def warn_of_ratio_of_logarithms(endpoint: str) -> None:
+    """Warn of a ratio of the means of a column whose name says that it holds logarithms."""
+    if _NAME_OF_LOGARITHM.search(endpoint):
+        warn(
+            f"This is a ratio of the means of {show(endpoint)}, which seems to hold logarithms. For a ratio of "
+            f"geometric means, fit the original values with {option('log', True)}.",
+            undermines=True,
+        )
+
+
 def refuse_percentage_points(difference: float, span: float = 1.0) -> None:
     """Refuse a margin for proportions that no two arms can exceed."""
     if abs(difference) >= span:
@@ -83,8 +90,8 @@ def refuse_percentage_points(difference: float, span: float = 1.0) -> None:
 
 def _fixed(margin: Margin, scale: Scale, sign: float, permutes: bool) -> Hypothesis:
     if margin.difference is not None:
-        # A logarithm that the user took is the one scale of ratios on which a difference has a plain meaning.
-        if scale.ratio is not None and scale.outcome != "lognormal":
+        # A logarithm in a formula of statsmodels is the one scale of ratios on which a difference has a plain meaning.
+        if scale.ratio is not None and not (scale.outcome == "lognormal" and scale.margin_doubt):
             raise ValueError(
                 f"On the scale of the {scale.name}, state the margin as a {scale.ratio.name}, such as "
                 f"{either('Margin(ratio=1.3)', '--margin-ratio 1.3')}. A difference could be taken for its logarithm; "
@@ -98,11 +105,8 @@ def _fixed(margin: Margin, scale: Scale, sign: float, permutes: bool) -> Hypothe
             f"A ratio has no meaning on the scale of this h. Give a difference, or use {option('h', 'log')} or "
             f"{option('h', 'logit')}."
         )
-    if permutes:
-        raise ValueError(
-            "A ratio is not offered for the permutation test, since a ratio's null hypothesis does not let the "
-            f"patients be exchanged. Take logarithms and give a difference, or use {option('distribution', 'normal')}."
-        )
+    if permutes or scale.ratio_refusal:
+        raise ValueError(scale.ratio_refusal or NO_RATIO)
     return fixed_ratio(margin.ratio, scale, sign, margin.equivalence)
 
 

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from ..._errors import exact
 from ..._options import option
 from ...models.base import MAX_MAGNITUDE
+from ..labels import FIT_AND_CLAIM
 from ..limits import MAX_MARGIN_RATIO
 from .scalars import flag, number
 
@@ -19,7 +20,7 @@ class Margin:
         In the outcome's units, and positive whichever direction is better. Not for a log scale.
     ratio
         Of means, risks, odds, rates or hazards, as the model's scale has it. 1.25 and 0.8 are one margin, which is
-        stored as 1.25.
+        stored as 1.25. For a bound on the better side, such as a vaccine's efficacy, use a fit's `ratio`.
     equivalence
         Whether the experiment must also be no better than the reference by the margin.
 
@@ -44,8 +45,15 @@ class Margin:
         if self.difference is not None:
             object.__setattr__(self, "difference", _checked_difference(self.difference))
         else:
-            object.__setattr__(self, "ratio", _checked_ratio(self.ratio))
+            typed = _checked_ratio(self.ratio)
+            object.__setattr__(self, "_typed_ratio", typed)
+            object.__setattr__(self, "ratio", max(typed, 1 / typed))
         object.__setattr__(self, "equivalence", flag("equivalence", self.equivalence))
+
+    @property
+    def typed_ratio(self) -> float | None:
+        """The ratio as it was given, before it was stored as the one above 1."""
+        return vars(self).get("_typed_ratio", self.ratio)
 
     def __repr__(self) -> str:
         size = f"{self.difference!r}" if self.ratio is None else f"ratio={self.ratio!r}"
@@ -56,8 +64,8 @@ def _checked_difference(value: object) -> float:
     difference = number("margin", value)
     if difference == 0:
         raise ValueError(
-            f"{option('margin')} must be positive. A margin of 0 is superiority: test any positive margin, and take "
-            'the result\'s claim("superiority").'
+            f"{option('margin')} must be positive. A margin of 0 is superiority: {FIT_AND_CLAIM}. Beside a test of "
+            'another margin, take its claim("superiority").'
         )
     if difference < 0:
         raise ValueError(
@@ -75,4 +83,4 @@ def _checked_ratio(value: object) -> float:
         raise ValueError(f"The margin's ratio must be positive and not 1, such as 1.25 or 0.8; found {ratio:g}.")
     if not 1 / MAX_MARGIN_RATIO <= ratio <= MAX_MARGIN_RATIO:
         raise ValueError(f"The margin's ratio is {exact(ratio)}, past the limit of a factor of {MAX_MARGIN_RATIO:g}.")
-    return max(ratio, 1 / ratio)
+    return ratio

@@ -83,7 +83,11 @@ def _read_method(given: Mapping[str, object], fields: Mapping[str, Any]) -> dict
 
 
 def read_setting(
-    distribution: object, higher_is_better: object = None, *, testing: bool = False, **options: object
+    distribution: object,
+    higher_is_better: object = None,
+    *,
+    testing: bool = False,
+    **options: object,
 ) -> Setting:
     """Build the model. `options` are the public keywords; None means not given."""
     kind = model_class(distribution)

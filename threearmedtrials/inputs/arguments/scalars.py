@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._errors import exact, listing, show
 from ..._options import option
+from ..labels import FIT_AND_CLAIM
 from ..limits import MAX_DELTA
 
 #: A one-sided level, or a pair for the tests against placebo and the main test.
@@ -58,7 +59,9 @@ def read_delta(value: object) -> float:
             f"{option('Delta')} is missing. Give the share of the effect to retain, such as {option('Delta', 0.8)}."
         )
     result = number("Delta", value)
-    if result <= 0:
+    if result == 0:
+        raise ValueError(f"{option('Delta')} must be positive. For superiority over placebo alone, {FIT_AND_CLAIM}.")
+    if result < 0:
         raise ValueError(
             f"{option('Delta')} must be positive (below 1 for non-inferiority, from 1 for superiority); found "
             f"{result:g}."

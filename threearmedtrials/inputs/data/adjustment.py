@@ -16,6 +16,7 @@ from ..limits import MAX_COVARIATE_VALUES, MAX_DESIGN_COLUMNS
 from .columns import Column
 from .covariates import column_list, read_covariates
 from .groups import hint_of_missing_codes
+from .roles import Roles
 
 
 def check_adjustable(model: Model, given: Sequence[str]) -> None:
@@ -80,11 +81,11 @@ def _combinations(strata: Sequence[Covariate], rows: Index) -> Index:
 
 
 def read_adjustment(
-    frame: pd.DataFrame, arm: Index, wanted: Mapping[str, object], roles: Mapping[str, Hashable]
+    frame: pd.DataFrame, arm: Index, wanted: Roles, roles: Mapping[str, Hashable]
 ) -> tuple[Adjustment | None, Mask]:
-    """Return the adjustment for the complete rows, and which those are. `wanted` has the lists of columns."""
-    names, strata_names = (column_list(frame, wanted[key], key) for key in ("covariates", "strata"))
-    found = read_covariates(frame, names, wanted["categorical"], roles)
+    """Return the adjustment for the complete rows, and which those are. `roles` has the single columns."""
+    names, strata_names = (column_list(frame, getattr(wanted, key), key) for key in ("covariates", "strata"))
+    found = read_covariates(frame, names, wanted.categorical, roles)
     strata = read_covariates(frame, strata_names, strata_names, roles)
     values = {name: x.values for name, x in zip(names + strata_names, found + strata, strict=True)}
     if "exposure" in roles:

@@ -18,6 +18,7 @@ from ..frames import as_pandas
 from ..labels import SAS_ZERO, loose
 from ..limits import MAX_COUNT
 from .file_notes import VALUE_LABELS, Unreadable
+from .missing_codes import warn_of_missing_codes
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 YES_NO = {"y": 1.0, "yes": 1.0, "true": 1.0, "n": 0.0, "no": 0.0, "false": 0.0}
@@ -151,6 +152,13 @@ class Column:
         result = self.numbers()
         self.require(result < 0, "Times must not be negative.")
         return result
+
+    def logarithms(self) -> Array:
+        """Return the natural logarithms of positive numbers."""
+        result = self.numbers()
+        self.require(result <= 0, f"With {option('log', True)} every outcome must be positive.")
+        warn_of_missing_codes(self.name, result)
+        return np.log(result)
 
     def events(self) -> Array:
         """Return 1 for an event and 0 for a censored time, from a column coded that way."""

@@ -8,27 +8,29 @@ import pandas as pd
 
 from ..._errors import listing, show
 from ..._options import option
+from ...inference.arms import ArmSet
 from ...inference.imputation.analysis import ImputationPlan
-from ...inference.imputation.strategies import LMCF, MAR, STRATEGIES
+from ...inference.imputation.strategies import FROM_PLACEBO, LMCF, MAR, STRATEGIES
 from ...inference.mmrm.sums import sort_by_pattern
 from ...inference.regression.covariates import Covariate
 from ...numerics.arrays import Array, Index, Mask
-from ..arguments.scalars import choice, number
+from ..arguments.scalars import choice, number, one_or_several
 from ..labels import arm_by_name, find_column, in_arm_order, loose
 from ..limits import MAX_IMPUTED_PATIENTS, MAX_JACKKNIFE_VALUES
 from .covariates import read_covariates
 from .label_column import read_labels
+from .roles import Roles
 from .visit_order import visit_key
-from .visits import Records, Request, VisitTrial, assemble, covariate_names, read_records
+from .visits import Records, VisitTrial, assemble, covariate_names, read_records
 
 _KNOWN = {name.lower(): k for k, name in enumerate(STRATEGIES)}
 
 
 class ImputationInput(NamedTuple):
-    """The model's trial, what is assumed of it, and a row for each patient with the arm and the covariates."""
+    """The model's trial, what is plan of it, and a row for each patient with the arm and the covariates."""
 
     model: VisitTrial
-    assumed: ImputationPlan
+    plan: ImputationPlan
     patients: pd.DataFrame
 
 
@@ -81,11 +83,9 @@ def strategy_column(frame: pd.DataFrame, strategy: object) -> Hashable | None:
 
 def _strategies(records: Records, strategy: object) -> Index:
     if isinstance(strategy, Mapping):
-        by_arm = np.full(len(records.labels), MAR)
+        by_arm = np.full(len(records.arms.labels), MAR)
         for arm, name in strategy.items():
-            by_arm[arm_by_name(arm, records.labels, "strategy")] = STRATEGIES.index(
-                choice("strategy", name, STRATEGIES)
-            )
+            by_arm[arm_by_name(arm, records.arms, "strategy")] = STRATEGIES.index(choice("strategy", name, STRATEGIES))
         return by_arm[records.arm]
     if (column := strategy_column(records.frame, strategy)) is None:
         return np.full(len(records.arm), _KNOWN[str(strategy).lower()])
@@ -105,13 +105,27 @@ def _events(records: Records, model: VisitTrial, event_visit: object) -> Index:
     return np.nan_to_num(_coded_column(records, column, known, rule, visits=True), nan=len(labels)).astype(np.intp)
 
 
-def _delta(delta: object, labels: tuple[str, ...]) -> Array:
-    if delta is None:
-        return np.zeros(3)
-    if isinstance(delta, Mapping):
-        by_position = {arm_by_name(arm, labels[:3], "delta"): value for arm, value in delta.items()}
-        delta = [by_position.get(arm, 0) for arm in range(3)]
-    return np.array([number("Each of delta", value) for value in in_arm_order(delta, "delta")])
+def _shifts(shift: object, arms: ArmSet, name: str) -> Array:
+    """Return a shift for every arm, from a dict by arm or from one value for each main arm."""
+    shifts = np.zeros(len(arms.labels))
+    if isinstance(shift, Mapping):
+        for arm, value in shift.items():
+            shifts[arm_by_name(arm, arms, name)] = number(f"Each of {name}", value)
+    elif shift is not None:
+        values = in_arm_order(shift, name) if arms.main == 3 else list(one_or_several(shift))
+        if len(values) != arms.main:
+            raise ValueError(f"{option(name)} must hold a value for each of the two arms; found {show(shift)}.")
+        shifts[: arms.main] = [number(f"Each of {name}", value) for value in values]
+    return shifts
+
+
+def _placebo(strategies: Index, arms: ArmSet) -> int:
+    if arms.placebo is None and np.isin(strategies, FROM_PLACEBO).any():
+        raise ValueError(
+            f"This {option('strategy')} imputes from placebo, and these two arms have none. If one of them is placebo, "
+            "say so, as in arms={'experiment': 'New', 'placebo': 'Vehicle'}."
+        )
+    return arms.placebo or 0
 
 
 def _check_work(y: Array) -> None:
@@ -127,25 +141,26 @@ def _check_work(y: Array) -> None:
 
 
 def read_dropout(
-    frame: pd.DataFrame, request: Request, strategy: object, event_visit: object, delta: object
+    frame: pd.DataFrame, roles: Roles, at: object, strategy: object, shift: object, shift_name: str = "shift"
 ) -> ImputationInput:
     """Read every patient of the arms, with or without an outcome."""
-    records = read_records(frame, request)
-    (names, shared), first_rows = covariate_names(frame, request), np.unique(records.patient, return_index=True)[1]
+    records = read_records(frame, roles)
+    (names, shared), first_rows = covariate_names(frame, roles), np.unique(records.patient, return_index=True)[1]
     used = records.observed
     used[first_rows[np.bincount(records.patient, used) == 0]] = True
     covariates = [
-        _steady(records, x, used) for x in read_covariates(records.frame, names, request.categorical, records.roles)
+        _steady(records, x, used) for x in read_covariates(records.frame, names, roles.categorical, records.roles)
     ]
-    model = assemble(records, used, covariates, shared, request.at)
+    model = assemble(records, used, covariates, shared, at)
     _check_work(model.trial.outcomes())
-    assumed = ImputationPlan(
-        _strategies(records, strategy), _events(records, model, event_visit), _delta(delta, records.labels)
+    strategies, events = _strategies(records, strategy), _events(records, model, roles.event_visit)
+    plan = ImputationPlan(
+        strategies, events, _shifts(shift, records.arms, shift_name), _placebo(strategies, records.arms)
     )
-    if (stranded := (assumed.strategy == LMCF) & (assumed.event == 0)).any():
+    if (stranded := (plan.strategy == LMCF) & (plan.event == 0)).any():
         raise ValueError(
             f"Patient {show(records.ids[int(stranded.argmax())])} has no visit before the event, so LMCF has no mean "
             "to carry forward. Give such patients another strategy, in a column."
         )
     columns = [records.roles["subject"], records.roles["group"], *names]
-    return ImputationInput(model, assumed, records.frame[columns].groupby(records.patient).first())
+    return ImputationInput(model, plan, records.frame[columns].groupby(records.patient).first())

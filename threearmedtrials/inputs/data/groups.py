@@ -8,12 +8,14 @@ import pandas as pd
 
 from ..._errors import listing, show, warn
 from ..._options import option
+from ...inference.arms import ArmSet
 from ...numerics.arrays import Index, Mask
 from ..arguments.scalars import one_or_several
-from ..labels import arm_positions, as_text, loose, requested_arms
+from ..labels import arm_positions, as_text, loose, placebo_among, requested_arms
 from ..limits import MAX_ARMS
 from .file_notes import READ_AS_MISSING, VALUE_LABELS
 from .label_column import is_near_miss, read_labels
+from .roles import Roles
 
 _MOST_OTHER_LABELS = 1000
 
@@ -23,12 +25,9 @@ def _labels_by_code(groups: "pd.Series[Any]") -> dict[str, str]:
     return {as_text(code): label for label, code in groups.attrs.get(VALUE_LABELS, {}).get(groups.name, {}).items()}
 
 
-def _with_codes_as_labels(groups: "pd.Series[Any]", arms: object) -> object:
+def _with_codes_as_labels(groups: "pd.Series[Any]", arms: list[object]) -> Sequence[object]:
     """Let `arms` name a labelled column's codes as well as its labels."""
-    by_code = _labels_by_code(groups)
-    if arms is None or not by_code:
-        return arms
-    wanted = [as_text(arm) for arm in requested_arms(arms)]
+    by_code, wanted = _labels_by_code(groups), [as_text(arm) for arm in arms]
     is_by_code = set(wanted) <= by_code.keys() and not set(wanted) <= set(by_code.values())
     return [by_code[arm] for arm in wanted] if is_by_code else arms
 
@@ -54,29 +53,29 @@ def _further_positions(
     return positions
 
 
-def arm_of_each_row(groups: "pd.Series[Any]", arms: object, other_arms: object = None) -> tuple[Index, tuple[str, ...]]:
-    """Return each row's arm (0, 1, 2, then the `other_arms`, or -1 for none), and the arms' labels."""
-    arms = _with_codes_as_labels(groups, arms)
-    case_matters = arms is not None and len(set(map(loose, requested_arms(arms)))) < 3
+def arm_of_each_row(groups: "pd.Series[Any]", arms: object, other_arms: object = None) -> tuple[Index, ArmSet]:
+    """Return each row's position among the main arms and then the `other_arms`, or -1 for none, and those arms."""
+    wanted = None if arms is None else _with_codes_as_labels(groups, requested_arms(arms, or_two=True))
+    case_matters = wanted is not None and len(set(map(loose, wanted))) < len(wanted)
     labels = read_labels(groups, as_text if case_matters else loose)
     texts = labels.texts
-    three = arm_positions(texts, arms, f"the labels in column {show(groups.name)}")
-    positions = _further_positions(groups, texts, three, other_arms)
+    main = arm_positions(texts, wanted, f"the labels in column {show(groups.name)}", or_two=True)
+    positions = _further_positions(groups, texts, main, other_arms)
     labels.warn_of_spellings(f"column {show(groups.name)}", "arm", positions)
     codes = np.full(len(texts) + 1, -1)
     codes[positions] = range(len(positions))
-    return codes[labels.codes], tuple(texts[k] for k in positions)
+    return codes[labels.codes], ArmSet(tuple(texts[k] for k in positions), len(main), placebo_among(arms, len(main)))
 
 
 def rows_of_the_arms(
-    frame: pd.DataFrame, roles: Mapping[str, Hashable], arms: object, other_arms: object = None
-) -> tuple[pd.DataFrame, Index, tuple[str, ...]]:
-    """Return the rows that belong to an arm, the arm of each, and the arms' labels."""
-    codes, labels = arm_of_each_row(frame[roles["group"]], arms, other_arms)
+    frame: pd.DataFrame, columns: Mapping[str, Hashable], roles: Roles
+) -> tuple[pd.DataFrame, Index, ArmSet]:
+    """Return the rows that belong to an arm, the arm of each, and the arms."""
+    codes, arms = arm_of_each_row(frame[columns["group"]], roles.arms, roles.other_arms)
     if codes.min() >= 0:
-        return frame, codes, labels
-    warn_of_lost_rows(frame[roles["group"]], codes, frame[roles["outcome"]].notna().to_numpy(), labels)
-    return frame[codes >= 0], codes[codes >= 0], labels
+        return frame, codes, arms
+    warn_of_lost_rows(frame[columns["group"]], codes, frame[columns["outcome"]].notna().to_numpy(), arms.labels)
+    return frame[codes >= 0], codes[codes >= 0], arms
 
 
 def hint_of_missing_codes(series: "pd.Series[Any]") -> str:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..._errors import counted, listing, show, warn
 from ..._options import option
-from ...numerics.arrays import ARMS, PAIRED_ARMS, Array, Index
+from ...inference.arms import ArmSet
+from ...numerics.arrays import Array, Index
 from ..labels import as_text
 from ..limits import MAX_N, MAX_STRATA
 from .adjustment import complete_rows
@@ -17,13 +18,13 @@ from .covariates import column_list
 from .groups import rows_of_the_arms
 from .label_column import read_labels
 from .repeats import endpoint_of, warn_of_repeats
-from .source import Source, joined
+from .roles import Roles
+from .source import Source, data_name, warn_of_many_missing
 from .subtotals import warn_of_subtotals, warn_of_total_labels
-from .trial import find_roles
 
 
 class ResponderTable(NamedTuple):
-    """Arrays (strata, 3)."""
+    """Responders and patients, as arrays (strata, arms)."""
 
     responders: Array
     #: The patients with an outcome, and those without.
@@ -76,15 +77,15 @@ def _crossed(frame: pd.DataFrame, names: Sequence[Hashable], patients: float) ->
     return strata, [", ".join(levels) for levels in zip(*texts, strict=True)] or [""]
 
 
-def check_strata(patients: Array, labels: Sequence[str]) -> None:
-    """A stratum that lacks an arm has no weight in the comparisons of that arm."""
+def _check_strata(patients: Array, arms: ArmSet) -> None:
+    """Refuse a pair of arms that share no stratum, and count the patients whose stratum lacks the other arm."""
     lost = {}
-    for arms in map(list, (*PAIRED_ARMS, (0, 1, 2))):
-        name = " against ".join(labels[arm] for arm in arms) if len(arms) == 2 else "the retention"
-        usable = (patients[:, arms] > 0).all(axis=1)
-        if not usable.any() and len(arms) == 2:
+    comparisons = {" against ".join(arms.labels[arm] for arm in pair): list(pair) for pair in arms.pairs}
+    for name, compared in (comparisons | ({"the retention": [0, 1, 2]} if arms.main == 3 else {})).items():
+        usable = (patients[:, compared] > 0).all(axis=1)
+        if not usable.any() and name in comparisons:
             raise ValueError(f"No stratum can compare {name}, since none has both. Use fewer strata.")
-        lost[name] = int(patients[~usable][:, arms].sum())
+        lost[name] = int(patients[~usable][:, compared].sum())
     if any(lost.values()):
         lacking = int(np.count_nonzero((patients == 0).any(axis=1) & patients.any(axis=1)))
         counts = ", ".join(f"{count} from {name}" for name, count in lost.items() if count)
@@ -94,7 +95,7 @@ def check_strata(patients: Array, labels: Sequence[str]) -> None:
         )
 
 
-def warn_of_imputed_arms(counts: ResponderTable, source: Source, value: int) -> None:
+def _warn_of_imputed_arms(counts: ResponderTable, source: Source, value: int) -> None:
     """Warn of an arm that is over three quarters imputed. In a flag that is only ever set, a blank is an outcome."""
     observed, missing = counts.observed.sum(axis=0), counts.missing.sum(axis=0)
     if counts.responders.sum() == (1 - value) * observed.sum() and observed.any():
@@ -108,17 +109,13 @@ def warn_of_imputed_arms(counts: ResponderTable, source: Source, value: int) -> 
         )
 
 
-def read_counts(
-    frame: pd.DataFrame, columns: Mapping[str, object], arms: object, strata: object, imputes: bool
-) -> tuple[ResponderTable, Source]:
-    """`columns` names the outcome, the group, and for a table the total.
-
-    The source takes missing outcomes as dropped.
-    """
-    roles, names = find_roles(frame, columns), column_list(frame, strata, "strata")
+def read_counts(frame: pd.DataFrame, wanted: Roles, impute: int | None) -> tuple[ResponderTable, Source]:
+    """Count responders and patients. Missing outcomes are counted apart, and dropped unless they are to be imputed."""
+    imputes = impute is not None
+    roles, names = wanted.single_columns(frame, ("outcome", "group")), column_list(frame, wanted.strata, "strata")
     if taken := [role for role, name in roles.items() if name in names]:
         raise ValueError(f"Column {show(roles[taken[0]])} is the {taken[0]}, so it cannot be a stratum too.")
-    rows, arm, labels = rows_of_the_arms(frame, roles, arms)
+    rows, arm, arms = rows_of_the_arms(frame, roles, wanted)
     responded, patients = _outcomes(rows, roles, imputes)
     seen = ~np.isnan(responded)
     warn_of_repeats(rows, seen | imputes, arm, [*roles.values(), *names])
@@ -129,25 +126,30 @@ def read_counts(
         warn_of_total_labels(rows.drop(columns=list(roles.values())))
 
     def table(values: Array) -> Array:
-        cells = np.bincount(3 * stratum + arm + 3, values, 3 * len(stratum_names) + 3)
-        return cells[3:].reshape(-1, 3).astype(float)
+        width = len(arms.labels)  # the first line takes the rows without a stratum
+        cells = np.bincount(width * (stratum + 1) + arm, values, width * (len(stratum_names) + 1))
+        return cells[width:].reshape(-1, width).astype(float)
 
     cells = table(np.nan_to_num(responded)), table(patients * seen), table(patients * ~seen)
     counts = ResponderTable(*cells, stratum_names, np.array([responded, patients, arm, stratum]))
-    sizes, missing = (tuple(x.sum(axis=0).astype(int).tolist()) for x in (counts.observed, counts.missing))
-    for name, label, size, absent in zip(ARMS, labels, sizes, missing, strict=True):
-        if size + absent * imputes < 2:
-            raise ValueError(
-                f"The {name} arm ({label}) has {size} patient(s) with an outcome. Each needs at least two."
-            )
-    outcome = as_text(roles["outcome"])
-    return counts, Source(
-        labels,
-        f"{outcome} by {as_text(roles['group'])} ({joined(labels)})",
-        sizes,
-        missing,
-        len(frame) - len(rows),
-        int(np.count_nonzero(stratum < 0)),
+    observed, missing = (x.sum(axis=0).astype(int) for x in (counts.observed, counts.missing))
+    sizes, outcome = observed + missing if imputes else observed, as_text(roles["outcome"])
+    source = Source.of(
+        arms,
+        data_name(outcome, as_text(roles["group"]), arms),
+        sizes.tolist(),
+        [0] * len(sizes) if imputes else missing.tolist(),
+        other_groups=len(frame) - len(rows),
+        incomplete=int(np.count_nonzero(stratum < 0)),
         endpoint=outcome,
         parameter=endpoint_of(rows),
+        imputed=tuple(missing[: arms.main].tolist()) if imputes else (),
     )
+    if sizes.min() < 2:
+        few = counted(observed[sizes.argmin()], "patient")
+        raise ValueError(f"{source.describe(int(sizes.argmin()))} has {few} with an outcome. Each needs at least two.")
+    if impute is not None:
+        _warn_of_imputed_arms(counts, source, impute)
+    warn_of_many_missing(source)
+    _check_strata(counts.observed + counts.missing if imputes else counts.observed, arms)
+    return counts, source

@@ -1,27 +1,29 @@
 """Three arms, a wide frame or a long frame become one validated trial."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show
+from ..._errors import listing, show, warn
 from ..._options import option
+from ...inference.arms import ArmSet
 from ...inference.regression.covariates import Adjustment
 from ...models import Model
 from ...models.base import OutcomeKind
 from ...numerics.arrays import Array, Mask
 from ..frames import as_pandas
-from ..labels import arm_positions, as_text, find_column
+from ..labels import arm_positions, as_text, requested_arms
 from .adjustment import check_adjustable, read_adjustment
 from .columns import Column, as_array, check_flag
 from .covariates import column_list
 from .groups import rows_of_the_arms
 from .missing_codes import warn_of_missing_codes
 from .repeats import endpoint_of, warn_of_repeats
-from .source import Source, further_arms, joined, warn_of_many_missing
+from .roles import Roles
+from .source import Source, data_name, joined, warn_of_many_missing
 from .status import warn_of_events_at_the_end, warn_of_status_name
 
 R_NAMES = ("xExp", "xRef", "xPla")
@@ -30,61 +32,56 @@ OUTCOME_READERS: dict[str, Callable[[Column], Array]] = {
     "binary": Column.binary,
     "count": Column.counts,
     "survival": Column.times,
+    "lognormal": Column.logarithms,
 }
-
-
-class Layout(NamedTuple):
-    """The keywords that say where things are in a frame."""
-
-    outcome: Hashable = None
-    group: Hashable = None
-    arms: object = None
-    event: Hashable = None
-    censored: Hashable = None
-    covariates: object = None
-    exposure: Hashable = None
-    categorical: object = None
-    strata: object = None
-    other_arms: object = None
-
-    def given(self) -> list[str]:
-        """Name the keywords that were passed."""
-        return [name for name, value in zip(self._fields, self, strict=True) if value is not None]
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Complete outcomes per arm, in the form that `Model.summarise` takes."""
+    """Complete outcomes of every arm, in the form that `Model.summarise` takes."""
 
     arms: Sequence[Array]
     source: Source
-    #: Its rows are those of `arms`, and then of `further`.
+    #: Its rows are in the order of `arms`.
     adjustment: Adjustment | None = None
-    further: Sequence[Array] = ()
 
     def without_further_arms(self) -> "Trial":
-        """Count them as left out, for a model in which the arms share nothing."""
+        """Count the further arms as left out, for a test that they do not inform."""
         left_out = self.source.other_groups + sum(count for _, count in self.source.further)
-        return Trial(self.arms, replace(self.source, other_groups=left_out, further=()))
+        return Trial(self.arms[: len(self.source.labels)], replace(self.source, other_groups=left_out, further=()))
+
+    def estimable(self, has_estimate: Sequence[bool], lack: str) -> "Trial":
+        """Set the further arms aside that have no estimate, for a `lack` such as "no events". They inform no other."""
+        arms = self.source.arms
+        kept = [bool(has) or place < arms.main for place, has in enumerate(has_estimate)]
+        if all(kept):
+            return self
+        aside = tuple(label for label, keep in zip(arms.labels, kept, strict=True) if not keep)
+        warn(f"The further arm {listing(aside)} has {lack}, so it has no estimate and tells nothing about the others.")
+        rows = np.repeat(kept, [outcomes.shape[-1] for outcomes in self.arms])
+        adjustment = None if self.adjustment is None else self.adjustment.take(rows)
+        return Trial(list(compress(self.arms, kept)), replace(self.source, without_estimate=aside), adjustment)
 
 
-def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Trial:
+def read_trial_data(data: Sequence[object], roles: Roles, model: Model) -> Trial:
     """Read the first three arguments of `test_RET`."""
     first, second, third = data = [as_pandas(arm) for arm in data]
     if isinstance(first, pd.DataFrame) and third is None and (second is None or np.isscalar(second)):
         if second is not None:
             raise TypeError(f"After a frame, pass Delta by name: test_RET(frame, Delta={show(second)}, ...).")
-        if set(layout.given()) - {"arms", "other_arms"}:
-            _check_layout(layout, model)
-            return read_long(first, layout, model.outcome)
-        trial = _with_further_columns(_from_wide(first, layout.arms, model), first, layout.other_arms, model)
+        if set(roles.given()) - {"arms", "other_arms"}:
+            check_roles(roles, model)
+            if roles.arms is not None:  # which must be three
+                roles = roles._replace(arms=requested_arms(roles.arms))
+            return read_long(first, roles, model.outcome)
+        trial = _with_further_columns(_from_wide(first, roles.arms, model), first, roles.other_arms, model)
     elif second is None or third is None:
         raise TypeError(
             f"{'xRef' if second is None else 'xPla'} is missing. Give three arms, or one pandas DataFrame; "
             f"xExp is a {type(first).__name__}."
         )
-    elif any(keyword is not None for keyword in layout):
-        raise ValueError(f"{layout.given()[0]} applies to a DataFrame, but three separate arms were given.")
+    elif any(keyword is not None for keyword in roles):
+        raise ValueError(f"{roles.given()[0]} applies to a DataFrame, but three separate arms were given.")
     else:
         names = [getattr(arm, "name", None) for arm in data]
         labels = R_NAMES if None in names or len(set(names)) < 3 else tuple(map(as_text, names))
@@ -93,7 +90,7 @@ def read_trial_data(data: Sequence[object], layout: Layout, model: Model) -> Tri
 
 
 def _checked(trial: Trial) -> Trial:
-    for arm, values in enumerate(trial.arms):
+    for arm, values in enumerate(trial.arms[: len(trial.source.labels)]):
         if values.shape[-1] < 2:
             raise ValueError(
                 f"{trial.source.describe(arm)} has {values.shape[-1]} usable observation(s), with "
@@ -101,7 +98,7 @@ def _checked(trial: Trial) -> Trial:
             )
     if any(trial.source.missing):
         warn_of_many_missing(trial.source)
-    outcomes = np.concatenate([*trial.arms, *trial.further], axis=-1)
+    outcomes = np.concatenate(trial.arms, axis=-1)
     name = f"Column {show(trial.source.endpoint)}" if trial.source.endpoint else "The outcome"
     warn_of_missing_codes(name, outcomes if outcomes.ndim == 1 else outcomes[0])
     return trial
@@ -185,15 +182,16 @@ def _with_further_columns(trial: Trial, frame: pd.DataFrame, other_arms: object,
         raise ValueError(f"{option('other_arms')} repeats {listing(repeated)}, which is an arm of the model already.")
     columns = (OUTCOME_READERS[model.outcome](Column.of(f"Column {show(name)}", frame[name])) for name in names)
     further = [values[~np.isnan(values)] for values in columns]
-    counts = further_arms(list(map(as_text, names)), list(map(len, further)))
-    return Trial(trial.arms, replace(trial.source, further=counts), None, further)
+    arms, source = [*trial.arms, *further], trial.source
+    arm_set = ArmSet((*source.labels, *map(as_text, names)))
+    return Trial(arms, Source.of(arm_set, source.name, list(map(len, arms)), source.missing))
 
 
-def read_long(frame: pd.DataFrame, layout: Layout, outcome: OutcomeKind) -> Trial:
-    """Read a frame with one row for each patient."""
-    names = _long_columns(frame, layout, outcome)
+def read_long(frame: pd.DataFrame, roles: Roles, outcome: OutcomeKind) -> Trial:
+    """Read a frame with one row for each patient. A "lognormal" outcome comes back as its logarithm."""
+    names = _long_columns(frame, roles, outcome)
     all_rows = len(frame)
-    frame, codes, labels = rows_of_the_arms(frame, names, layout.arms, layout.other_arms)
+    frame, codes, arm_set = rows_of_the_arms(frame, names, roles)
 
     def column(argument: str) -> Column:
         return Column.of(f"Column {show(names[argument])}", frame[names[argument]])
@@ -209,48 +207,39 @@ def read_long(frame: pd.DataFrame, layout: Layout, outcome: OutcomeKind) -> Tria
         if not warn_of_status_name(role, names[role]):
             warn_of_events_at_the_end(role, names[role], values, events)
         values, used = np.array([values, events]), used & ~np.isnan(events)
-    missing = np.bincount(codes[~used], minlength=3).tolist()
+    missing = np.bincount(codes[~used], minlength=len(arm_set.labels)).tolist()
     warn_of_repeats(frame, used, codes, list(names.values()))
 
     adjustment, incomplete = None, 0
-    if {"covariates", "exposure", "categorical", "strata"}.intersection(layout.given()) and used.any():
-        adjustment, complete = read_adjustment(frame[used], codes[used], layout._asdict(), names)
+    if {"covariates", "exposure", "categorical", "strata"}.intersection(roles.given()) and used.any():
+        adjustment, complete = read_adjustment(frame[used], codes[used], roles, names)
         incomplete = int(np.count_nonzero(~complete))
         used[used] = complete
-    arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(len(labels))]
-    sizes = [x.shape[-1] for x in arms]
-    source = Source(
-        labels[:3],
-        f"{as_text(names['outcome'])} by {as_text(names['group'])} ({joined(labels)})",
-        tuple(sizes[:3]),
-        tuple(missing[:3]),
-        all_rows - len(frame) + sum(missing[3:]),
-        incomplete,
-        tuple(covariate.description for covariate in adjustment.covariates) if adjustment else (),
-        as_text(names["outcome"]),
+    arms = [values.compress(used & (codes == arm), axis=-1) for arm in range(len(arm_set.labels))]
+    source = Source.of(
+        arm_set,
+        data_name(as_text(names["outcome"]), as_text(names["group"]), arm_set),
+        [x.shape[-1] for x in arms],
+        missing,
+        other_groups=all_rows - len(frame),
+        incomplete=incomplete,
+        covariates=tuple(covariate.description for covariate in adjustment.covariates) if adjustment else (),
+        endpoint=as_text(names["outcome"]),
         parameter=endpoint_of(frame),
-        further=further_arms(labels[3:], sizes[3:]),
     )
-    return _checked(Trial(arms[:3], source, adjustment, arms[3:]))
+    return _checked(Trial(arms, source, adjustment))
 
 
-def _check_layout(layout: Layout, model: Model) -> None:
-    given = layout.given()
+def check_roles(roles: Roles, model: Model) -> None:
+    """Refuse the columns that a model has no use for."""
+    given = roles.given()
     if model.outcome != "survival" and (status := [name for name in given if name in ("event", "censored")]):
         raise ValueError(f"{option(status[0])} applies to {option('distribution', 'exponential')}, not {model.name!r}.")
     check_adjustable(model, given)
 
 
-def find_roles(frame: pd.DataFrame, columns: Mapping[str, object]) -> dict[str, Hashable]:
-    """Return the column that each keyword names."""
-    names = {argument: find_column(frame, name, argument) for argument, name in columns.items()}
-    if len(set(names.values())) < len(names):
-        raise ValueError(f"One column cannot play two roles; found {names}.")
-    return names
-
-
-def _long_columns(frame: pd.DataFrame, layout: Layout, outcome: OutcomeKind) -> dict[str, Hashable]:
-    given = layout.given()
+def _long_columns(frame: pd.DataFrame, roles: Roles, outcome: OutcomeKind) -> dict[str, Hashable]:
+    given = roles.given()
     if "outcome" not in given or "group" not in given:
         raise ValueError(
             f"A long frame needs both {option('outcome', ...)} and {option('group', ...)}; found only "
@@ -261,6 +250,4 @@ def _long_columns(frame: pd.DataFrame, layout: Layout, outcome: OutcomeKind) -> 
             f"Times to event need exactly one of {option('event', ...)} (1 = event) and {option('censored', ...)} (0 "
             "= event)."
         )
-    single = (argument for argument in given if argument in ("outcome", "group", "event", "censored", "exposure"))
-    names = find_roles(frame, {argument: getattr(layout, argument) for argument in single})
-    return names
+    return roles.single_columns(frame)

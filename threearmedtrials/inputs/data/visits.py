@@ -9,9 +9,10 @@ import pandas as pd
 
 from ..._errors import listing, show, warn
 from ..._options import option
+from ...inference.arms import ArmSet
 from ...inference.mmrm.design import Visits
 from ...inference.regression.covariates import Covariate
-from ...numerics.arrays import ARMS, Array, Index, Mask
+from ...numerics.arrays import Array, Index, Mask
 from ..arguments.scalars import one_or_several
 from ..labels import as_text
 from .adjustment import check_design_size, complete_rows
@@ -21,9 +22,9 @@ from .groups import arm_of_each_row, warn_of_lost_rows
 from .label_column import Labels, read_labels
 from .missing_codes import warn_of_missing_codes
 from .repeats import advice_on_repeats, endpoint_of
+from .roles import Roles
 from .schedule import Schedule, read_schedule, read_visit_labels
-from .source import Source, further_arms, joined, warn_of_many_missing
-from .trial import find_roles
+from .source import Source, data_name, warn_of_many_missing
 from .visit_checks import (
     check_size,
     refuse_baseline_visit,
@@ -75,24 +76,12 @@ def _count(patient: Index, rows: Mask, patients: int) -> Mask:
     return np.bincount(patient[rows], minlength=patients) > 0
 
 
-class Request(NamedTuple):
-    """The arguments that `fit_mmrm` and `fit_imputed` share. `columns` names the outcome, group, subject and visit."""
-
-    columns: Mapping[str, object]
-    arms: object
-    other_arms: object
-    covariates: object
-    by_visit: object
-    categorical: object
-    at: object
-
-
 class Records(NamedTuple):
     """The rows that belong to a patient of an arm."""
 
     frame: pd.DataFrame
     roles: Mapping[str, Hashable]
-    labels: tuple[str, ...]
+    arms: ArmSet
     #: For each row its outcome and its patient; for each patient the identifier and the arm.
     y: Array
     patient: Index
@@ -107,28 +96,29 @@ class Records(NamedTuple):
         return (self.visits.codes >= 0) & ~np.isnan(self.y)
 
 
-def read_records(frame: pd.DataFrame, request: Request) -> Records:
-    """Read the arms, patients, visits and outcomes."""
-    roles = find_roles(frame, request.columns)
-    arm, labels = arm_of_each_row(frame[roles["group"]], request.arms, request.other_arms)
+def read_records(frame: pd.DataFrame, wanted: Roles, log: bool = False) -> Records:
+    """Read the arms, patients, visits and outcomes, or with `log` the outcomes' logarithms."""
+    roles = wanted.single_columns(frame, ("outcome", "group", "subject", "visit"))
+    arm, arms = arm_of_each_row(frame[roles["group"]], wanted.arms, wanted.other_arms)
     visits = read_visit_labels(frame, roles["visit"])
     patient, ids, _ = _patients(frame[roles["subject"]], arm, visits.codes)
     has_outcome = frame[roles["outcome"]].notna().to_numpy()
     if arm.min() < 0:
-        warn_of_lost_rows(frame[roles["group"]], arm, has_outcome, labels)
+        warn_of_lost_rows(frame[roles["group"]], arm, has_outcome, arms.labels)
     y = np.full(len(frame), np.nan)
-    y[arm >= 0] = Column.of(f"Column {show(roles['outcome'])}", frame[roles["outcome"]][arm >= 0]).numbers()
+    outcomes = Column.of(f"Column {show(roles['outcome'])}", frame[roles["outcome"]][arm >= 0])
+    y[arm >= 0] = outcomes.logarithms() if log else outcomes.numbers()
     warn_of_missing_codes(f"Column {show(roles['outcome'])}", y)
     subjects = Column(f"Column {show(roles['subject'])}", frame[roles["subject"]].array, frame[roles["subject"]])
     subjects.require((patient < 0) & ~np.isnan(y), "Each outcome needs its patient.")
 
     kept = (arm >= 0) & (patient >= 0)
-    arm_of_patient = _arm_of_each_patient(patient[kept], arm[kept], ids, labels)
+    arm_of_patient = _arm_of_each_patient(patient[kept], arm[kept], ids, arms.labels)
     is_ours = arm_of_patient >= 0
     records = Records(
         frame if kept.all() else frame[kept],
         roles,
-        labels,
+        arms,
         y[kept],
         (is_ours.cumsum() - 1)[patient[kept]],
         list(compress(ids, is_ours)),
@@ -151,10 +141,10 @@ def _check_rows(records: Records) -> None:
     warn_of_derived_rows(rows)
 
 
-def covariate_names(frame: pd.DataFrame, request: Request) -> tuple[list[Hashable], int]:
+def covariate_names(frame: pd.DataFrame, wanted: Roles) -> tuple[list[Hashable], int]:
     """Return the shared covariates and then those for each visit, and how many are shared."""
-    changing = column_list(frame, request.by_visit, "by_visit")
-    shared = [name for name in column_list(frame, request.covariates, "covariates") if name not in changing]
+    changing = column_list(frame, wanted.by_visit, "by_visit")
+    shared = [name for name in column_list(frame, wanted.covariates, "covariates") if name not in changing]
     return shared + changing, len(shared)
 
 
@@ -173,7 +163,7 @@ def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shar
 
     One without an outcome keeps its patient.
     """
-    roles, labels, observed = records.roles, records.labels, records.observed
+    roles, arms, observed = records.roles, records.arms, records.observed
     check_design_size(int(used.sum()), covariates)
     schedule = read_schedule(records.frame, roles["visit"], records.visits, used & observed)
     analysed, with_outcome = (_count(records.patient, rows, len(records.ids)) for rows in (used, observed))
@@ -189,45 +179,47 @@ def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shar
     )
     check_size(trial)
     refuse_baseline_visit(trial)
-    target = _read_target(at, trial, schedule)
+    target = _read_target(at, trial, schedule, arms)
     warn_of_baseline_label(trial, target)
 
     sizes, lost = (
-        np.bincount(records.arm[x], minlength=len(labels)).tolist() for x in (analysed, ~analysed & ~with_outcome)
+        np.bincount(records.arm[x], minlength=len(arms.labels)).tolist() for x in (analysed, ~analysed & ~with_outcome)
     )
     outcome = as_text(roles["outcome"])
-    source = Source(
-        labels[:3],
-        f"{outcome} by {as_text(roles['group'])} ({joined(labels)}), {np.count_nonzero(used & observed)} rows",
-        tuple(sizes[:3]),
-        tuple(lost[:3]),
-        records.other_groups + sum(lost[3:]),
-        int(np.count_nonzero(with_outcome & ~analysed)),
-        (*(x.description for x in trial.shared), *(f"{x.description} for each visit" for x in trial.by_visit)),
+    source = Source.of(
+        arms,
+        f"{data_name(outcome, as_text(roles['group']), arms)}, {np.count_nonzero(used & observed)} rows",
+        sizes,
+        lost,
+        other_groups=records.other_groups,
+        incomplete=int(np.count_nonzero(with_outcome & ~analysed)),
+        covariates=(
+            *(x.description for x in trial.shared),
+            *(f"{x.description} for each visit" for x in trial.by_visit),
+        ),
         endpoint=outcome,
         unit="Patients",
         parameter=endpoint_of(records.frame),
-        further=further_arms(labels[3:], sizes[3:]),
     )
     warn_of_many_missing(source)
     return VisitTrial(trial, target, source, schedule, list(compress(records.ids, analysed)))
 
 
-def read_visits(frame: pd.DataFrame, request: Request) -> VisitTrial:
+def read_visits(frame: pd.DataFrame, wanted: Roles, at: object, log: bool = False) -> VisitTrial:
     """Read the observed rows that have all covariates. The source counts patients, not rows."""
-    records = read_records(frame, request)
-    used, (names, shared) = records.observed, covariate_names(frame, request)
+    records = read_records(frame, wanted, log)
+    used, (names, shared) = records.observed, covariate_names(frame, wanted)
     rows = records.frame if used.all() else records.frame[used]
-    found = read_covariates(rows, names, request.categorical, records.roles)
+    found = read_covariates(rows, names, wanted.categorical, records.roles)
     complete = complete_rows(rows, {name: x.values for name, x in zip(names, found, strict=True)})
     used[used] = complete
     found = [covariate.take(complete) for covariate in found]
     warn_of_changing_covariates(found, records.patient[used])
-    return assemble(records, used, found, shared, request.at)
+    return assemble(records, used, found, shared, at)
 
 
-def _read_target(at: object, trial: Visits, schedule: Schedule) -> list[int]:
-    """Return the positions of the visits that `at` names, at each of which every arm must have patients."""
+def _read_target(at: object, trial: Visits, schedule: Schedule, arms: ArmSet) -> list[int]:
+    """Return the positions of the visits that `at` names, at each of which every main arm must have patients."""
     spellings = list(map(visit_key, trial.labels))
     positions = [len(spellings) - 1] if at is None else []
     if at is None and schedule.still_empty:
@@ -242,10 +234,10 @@ def _read_target(at: object, trial: Visits, schedule: Schedule) -> list[int]:
     if not positions or len(set(positions)) < len(positions):
         raise ValueError(f"{option('at')} must name one visit, or several different ones; found {show(at)}.")
     for position in positions:
-        counts = np.bincount(trial.arm[trial.patient[trial.visit == position]], minlength=3)[:3]
+        counts = np.bincount(trial.arm[trial.patient[trial.visit == position]], minlength=arms.main)[: arms.main]
         if not counts.all():
             raise ValueError(
-                f"The {ARMS[int(counts.argmin())]} arm is empty at the visit {show(trial.labels[position])}, so its "
+                f"{arms.as_subject(int(counts.argmin()))} is empty at the visit {show(trial.labels[position])}, so its "
                 f"mean there cannot be estimated. Choose another visit with {option('at', ...)}."
             )
     return sorted(positions)

@@ -4,14 +4,13 @@ import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
-from ...numerics.arrays import ARMS, Array, Index, Mask
+from ...numerics.arrays import Array, Index, Mask
 from ..labels import find_column, loose
 from .model import FittedModel
 
@@ -147,7 +146,7 @@ def _design_with(design: FormulaDesign, name: Hashable, value: object) -> Array:
 
 def arm_rows(design: FormulaDesign, arm: Index, group: Hashable, fixed: Fixed) -> list[Array]:
     """Return the design of all rows under each arm in turn, at the `fixed` values."""
-    labels = [design.rows[group].iloc[int(np.argmax(arm == k))] for k in range(3)]
+    labels = [design.rows[group].iloc[int(np.argmax(arm == k))] for k in range(arm.max() + 1)]
     _design_with(design, group, labels[0])
     for name, value in fixed.items():
         if np.array_equal(_design_with(design, name, value), design.fit.x) and design.rows[name].nunique() > 1:
@@ -157,12 +156,12 @@ def arm_rows(design: FormulaDesign, arm: Index, group: Hashable, fixed: Fixed) -
 
 def check_arms_differ(grid: Array, group: Hashable) -> None:
     """Refuse a formula without the arms, and warn of one that does not give each its own effect."""
-    distinct = np.linalg.matrix_rank(grid[:2] - grid[2], tol=1e-9)
+    distinct = np.linalg.matrix_rank(grid[1:] - grid[0], tol=1e-9)
     if distinct == 0:
         raise ValueError(f"The arms do not differ in this formula. Is {show(group)} the column that it uses for them?")
-    if distinct == 1:
+    if distinct < len(grid) - 1:
         warn(
-            f"The formula ties the three arms to one slope of {show(group)}, so no arm has an effect of its own. For "
+            f"The formula ties the arms to one slope or curve of {show(group)}, so not each has its own effect. For "
             "codes, put the column in C().",
             undermines=True,
         )
@@ -176,27 +175,22 @@ def spans(x: Array, rows: Array) -> Mask:
     return np.abs(scaled - scaled @ basis.T @ basis).max(axis=1) <= 1e-7
 
 
-def refuse_inestimable(fit: FittedModel, grid: Array) -> None:
-    """Refuse arms whose mean design row the data do not determine."""
-    x = fit.x if fit.has_intercept else fit.x - fit.x.mean(axis=0)
-    if not (estimable := spans(np.vstack([x, fit.constraints]), grid)).all():
-        raise ValueError(
-            f"The {ARMS[int(estimable.argmin())]} arm's effect cannot be estimated from this fit: a cell of an "
-            "interaction with the group is empty, or a covariate repeats the group. Simplify the formula, or choose "
-            "another at."
-        )
+def inestimable(fit: FittedModel, grid: Array, base: int) -> Mask:
+    """Mark the arms whose mean design row the data do not determine. Without an intercept it is relative to `base`."""
+    x, rows = (fit.x, grid) if fit.has_intercept else (fit.x - fit.x.mean(axis=0), grid - grid[base])
+    return ~spans(np.vstack([x, fit.constraints]), rows)
 
 
-def refuse_separation(fit: FittedModel, grid: Array) -> None:
-    """Refuse a comparison without a finite estimate. An optimiser stops somewhere, and a robust error is then small.
+def separated(fit: FittedModel, grid: Array, base: int) -> Mask:
+    """Mark the arms without a finite comparison to `base`, although an optimiser stops somewhere.
 
     The likelihood rises for ever along a direction that moves the predictor down in rows at the lowest outcome, up in
-    rows at the highest, and in no other row. A linear program finds whether such a direction changes the comparison.
+    rows at the highest, and in no other row. A linear program finds whether such a direction changes a comparison.
     """
     from scipy.optimize import linprog
 
     if fit.link == "identity" or fit.family == "normal":
-        return
+        return np.zeros(len(grid), dtype=bool)
     highest = fit.y.max() if fit.family == "ordinal" else 1.0 if fit.family == "binomial" else np.nan
     side = np.where(fit.y == 0, -1.0, np.where(fit.y == highest, 1.0, 0.0))
     size = np.abs(fit.x).max(axis=0).clip(1e-300)
@@ -211,15 +205,9 @@ def refuse_separation(fit: FittedModel, grid: Array) -> None:
         return bool(found.success and found.fun < -1e-6)
 
     if not len(at_the_edge) or not can_grow(at_the_edge.sum(axis=0)):
-        return
-    for first, second in combinations(range(3), 2):
-        pair = np.append(0.0, (grid[first] - grid[second]) / size)
-        if can_grow(pair) or can_grow(-pair):
-            raise ValueError(
-                f"Separation: this model has no finite estimate for {ARMS[first]} against {ARMS[second]}, since an "
-                "arm has no events, or nothing else, in a cell that is compared. For a binary outcome "
-                "fit_responders handles that."
-            )
+        return np.zeros(len(grid), dtype=bool)
+    pairs = np.pad((grid - grid[base]) / size, ((0, 0), (1, 0)))
+    return np.array([can_grow(pair) or can_grow(-pair) for pair in pairs])
 
 
 def warn_of_hand_made_terms(rows: pd.DataFrame, covariates: Sequence[Hashable], arm: Index, unit: Index) -> None:

@@ -1,18 +1,20 @@
-"""A formula fit of statsmodels becomes three estimates with their covariance.
+"""A formula fit of statsmodels becomes the arms' estimates with their covariance.
 
 A fit is taken plainly only if its scale, contrast, variance and patients are known. Each has a module beside this one.
 """
 
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._errors import show, warn
+from ...inference.arms import ArmSet
 from ...inference.estimates.events import EventEvidence
-from ...inference.estimates.normal import GeometricEvidence, HazardEvidence, NormalEvidence
+from ...inference.estimates.normal import HazardEvidence, NormalEvidence
 from ...inference.hypothesis import Scale
 from ...inference.wald.evidence import WaldEvidence
 from ...models.base import Model, Stats
@@ -21,11 +23,13 @@ from ...models.binary.model import Binary
 from ...models.poisson import Poisson
 from ...numerics.arrays import Array, Index, Mask
 from ..data.groups import arm_of_each_row, warn_of_lost_rows
+from ..data.label_column import read_labels
 from ..data.missing_codes import warn_of_missing_codes
-from ..data.source import Source, further_arms, joined, warn_of_many_missing
+from ..data.source import Source, data_name, warn_of_many_missing
 from ..data.status import warn_of_events_at_the_end, warn_of_status_name
 from ..data.subtotals import warn_of_subtotals
 from ..labels import as_text, find_column
+from ..limits import MAX_ARMS
 from . import design as contrast
 from .model import FittedModel
 from .origin import origin_of_fit
@@ -64,7 +68,7 @@ def _tested_rows(rows: pd.DataFrame, arm: Index, fixed: contrast.Fixed) -> Mask:
     tested = np.ones(len(rows), dtype=bool)
     for name, value in fixed.items():
         at_value = tested & (rows[name] == value).to_numpy(dtype=bool)
-        if rows[name].nunique() <= len(rows) / 10 and np.isin(range(3), arm[at_value]).all():
+        if rows[name].nunique() <= len(rows) / 10 and np.isin(arm[arm >= 0], arm[at_value]).all():
             tested = at_value
     return tested
 
@@ -80,7 +84,7 @@ def _plain_trial(fit: FittedModel, y: Array, arm: Index, tested: Mask) -> WaldEv
     else:
         return None
     exposure = size * np.exp(fit.offset) if isinstance(model, Poisson) and model.log else size
-    events, n = (np.bincount(arm[tested] + 1, values[tested], 4)[1:4] for values in (size * y, exposure))
+    events, n = (np.bincount(arm[tested] + 1, values[tested], arm.max() + 2)[1:] for values in (size * y, exposure))
     if not model.linear:  # an additive model can estimate a cell without events, and a logarithm cannot
         events = events.clip(0.5, n - 0.5 if isinstance(model, Binary) else None)
     return WaldEvidence(model, Stats(n.astype(float), events / n))
@@ -88,24 +92,25 @@ def _plain_trial(fit: FittedModel, y: Array, arm: Index, tested: Mask) -> WaldEv
 
 def _variance_of_covariates(fit: FittedModel, designs: list[Array], patients: Patients) -> float:
     """Return the variance that sampling the patients' covariates gives to all arms' means. A ratio needs it."""
-    predicted = np.mean(designs, axis=0) @ fit.coefficients
+    predicted = np.mean(designs[:3], axis=0) @ fit.coefficients
     deviations = np.bincount(patients.number, predicted - predicted.mean())
     return float(deviations @ deviations / len(predicted) ** 2) if (patients.multiplicity == 1).all() else 0.0
 
 
-def _source(fit: FittedModel, patients: Patients, arm: Index, tested: Mask, labels: tuple[str, ...]) -> Source:
+def _source(fit: FittedModel, patients: Patients, arm: Index, tested: Mask, arms: ArmSet) -> Source:
     """Count the patients. Totals of events over exposure, one for each arm, do not say how many there were."""
+    sizes = [patients.among(arm == k) for k in range(len(arms.labels))]
+    source = Source.of(arms, "", sizes, [0] * len(sizes))
     if fit.family in ("poisson", "negbin") and fit.result.df_resid == 0:
-        return Source(labels, "", ())
-    sizes = tuple(patients.among(arm == k) for k in range(3))
+        return replace(source, sizes=())
     everyone, in_the_arms = patients.among(np.ones(len(arm), dtype=bool)), patients.among(arm >= 0)
-    observed = tuple(patients.among((arm == k) & tested) / max(sizes[k], 1) for k in range(3))
-    return Source(
-        labels,
-        "",
-        sizes,
+    observed = tuple(patients.among((arm == k) & tested) / max(sizes[k], 1) for k in range(arms.main))
+    others = (("other groups", everyone - in_the_arms),) if everyone > in_the_arms else ()
+    return replace(
+        source,
         observed_share=observed if min(observed) < 1 and patients.number.max() + 1 < len(arm) else (),
-        further=further_arms(["other groups"], [everyone - in_the_arms]) if everyone > in_the_arms else (),
+        further=source.further + others,
+        without_estimate=tuple(dict(others)),
         distinct=in_the_arms if in_the_arms < sum(sizes) else None,
     )
 
@@ -117,7 +122,7 @@ def _with_dropped_rows(source: Source, fit: FittedModel, group: Hashable, arms: 
     has_outcome = frame[contrast.columns_in(str(fit.model.formula).partition("~")[0], frame)].notna().all(axis=1)
     if arm.min() < 0:
         warn_of_lost_rows(frame[group], arm, has_outcome.to_numpy(), source.labels)
-    missing = np.bincount(arm[~has_outcome] + 1, minlength=4)[1:].tolist()
+    missing = np.bincount(arm[~has_outcome] + 1, minlength=len(source.labels) + 1)[1:].tolist()
     no_arm = int(frame[group].isna().sum())
     incomplete = max(len(frame) - len(fit.x) - sum(missing) - no_arm, 0)
     source = replace(source, missing=tuple(missing), other_groups=no_arm, incomplete=incomplete)
@@ -128,7 +133,7 @@ def _with_dropped_rows(source: Source, fit: FittedModel, group: Hashable, arms: 
 
 def _averaged_columns(rows: pd.DataFrame, covariates: list[Hashable], designs: list[Array], patient: Index) -> str:
     """Name the columns that change within patients, such as the visit, if the arms' effects change between rows."""
-    if np.allclose(np.ptp(designs[0] - designs[2], axis=0), 0):
+    if np.allclose(np.ptp(designs[0] - designs[1], axis=0), 0):
         return ""
     changing = [as_text(name) for name in covariates if not lies_within(patient, numbered(rows[name]))]
     return f" averaged over {' and '.join(changing)}" if changing else ""
@@ -166,16 +171,44 @@ def _methods(fit: FittedModel, scale: Scale, where: str) -> str:
     )
 
 
-def read_fit(result: Any, group: object, arms: object, at: object, subject: object) -> BridgedFit:
-    """Check a fit, and take the three arms' estimates from it."""
+def _all_arms(groups: "pd.Series[Any]", arms: object, other_arms: object) -> tuple[Index, ArmSet]:
+    """Without `other_arms`, every other group of the fit is a further arm."""
+    arm, found = arm_of_each_row(groups, arms, other_arms)
+    others = read_labels(groups[arm < 0]).texts
+    if other_arms is None and 0 < len(others) <= MAX_ARMS - len(found.labels):
+        arm, found = arm_of_each_row(groups, arms, others)
+    if any(groups[arm == k].nunique() > 1 for k in range(len(found.labels))):
+        raise ValueError(f"The fit took spellings of one arm in {show(groups.name)} for different arms. Unify them.")
+    return arm, found
+
+
+def _estimable_arms(fit: FittedModel, grid: Array, arms: ArmSet) -> Mask:
+    """Refuse a main arm without an estimate, and mark the arms that have one."""
+    base = arms.main - 1
+    if (undetermined := contrast.inestimable(fit, grid, base))[: arms.main].any():
+        raise ValueError(
+            f"{arms.as_subject(int(undetermined.argmax()))}'s effect cannot be estimated from this fit: a cell "
+            "of an "
+            "interaction with the group is empty, or a covariate repeats the group. Simplify the formula, or choose "
+            "another at."
+        )
+    if (infinite := contrast.separated(fit, grid, base))[: arms.main].any():
+        raise ValueError(
+            f"Separation: this model has no finite estimate for {arms.describe(int(infinite.argmax()))} against "
+            f"{arms.describe(base)}, since one of them has no events, or nothing else, in a cell that is compared. For "
+            "a binary outcome fit_responders handles that."
+        )
+    return ~(undetermined | infinite)
+
+
+def read_fit(result: Any, group: object, arms: object, other_arms: object, at: object, subject: object) -> BridgedFit:
+    """Check a fit, and take the arms' estimates from it."""
     fit = FittedModel.of(result)
     design = contrast.FormulaDesign.of(fit)
     rows = design.rows
     column = find_column(rows, group, "group")
-    arm, labels = arm_of_each_row(rows[column], arms)
-    if any(rows[column][arm == k].nunique() > 1 for k in range(3)):
-        raise ValueError(f"The fit took spellings of one arm in {show(column)} for different arms. Unify them first.")
-    outcome = read_outcome(fit, rows)
+    arm, arm_set = _all_arms(rows[column], arms, other_arms)
+    outcome = read_outcome(fit, rows, arm_set)
     if outcome.doubt:
         warn(outcome.doubt, undermines=True)
 
@@ -183,10 +216,10 @@ def read_fit(result: Any, group: object, arms: object, at: object, subject: obje
     designs = contrast.arm_rows(design, arm, column, fixed)
     grid = np.array([np.average(x, axis=0, weights=fit.copies * fit.trials) for x in designs])
     contrast.check_arms_differ(grid, column)
-    if not fit.has_intercept:
-        grid = grid - grid[2]
-    contrast.refuse_inestimable(fit, grid)
-    contrast.refuse_separation(fit, grid)
+    kept = _estimable_arms(fit, grid, arm_set)
+    arm = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)[arm]
+    arm_set = arm_set._replace(labels=tuple(compress(arm_set.labels, kept)))
+    grid = grid[kept] if fit.has_intercept else grid[kept] - grid[arm_set.main - 1]
 
     covariance = read_covariance(fit, grid)
     occasion = numbered(rows.groupby(list(fixed), observed=True).ngroup()) if fixed else np.zeros_like(arm)
@@ -205,17 +238,15 @@ def read_fit(result: Any, group: object, arms: object, at: object, subject: obje
     evidence: NormalEvidence
     if fit.family == "cox":
         evidence = HazardEvidence(*figures)
-    elif scale.outcome == "lognormal" and scale.ratio is not None:
-        evidence = GeometricEvidence(*figures, per_log=scale.ratio.per_log)
     elif plain := _plain_trial(fit, fit.y if outcome.sign > 0 else 1 - fit.y, arm, tested):
         evidence = EventEvidence(*figures, plain=plain)
     else:
         evidence = NormalEvidence(*figures)
 
-    source = _source(fit, patients, arm, tested, labels)
+    source = _source(fit, patients, arm, tested, arm_set)
     source = replace(
         _with_dropped_rows(source, fit, column, arms, is_repeated=patients.number.max() + 1 < len(arm)),
-        name=f"{outcome.name} by {as_text(column)} ({joined(labels)})",
+        name=data_name(outcome.name, as_text(column), arm_set),
         endpoint=outcome.name,
         origin=origin_of_fit(design, column, patients.column),
     )

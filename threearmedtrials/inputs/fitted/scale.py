@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show
-from ...inference.estimates.normal import HAZARD_SCALE, geometric_scale
+from ...inference.arms import ArmSet
+from ...inference.estimates.normal import hazard_scale
 from ...inference.hypothesis import Scale
 from ...models.base import Ratio
 from ...numerics.arrays import are_zeros_and_ones
@@ -83,8 +84,8 @@ def _multiple_of_log(node: ast.expr | None) -> float | None:
 
 
 def _is_untransformed(fit: FittedModel, node: ast.expr | None) -> bool:
-    """Whether a margin can only mean the outcome's own units. Of times only the order is modelled."""
-    if fit.is_binary or fit.family in ("binomial", "cox"):
+    """Whether a margin can only mean the outcome's own units."""
+    if fit.is_binary or fit.family == "binomial":
         return True
     node = _unwrapped(node)
     if fit.family in ("poisson", "negbin") and isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
@@ -93,8 +94,6 @@ def _is_untransformed(fit: FittedModel, node: ast.expr | None) -> bool:
 
 
 def _scale_of_link(fit: FittedModel) -> Scale:
-    if fit.family == "cox":
-        return HAZARD_SCALE
     if fit.link == "identity" and (fit.is_binary or fit.family == "binomial"):
         return Scale("mean", outcome="binary", estimate="adjusted proportion", span=1.0)
     if fit.link == "identity":
@@ -115,7 +114,7 @@ def _scale(fit: FittedModel, term: str, columns: "pd.Index[str]") -> Scale:
         return scale
     if fit.link == "identity" and fit.family == "normal" and (multiple := _multiple_of_log(node)):
         doubt = f"The margin is read as a difference in {term}. For the outcome itself, state it as a ratio."
-        return geometric_scale(multiple)._replace(margin_doubt=doubt)
+        return Scale.of_logarithms(multiple)._replace(margin_doubt=doubt)
     advice = "If the protocol states it on that scale, store the transformed outcome as a column, and fit that."
     if "log" in term:
         advice = "For a ratio, store the shifted outcome as a column, such as z = y + 1, and fit np.log(z)."
@@ -160,7 +159,7 @@ def _ordinal_outcome(fit: FittedModel, term: str) -> FittedOutcome:
     return FittedOutcome(name, _scale_of_link(fit), 1.0, doubt if is_alphabetical else "")
 
 
-def read_outcome(fit: FittedModel, rows: pd.DataFrame) -> FittedOutcome:
+def read_outcome(fit: FittedModel, rows: pd.DataFrame, arms: ArmSet) -> FittedOutcome:
     """Name a fit's outcome, and find its scale and direction."""
     names = fit.model.endog_names
     names = [names] if isinstance(names, str) else list(names)
@@ -174,10 +173,11 @@ def read_outcome(fit: FittedModel, rows: pd.DataFrame) -> FittedOutcome:
             f"The status must be 1 for an event and 0 for a censored time; found {listing(np.unique(fit.y), 4)}. "
             "Recode it, as in status - 1 for R's 1 and 2, and fit again."
         )
+    if fit.family == "cox":  # longer times have a lower hazard, and only their order is modelled
+        return FittedOutcome(names[0], hazard_scale(arms), -1.0)
     if fit.family == "ordinal":
         return _ordinal_outcome(fit, names[0])
     levels = [found for name in names if (found := re.fullmatch(r"(.*)\[(.*)\]", name))]
     if len(names) > 1 and len(levels) == len(names):
         return _outcome_with_levels(fit, levels[0][1], [found[2] for found in levels], _scale_of_link(fit))
-    falls = fit.family == "cox" or not fit.rises  # longer times have a lower hazard
-    return FittedOutcome(names[0], _scale(fit, names[0], rows.columns), -1.0 if falls else 1.0)
+    return FittedOutcome(names[0], _scale(fit, names[0], rows.columns), 1.0 if fit.rises else -1.0)

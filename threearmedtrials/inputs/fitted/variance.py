@@ -1,20 +1,26 @@
 """Whether the covariance of a statsmodels fit can bear a claim."""
 
+from itertools import combinations
+
 import numpy as np
 import scipy
 
 from ..._errors import counted, show, warn
 from ...inference.wald.checks import check_equal_variances
-from ...numerics.arrays import EXPERIMENT_VS_PLACEBO, EXPERIMENT_VS_REFERENCE, REFERENCE_VS_PLACEBO, Array, Index
+from ...numerics.arrays import Array, Index
 from .model import FittedModel
 from .patients import lies_within, numbered
 
-_PAIRS = np.array([EXPERIMENT_VS_REFERENCE, EXPERIMENT_VS_PLACEBO, REFERENCE_VS_PLACEBO])
 _SANDWICHES = ("HC0", "HC1", "HC2", "HC3", "cluster", "robust", "bias_reduced")
 #: A variance is too small if chance explains the excess more rarely than `_CLEAR`, and the excess `_MATTERS`.
 _CLEAR, _MATTERS = 0.002, 1.2
 #: The most false claims, at a nominal 2.5%, that a small sample may cause.
 _MOST_FALSE_CLAIMS = 0.035
+
+
+def _pairs(arms: int) -> Array:
+    """Return the contrast of every two arms, that of the first two first."""
+    return np.array([first - second for first, second in combinations(np.eye(arms), 2)])
 
 
 def read_covariance(fit: FittedModel, grid: Array) -> Array:
@@ -26,7 +32,8 @@ def read_covariance(fit: FittedModel, grid: Array) -> Array:
         covariance = np.full((size, size), np.nan)
     if not np.isfinite(covariance).all() or np.linalg.eigvalsh(covariance)[0] < -1e-8 * np.abs(covariance).max():
         raise ValueError("This fit has no valid covariance, as happens when it does not converge or is regularised.")
-    variances = np.diag(_PAIRS @ grid @ covariance @ grid.T @ _PAIRS.T)
+    pairs = _pairs(len(grid)) @ grid
+    variances = np.diag(pairs @ covariance @ pairs.T)
     if len(fit.constraints) and variances.min() <= 1e-10 * variances.max():
         raise ValueError("A constraint of this fit fixes the difference of two arms, so the data cannot test it.")
     return covariance
@@ -89,9 +96,10 @@ def _check_against_sandwich(fit: FittedModel, grid: Array, covariance: Array, un
     if (scores := _scores(fit)) is None:
         return None
     influence = np.array([np.bincount(unit, column) for column in (scores @ covariance @ grid.T).T], dtype=float).T
-    squares = (influence @ _PAIRS.T) ** 2
+    pairs = _pairs(len(grid))
+    squares = (influence @ pairs.T) ** 2
     with np.errstate(all="ignore"):
-        excess = squares.sum(axis=0) / np.diag(_PAIRS @ grid @ covariance @ grid.T @ _PAIRS.T)
+        excess = squares.sum(axis=0) / np.diag(pairs @ grid @ covariance @ grid.T @ pairs.T)
         error_of_log = squares.std(axis=0) * np.sqrt(len(squares)) / squares.sum(axis=0)
         is_clear = (excess > _MATTERS) & (np.log(excess) > -scipy.special.ndtri(_CLEAR) * error_of_log)
     if is_clear.any():
@@ -109,10 +117,10 @@ def _check_arms_vary_alike(fit: FittedModel, arm: Index) -> None:
     n = np.bincount(arm + 1).astype(float)
     squares = np.bincount(arm + 1, fit.precision * np.asarray(fit.result.resid) ** 2)
     df = n * fit.result.df_resid / len(arm)
-    order = [1, 2, 3, 0] if n[0] > 1 else [1, 2, 3]  # any other groups come last
+    order = [*range(1, len(n)), *([0] if n[0] > 1 else [])]  # any other groups come last
     if df[order].min() >= 1:
         remedy = "Pass cov_type='HC3' to fit()."
-        check_equal_variances(squares[order] / df[order], df[order], n[order], _PAIRS, remedy)
+        check_equal_variances(squares[order] / df[order], df[order], n[order], _pairs(len(n) - 1), remedy)
 
 
 def _sandwich_moments(x: Array, pair: Array, unit: Index) -> tuple[float, float]:
@@ -141,7 +149,7 @@ def _moments_of_variance(fit: FittedModel, pair: Array, arm: Index, unit: Index)
         df = max(units - len(np.unique(arm)), 1)
         return (1.0 if fit.model.reml else df / units), df
     if fit.kind == "MixedLM":
-        return 1.0, max(rows - units - 2, 1)
+        return 1.0, max(rows - units - arm.max(), 1)
     if fit.is_model_based:
         df = max(rows - terms, 1)
         return (df / rows if fit.kind == "NegativeBinomial" else 1.0), df
@@ -159,10 +167,10 @@ def _check_sample_is_large(fit: FittedModel, grid: Array, arm: Index, unit: Inde
     if fit.is_model_based and has_known_variance and getattr(fit.result, "scale", 1) == 1:
         return
     critical = scipy.special.ndtri(0.025) if fit.df is None else scipy.special.stdtrit(fit.df, 0.025)
-    moments = [_moments_of_variance(fit, pair, arm, unit) for pair in _PAIRS @ grid]
+    moments = [_moments_of_variance(fit, pair, arm, unit) for pair in _pairs(len(grid)) @ grid]
     level = max(scipy.special.stdtr(df, critical * np.sqrt(bias)) for bias, df in moments)
     if level > _MOST_FALSE_CLAIMS:
-        fewest = min(len(np.unique(unit[arm == k])) for k in range(3))
+        fewest = min(len(np.unique(unit[arm == k])) for k in range(len(grid)))
         remedies = {
             "GEE": "Pass cov_type='bias_reduced' to fit(), or analyse one summary for each cluster.",
             "MixedLM": "Use fit_mmrm, or analyse one summary for each cluster.",

@@ -152,12 +152,12 @@ class CustomLink(Link):
         """Scan a grid over the arms other than `tied`, polish the best point, and return its deviance too."""
         from scipy.optimize import minimize
 
-        free = [k for k in range(3) if k != tied]
+        free = [k for k in range(len(c)) if k != tied and (c[k] or len(c) <= 3)]
         table = scipy.special.expit(np.linspace(-_Z_MAX, _Z_MAX, 2001))
         values = self.value(table)
 
         def point(angles: Array, inverse: Callable[[Any], Any]) -> Array:
-            q = np.empty((*angles.shape[:-1], 3))
+            q = np.empty((*angles.shape[:-1], len(c)))
             q[..., free] = (np.sin(angles) ** 2).clip(table[0], table[-1])
             q[..., c == 0] = p[c == 0].clip(table[0], table[-1])
             q[..., tied] = inverse((offset - self.value(q[..., free]) @ c[free]) / c[tied])
@@ -166,11 +166,11 @@ class CustomLink(Link):
         def deviance(q: Array) -> Array:
             return np.nan_to_num((scipy.special.rel_entr(p, q) + scipy.special.rel_entr(1 - p, 1 - q)) @ n, nan=1e300)
 
-        axis = np.linspace(0, np.pi / 2, 121)
-        grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+        axis = np.linspace(0, np.pi / 2, max(round(121 ** (2 / max(len(free), 2))), 2))
+        grid = np.stack(np.meshgrid(*[axis] * len(free)), axis=-1).reshape(-1, len(free))
         rough = point(grid, lambda value: np.interp(value, values, table, left=np.nan, right=np.nan))
         start = grid[deviance(rough).argmin()]
-        simplex = start + axis[1] * np.array([[0, 0], [1, 0], [0, 1]])
+        simplex = start + axis[1] * np.eye(len(free) + 1, len(free), k=-1)
         best = minimize(
             lambda angles: deviance(point(angles, self.inverse)),
             start,

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, each_arm
 from ...numerics.roots import newton
 from ..log_scale import restrict_log
 
@@ -40,7 +40,7 @@ class Link(ABC):
 
     @abstractmethod
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
-        """Move the proportions `p` (3, rows) to the binomial likelihood's maximum on Σ c·h(p) = offset.
+        """Move the proportions `p` (arms, rows) to the binomial likelihood's maximum on Σ c·h(p) = offset.
 
         The sum starts at or below the offset. With a Lagrange multiplier t ≥ 0, each arm's new value q
         solves q − p = (t·c/n) q (1 − q) h′(q), and the sum rises with t.
@@ -54,16 +54,16 @@ def _shrunk(tau: Array, gap: Array) -> tuple[Array, Array]:
 
 
 def _identity_excess(t: Array, data: Array) -> tuple[Array, Array | float]:
-    value, slope = data[9], 0.0
-    for gap, pull, weight in (data[0:9:3], data[1:9:3], data[2:9:3]):
+    value, slope = data[-1], 0.0
+    for gap, pull, weight in each_arm(data, len(data) // 3):
         q, root = _shrunk(t * pull, gap)
         value, slope = value - weight * q, slope + weight * q * pull * (1 - q) / root
     return value, slope
 
 
 def _logit_excess(t: Array, data: Array) -> tuple[Array, Array | float]:
-    value, slope = -data[9], 0.0
-    for p, pull, c in (data[0:9:3], data[1:9:3], data[2:9:3]):
+    value, slope = -data[-1], 0.0
+    for p, pull, c in each_arm(data, len(data) // 3):
         q = p + t * pull
         rest = 1 - q
         value, slope = value + c * np.log(q / rest), slope + c * pull / (q * rest)
@@ -126,7 +126,7 @@ class Logit(Link):
         # An arm driven close to 0 or 1 has lost digits in that sum; the constraint gives them back.
         (rows,) = ((q * (1 - q)).min(axis=0) < 1e-4).nonzero()
         if len(rows):
-            nearest = np.arange(3)[:, None] == reach[:, rows].argmin(axis=0)
+            nearest = np.arange(len(c))[:, None] == reach[:, rows].argmin(axis=0)
             rest = np.where(nearest, 0.0, c[:, rows] * self.value(q[:, rows])).sum(axis=0)
             q[:, rows] = np.where(nearest, scipy.special.expit((offset[rows] - rest) / c[:, rows]), q[:, rows])
         return q

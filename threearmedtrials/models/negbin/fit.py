@@ -6,12 +6,14 @@ maximum at 0 and others inside. A scan finds them all, and the highest wins.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...numerics.arrays import Array, Index
 from ...numerics.roots import best_root
 from ..count_tables import CountTable, misfit
+from ..counts import restrict_rates
 from ..log_scale import restrict_log
 from .means import OneRises, TwoRise, deviance
 
@@ -24,7 +26,7 @@ _LAST_STEP = 1e-4
 
 @dataclass(frozen=True)
 class Profile:
-    """The likelihood as a function of φ, for sizes and means (3, rows)."""
+    """The likelihood as a function of φ, for sizes and means (arms, rows)."""
 
     counts: CountTable
     n: Array
@@ -64,24 +66,32 @@ class Profile:
 
 
 def fit_restricted(counts: CountTable, n: Array, mean: Array, c: Array, offset: Array) -> tuple[Array, Array]:
-    """Return the means (3, rows) and shapes that are most likely on the boundary."""
+    """Return the means (arms, rows) and shapes that are most likely on the boundary."""
     rate, shape = np.empty_like(mean), np.empty(len(offset))
-    two_rise = np.sort(c, axis=0)[1] > 0
-    for rows, fit in ((~two_rise).nonzero()[0], _fit_one_rising), (two_rise.nonzero()[0], _fit_two_rising):
-        if len(rows):
+    rising, falling = np.count_nonzero(c > 0, axis=0), np.count_nonzero(c < 0, axis=0)
+    one_rises, two_rise = (rising <= 1) & (falling <= 2), (rising == 2) & (falling <= 1) & (offset == 0)
+    for kind, fit in (one_rises, _fit_one_rising), (two_rise, _fit_two_rising), (~(one_rises | two_rise), _fit_any):
+        if len(rows := kind.nonzero()[0]):
             arms = n.take(rows, axis=1), mean.take(rows, axis=1), c.take(rows, axis=1)
             rate[:, rows], shape[rows] = fit(counts.take(rows), *arms, offset[rows])
     return rate, shape
 
 
-def fit_restricted_log(counts: CountTable, n: Array, mean: Array, c: Array, offset: Array) -> tuple[Array, Array]:
-    """As `fit_restricted`, for a boundary in the logarithms of the means."""
+def _fit_by(
+    restrict: Callable[..., Array], counts: CountTable, n: Array, mean: Array, c: Array, offset: Array
+) -> tuple[Array, Array]:
+    """Profile the shape, with the means that `restrict` gives for each."""
 
     def rates(shape: Array, rows: Index) -> Array:
-        return restrict_log(n[:, rows], mean[:, rows], c[:, rows], offset[rows], shape)
+        return restrict(n[:, rows], mean[:, rows], c[:, rows], offset[rows], shape)
 
     shape = Profile(counts, n, mean, rates).maximise()
     return rates(shape, np.arange(len(shape))), shape
+
+
+#: As `fit_restricted`, for a boundary in the logarithms of the means.
+fit_restricted_log = partial(_fit_by, restrict_log)
+_fit_any = partial(_fit_by, restrict_rates)
 
 
 def _fit_one_rising(counts: CountTable, n: Array, mean: Array, c: Array, offset: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The negative binomial means that are most likely on a boundary, for a given shape φ.
 
-Arrays are (3, rows), and Σ c·μ starts at or below the offset, so arms with c > 0 rise and the others
+Arrays are (arms, rows), and Σ c·μ starts at or below the offset, so arms with c > 0 rise and the others
 fall. With a Lagrange multiplier t each arm solves (μ − mean) = τ·μ(1 + φμ) for τ = t·c/n.
 """
 
@@ -32,14 +32,15 @@ class OneRises:
     """
 
     def __init__(self, n: Array, mean: Array, c: Array, offset: Array) -> None:
-        order, columns = c.argsort(axis=0), np.arange(len(offset))
+        # The two arms that fall most, and the rising one. Any others take no part, and keep their means.
+        order, columns = c.argsort(axis=0)[[0, 1, -1]], np.arange(len(offset))
+        self._means, self._order = mean, order
         n, mean, c = n[order, columns], mean[order, columns], c[order, columns]
-        share = -c[:2] / c[2]
+        share = -np.minimum(c[:2], 0.0) / c[2]
         self._data = np.concatenate((mean[:2], share * n[2] / n[:2], share, [mean[2], offset / c[2]]))
-        self._place = order.argsort(axis=0)
 
     def __call__(self, shape: Array, rows: Index) -> Array:
-        """Return the means (3, len(rows)) of the given trials, each at its own shape."""
+        """Return the means (arms, len(rows)) of the given trials, each at its own shape."""
         data = np.concatenate((self._data.take(rows, axis=1), shape[None]))
         first, second, pull_first, pull_second, share_first, share_second, own, offset, _ = data
         zero = np.zeros(len(shape))
@@ -47,7 +48,15 @@ class OneRises:
         t = newton(_balance, zero, 1 / (1 + shape * own), zero, scale, data, _LAST_STEP)
         first, second = _fallen(t * data[2:4], data[:2], shape)[0]
         rate = np.array([first, second, np.maximum(share_first * first + share_second * second + offset, 0.0)])
-        return rate[self._place.take(rows, axis=1), np.arange(len(rows))]
+        return _in_arm_order(rate, self._order, self._means, rows)
+
+
+def _in_arm_order(moved: Array, order: Index, means: Array, rows: Index) -> Array:
+    """Put three moved means in their arms' places. Of two arms the rising one comes twice, and its last value holds."""
+    rate, columns = means.take(rows, axis=1), np.arange(len(rows))
+    for arm, values in zip(order.take(rows, axis=1), moved, strict=True):
+        rate[arm, columns] = values
+    return rate
 
 
 def _fallen(tau: Array, mean: Array, shape: Array) -> tuple[Array, Array]:
@@ -79,15 +88,15 @@ class TwoRise:
     """
 
     def __init__(self, n: Array, mean: Array, c: Array, leader: Index) -> None:
-        order = np.argsort(-c, axis=0)
+        order = np.argsort(-c, axis=0)[[0, 1, -1]]
         order = np.where(leader, order[[1, 0, 2]], order)
         self._trials = [np.take_along_axis(x, order, axis=0) for x in (n, mean, c / -c.min(axis=0))]
-        self._place = order.argsort(axis=0)
+        self._means, self._order = mean, order
 
     def __call__(self, shape: Array, rows: Index) -> Array:
-        """Return the means (3, len(rows)) of the given trials, each at its own shape."""
+        """Return the means (arms, len(rows)) of the given trials, each at its own shape."""
         n, mean, c = (x.take(rows, axis=1) for x in self._trials)
-        return _led_by_first(n, mean, c, shape)[self._place.take(rows, axis=1), np.arange(len(rows))]
+        return _in_arm_order(_led_by_first(n, mean, c, shape), self._order, self._means, rows)
 
 
 def _led_by_first(n: Array, mean: Array, c: Array, shape: Array) -> Array:

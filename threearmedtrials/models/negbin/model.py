@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import Array, Index, arms_first
-from ..base import Model, Parameter, Params, Stats, sizes_and_means
-from ..count_tables import WithFurtherArms, expected_counts, observed_counts
+from ..base import Parameter, Params, Stats, sizes_and_means
+from ..count_tables import expected_counts, observed_counts
 from ..counts import CountModel
 from ..poisson import RATE
 from .fit import Profile, fit_restricted, fit_restricted_log
@@ -28,29 +28,26 @@ class NegativeBinomial(CountModel):
         n, mean = sizes_and_means(arms)
         return Stats(n, mean, counts=observed_counts(arms, mean))
 
-    def sharing(self, stats: Stats, further: Sequence[Array]) -> tuple[Model, Stats] | None:
-        assert stats.counts is not None
-        n, mean = sizes_and_means(further)
-        counts = WithFurtherArms(
-            stats.counts.weights, stats.counts.rows, stats.counts, observed_counts(further, mean), n, mean
-        )
-        return self, stats._replace(counts=counts)
+    @property
+    def shares_parameter(self) -> bool:
+        return True
 
     def variance(self, params: Params) -> Array:
         rate, shape = params
         return self.on_scale(rate * (1 + shape * rate), rate)
 
     def fit(self, stats: Stats) -> Params:
-        flat = stats.take(np.arange(stats.mean.size // 3))
+        arms = stats.mean.shape[-1]
+        flat = stats.take(np.arange(stats.mean.size // arms))
         assert flat.counts is not None
         shape = Profile(flat.counts, arms_first(flat.n), arms_first(flat.mean)).maximise()
-        return stats.mean, shape.repeat(3).reshape(stats.mean.shape)
+        return stats.mean, shape.repeat(arms).reshape(stats.mean.shape)
 
     def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
         assert stats.counts is not None
         fit = fit_restricted_log if self.log else fit_restricted
         rate, shape = fit(stats.counts, stats.n.T, stats.mean.T, contrast.T, offset)
-        return rate.T, shape.repeat(3).reshape(-1, 3)
+        return rate.T, shape.repeat(len(rate)).reshape(-1, len(rate))
 
     def expected(self, params: Params, n: Array) -> Stats:
         rate, shape = params

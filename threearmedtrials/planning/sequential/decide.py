@@ -33,14 +33,12 @@ class Monitor(Planned, StoppingRule, Protocol):
 
 
 def _same_scale(planned: Scale, found: Scale) -> bool:
-    if found.estimate == "estimate":  # figures from elsewhere say only whether they are logarithms
+    if found.basis == "unknown":  # figures from elsewhere say only whether they are logarithms
         return (planned.ratio is None) == (found.ratio is None)
-    if planned.outcome == "real" and found.outcome == "lognormal":  # planned as the mean of the logarithms
-        return True
-    if found.name == "mean" and planned.linear:  # least squares serves for means and for proportions
-        return not planned.reverses and planned.outcome in ("real", found.outcome)
-    same_name = planned.name == found.name or planned.outcome == "survival"
-    return same_name and (planned.outcome, planned.reverses) == (found.outcome, found.reverses)
+    if planned.outcome == "real":  # a normal model plans any mean, also one of logarithms or of zeros and ones
+        return found.outcome == "lognormal" or (found.linear and not found.reverses and found.outcome != "count")
+    is_same_function = planned.name == found.name or planned.outcome == "survival" or planned.linear & found.linear
+    return is_same_function and (planned.outcome, planned.reverses) == (found.outcome, found.reverses)
 
 
 def _check_result(inputs: SequentialInputs, result: object, number: int) -> HTest:
@@ -48,7 +46,7 @@ def _check_result(inputs: SequentialInputs, result: object, number: int) -> HTes
         raise TypeError(f"results must hold the result of test_RET for each look; found a {type(result).__name__}.")
     planned, found = Scale.of(inputs.setting.model), result.estimation.scale
     # Outside figures for times may be log hazards or log times, of which opposite ones are better.
-    any_direction = planned.outcome == "survival" and found.estimate == "estimate"
+    any_direction = planned.outcome == "survival" and found.basis == "unknown"
     for name, same in (
         (
             f"{option('Delta')} or {option('margin')}",
@@ -106,7 +104,7 @@ def _z_values(analyses: Iterable[Analysis]) -> Array:
 
 def _objections(plan: Monitor, analyses: Sequence[Analysis], fractions: Array, final: bool, look: Look) -> list[str]:
     """Replay the trial with the score test, and object to what that would not have shown by now."""
-    scores = [analysis.score_version() for analysis in analyses]
+    scores = [analysis.second_opinion() for analysis in analyses]
     if not look.state.gate_shown or not any(scores):
         return []
     z = _z_values(score or analysis for score, analysis in zip(scores, analyses, strict=True))
@@ -192,7 +190,7 @@ _SAME_UNIT = 1.5
 
 def _planned_follow_up(rates: Array, source: Source) -> float:
     """Return the exposure of a patient whom the plan counts as one. Its rates are per patient, whatever the unit."""
-    events, exposure = (np.array(source.described[name]) for name in ("events", "exposure"))
+    events, exposure = (np.array(source.described[name][:3]) for name in ("events", "exposure"))
     units = float(rates @ exposure / max(events.sum(), 1))
     return 1.0 if 1 / _SAME_UNIT < units < _SAME_UNIT else units
 
@@ -200,9 +198,11 @@ def _planned_follow_up(rates: Array, source: Source) -> float:
 def _nominal_sizes(inputs: SequentialInputs, source: Source, first: Source) -> Array:
     outcome, described = inputs.setting.model.outcome, source.described
     if outcome == "survival" and "events" in described:
-        return np.array(described["events"]) / inputs.params[1]
+        return np.array(described["events"][:3]) / inputs.params[1]
     if outcome == "count" and "exposure" in described and "exposure" in first.described:
-        return np.minimum(np.array(described["exposure"]) / _planned_follow_up(inputs.params[0], first), source.sizes)
+        return np.minimum(
+            np.array(described["exposure"][:3]) / _planned_follow_up(inputs.params[0], first), source.sizes
+        )
     stored_without_share = source.unit == "Patients" and not source.observed_share
     if not source.sizes or outcome == "survival" or stored_without_share:
         raise ValueError(

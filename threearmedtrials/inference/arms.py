@@ -1,0 +1,48 @@
+"""The arms of a model: their order, their names and the pairs that are compared."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import ARMS, PAIRED_ARMS, Array
+
+
+class ArmSet(NamedTuple):
+    """The main arms come first: experiment, reference and placebo, or just two. Any further arms follow."""
+
+    #: Each arm's own label.
+    labels: tuple[str, ...] = ARMS
+    #: The number of main arms.
+    main: int = 3
+    #: The position of placebo, or None if the model knows none.
+    placebo: int | None = 2
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What tables and messages call the arms: three main ones by their roles, and all others by their labels."""
+        return (*ARMS, *self.labels[3:]) if self.main == 3 else self.labels
+
+    @property
+    def pairs(self) -> tuple[tuple[int, int], ...]:
+        """The comparisons: those of the main arms, and then each further arm against placebo and the reference."""
+        controls = (2, 1) if self.main == 3 else (1,)
+        further = ((arm, control) for arm in range(self.main, len(self.labels)) for control in controls)
+        return (*(PAIRED_ARMS if self.main == 3 else [(0, 1)]), *further)
+
+    @property
+    def contrasts(self) -> dict[str, Array]:
+        """The contrast of each of `pairs`, by a name such as "experiment - placebo"."""
+        unit, names = np.eye(len(self.labels)), self.names
+        return {f"{names[first]} - {names[second]}": unit[first] - unit[second] for first, second in self.pairs}
+
+    def describe(self, arm: int) -> str:
+        """Name an arm within a message: "the placebo arm", or "the arm 'Low'"."""
+        return f"the {ARMS[arm]} arm" if self.main == 3 and arm < 3 else f"the arm {self.labels[arm]!r}"
+
+    def as_subject(self, arm: int) -> str:
+        """Name an arm at the start of a message."""
+        return f"T{self.describe(arm)[1:]}"
+
+
+#: The arms of a plan, which have no labels but their roles.
+THREE_ARMS = ArmSet()
