@@ -36,7 +36,7 @@ class Ratio(NamedTuple):
     per_log: float = 1.0
 
     def of(self, difference: Array | float) -> Array:
-        """Return the ratio."""
+        """Turn a difference in λ into the ratio."""
         with np.errstate(over="ignore"):
             return np.exp(np.divide(difference, self.per_log))
 
@@ -78,7 +78,7 @@ class Model(ABC):
     summary_columns: ClassVar[tuple[str, ...]] = ()
     #: The regression that adjusts for covariates, if there is one.
     regression: ClassVar[str | None] = None
-    #: What the level of the unadjusted test depends on, if the data can check it.
+    #: The assumption behind the level of the unadjusted test, such as "dispersion", if the data can check it.
     assumption: ClassVar[str | None] = None
     #: The endpoint in words.
     endpoint: ClassVar[str] = ""
@@ -118,20 +118,24 @@ class Model(ABC):
 
     def fit_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
         """Maximise the likelihood on Σ c·λ = offset, from either side, for a flat batch."""
+        # Negating the contrast and the offset keeps the boundary, and puts every estimate at or below it.
         side = np.where(combine(contrast, self.efficacy(stats.mean)) > offset, -1.0, 1.0)
         return self._raise_to_boundary(stats, contrast * side[:, None], offset * side)
 
     def _raise_to_boundary(self, stats: Stats, contrast: Array, offset: Array) -> Params:
-        """As `fit_boundary`, given that Σ c·λ̂ ≤ offset. Only models that offer RML define it."""
+        """Return the fit of `fit_boundary`, given that Σ c·λ̂ ≤ offset. Only models that offer RML define it."""
         raise TypeError(f"the {self.name} model has no restricted fit")
 
     def corrections(self, contrast: Array, n: Array) -> tuple[Array, Array]:
-        """Return what the `correction` takes off the evidence, and the factor that it gives the variance."""
-        shift, patients = total(np.abs(contrast) / (2 * n)), total(n * (contrast != 0))
-        return (shift, np.ones_like(shift)) if self.correction == "yates" else (0 * shift, patients / (patients - 1))
+        """Return the shift of the estimated contrast and the factor on its variance that the `correction` makes."""
+        shift = total(np.abs(contrast) / (2 * n))  # Yates: half an event in each arm
+        if self.correction == "yates":
+            return shift, np.ones_like(shift)
+        patients = total(n * (contrast != 0))  # Miettinen–Nurminen: N / (N − 1), over the arms in the contrast
+        return 0 * shift, patients / (patients - 1)
 
     def degrees_of_freedom(self, n: Array, terms: Array) -> Array | None:
-        """Return those of the t distribution, given each arm's term c²v/n; None for the normal law."""
+        """Return the degrees of freedom of a t test, given each arm's variance term c²v/n; None for a z test."""
         return None
 
     def expected(self, params: Params, n: Array) -> Stats:
@@ -153,7 +157,7 @@ class Model(ABC):
         return Stats(n, columns[0] / n)
 
     def events_per_patient(self, mean: Array, second: Array | None = None) -> Array:
-        """Return what a normal approximation needs many of: events, or non-events if those are rarer."""
+        """Return the events per patient, or the non-events if those are rarer; infinity for outcomes without events."""
         if self.outcome == "binary":
             return np.minimum(mean, 1 - mean)
         if self.outcome == "survival" and second is not None:
@@ -181,7 +185,7 @@ class Model(ABC):
 
     @property
     def ratio(self) -> Ratio | None:
-        """What a difference in λ is the logarithm of, if it is one."""
+        """The ratio whose logarithm is a difference in λ, such as the odds ratio; None if there is none."""
         return None
 
     @property

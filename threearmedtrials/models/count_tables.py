@@ -1,4 +1,4 @@
-"""What the counts say about the negative binomial shape φ.
+"""Tables of counts that give the score of the negative binomial shape φ.
 
 A table gives the derivative in φ of the log-likelihood with each arm at its own mean. `misfit` adds
 the part that comes from moving the means. All forms stay accurate down to φ = 0, and none has a cost
@@ -26,6 +26,7 @@ def misfit(y: Array | float, mean: Array | float, shape: Array) -> Array:
     spread = 1 + shape * mean
     residual = (y - mean) / spread
     d = shape * residual
+    # The difference is residual² · (d − log(1 + d)) / d². That cancels for small d, where its Taylor series is used.
     ratio = (d - np.log((1 + shape * y) / spread)) / (d * d)
     small = np.abs(d) < 5e-3
     if np.count_nonzero(small):
@@ -78,9 +79,10 @@ def _blocks(height: int, width: int) -> Iterator[tuple[slice, slice]]:
 
 @dataclass(frozen=True)
 class SmallCounts(CountTable):
-    """Column i weighs the number of counts above i, times i."""
+    """A table of small counts. Column i holds i times the number of counts above i."""
 
     def score(self, shape: Array, trials: Index, n: Array, mean: Array) -> Array:
+        # For a whole count y, the gamma functions of the likelihood add Σ i / (1 + φi) over i < y to the score.
         i = np.arange(float(self.weights.shape[1]))
         tails = self._sum(lambda shape, _, columns: 1 / (1 + shape * i[columns]), shape, trials)
         return tails - (n * misfit(mean, 0.0, shape)).sum(axis=0)
@@ -88,7 +90,7 @@ class SmallCounts(CountTable):
 
 @dataclass(frozen=True)
 class LargeCounts(CountTable):
-    """Each column is a count, with the mean it is compared to."""
+    """A table with a column for each count (`values`), beside the mean of that count's arm (`centres`)."""
 
     values: Array
     centres: Array
@@ -125,10 +127,12 @@ def observed_counts(arms: Sequence[Array], mean: Array) -> CountTable:
     rows = np.arange(len(pooled))
     width = int(pooled.max()) + 1
     if width <= _SMALL_COUNT:
+        # Shifting each trial into its own range lets one bincount tabulate all trials.
         cells = pooled.astype(np.intp) + width * rows[:, None]
         counts = np.bincount(cells.ravel(), minlength=width * len(rows)).reshape(-1, width)
         above = pooled.shape[1] - counts.cumsum(axis=1)
         return SmallCounts(above * np.arange(float(width)), rows)
+    # A single trial needs each distinct count of an arm only once, weighted by its frequency.
     if len(rows) == 1:
         distinct, repeats = zip(*(np.unique(arm, return_counts=True) for arm in arms), strict=True)
         arms = [values[None] for values in distinct]
@@ -140,9 +144,10 @@ def observed_counts(arms: Sequence[Array], mean: Array) -> CountTable:
 
 
 def expected_counts(n: Array, mean: Array, shape: Array) -> CountTable:
-    """Tabulate what `n` patients with these means and shapes, all (..., 3), give on average."""
+    """Return the expected table of `n` patients with these means and shapes, all (..., 3)."""
     n, mean, shape = (x.reshape(-1, 3, 1) for x in np.broadcast_arrays(n, mean, shape))
     u = -np.expm1(-_S)
     shape = np.maximum(shape, 1e-100)
+    # K(s) of `ExpectedCounts`. The generating function at exp(−s) is (1 + φμu)^(−1/φ).
     kernel = np.expm1(-mean * _S) / _S - np.expm1(-np.log1p(shape * mean * u) / shape) / u
     return ExpectedCounts((n * kernel).sum(axis=1) * (_LOG_STEP * _S), np.arange(len(mean)))

@@ -51,11 +51,13 @@ def restrict_rates(n: Array, mean: Array, c: Array, offset: Array, shape: Array 
     maximum for Poisson counts, and for a shape φ > 0 on any boundary that is not far from the estimates.
     """
     pull, spread = c / n, shape * mean
+    # The t at which a rising arm's discriminant, (1 − τ)² − 4τφ·mean, reaches 0.
     reach = np.where(c > 0, (1 + 2 * spread - 2 * np.sqrt(spread * (1 + spread))) / pull, np.inf)
 
     def rates(t: Array) -> Array:
         tau = t * pull
         root = np.sqrt(np.maximum((1 - tau) ** 2 - 4 * tau * spread, 0.0))
+        # The smaller root, in a form that also holds at τφ = 0.
         return np.where(mean > 0, 2 * mean / (1 - tau + root), 0.0)
 
     low, high = np.zeros(len(offset)), reach.min(axis=0)
@@ -63,6 +65,7 @@ def restrict_rates(n: Array, mean: Array, c: Array, offset: Array, shape: Array 
         middle = (low + high) / 2
         is_short = (c * rates(middle)).sum(axis=0) < offset
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    # The arm whose roots meet first takes its rate from the constraint.
     leader = np.arange(len(c))[:, None] == reach.argmin(axis=0)
     rest = np.where(leader, 0.0, c * rates(low)).sum(axis=0)
     return np.where(leader, np.maximum((offset - rest) / c, 0.0), rates(low))

@@ -13,7 +13,7 @@ from .poisson import RATE
 
 @dataclass(frozen=True)
 class Exponential(Model):
-    """An arm's data is a pair of arrays, times then event flags, stacked on the first axis.
+    """Censored exponential times. An arm's data are its times and its event flags, stacked on the first axis.
 
     Simulated censoring is exponential too. The observed time then has mean `mean * p_uncensored`
     and is independent of the flag.
@@ -36,6 +36,7 @@ class Exponential(Model):
     def from_summary(self, n: Array, *columns: Array) -> Stats:
         events, time = columns
         with np.errstate(divide="ignore", invalid="ignore"):
+            # The maximum likelihood estimate of the mean is the total time over the number of events.
             return Stats(n, time / events, events / n)
 
     def efficacy(self, mean: Array) -> Array:
@@ -45,6 +46,7 @@ class Exponential(Model):
         return 1 / mean
 
     def variance(self, params: Params) -> Array:
+        # The log of the estimated mean has the variance 1 / events.
         return 1 / params[1]
 
     def draw(self, arm: Sequence[float], shape: tuple[int, int], rng: np.random.Generator) -> Array:
@@ -53,6 +55,7 @@ class Exponential(Model):
 
     def simulate(self, params: Params, n: Index, trials: int, rng: np.random.Generator) -> Stats:
         mean, uncensored = params
+        # An arm's total time is a sum of exponential times, and so has a gamma distribution.
         events = rng.binomial(n, uncensored, (trials, 3)).astype(float)
         return self.from_summary(n.astype(float), events, rng.gamma(n, mean * uncensored, (trials, 3)))
 

@@ -11,10 +11,14 @@ from ..numerics.roots import newton
 
 
 def _excess(t: Array, data: Array) -> tuple[Array, Array | float]:
+    """Return Σ c·log μ − offset at the multiplier t, and its slope."""
     value, slope, shape = -data[-2], 0.0, data[-1]
     for mean, pull, c in each_arm(data, len(data) // 3):
-        above, below = mean + t * pull, 1 - shape * t * pull
-        value, slope = value + c * np.log(above / below), slope + c * pull * (1 + shape * mean) / (above * below)
+        numerator, denominator = mean + t * pull, 1 - shape * t * pull
+        value, slope = (
+            value + c * np.log(numerator / denominator),
+            slope + c * pull * (1 + shape * mean) / (numerator * denominator),
+        )
     return value, slope
 
 
@@ -27,7 +31,8 @@ def restrict_log(n: Array, mean: Array, c: Array, offset: Array, shape: Array | 
     high = reach.min(axis=0)
     t = newton(_excess, zero, high, zero, 1e-3 * high, np.concatenate((mean, pull, c, [offset, shape])))
     rate = np.where(shape * mean == -1, 1.0, (mean + t * pull) / (1 - shape * t * pull))
-    # Near that end the sum has lost digits, and a proportion of 1 leaves it in a jump. The constraint gives both.
+    # Near the end of t's range, the arm that sets this end has lost digits, or jumps if it is a proportion of 1.
+    # Its mean is then taken from the constraint.
     nearest = np.arange(len(c))[:, None] == reach.argmin(axis=0)
     rest = np.where(nearest, 0.0, c * np.log(rate)).sum(axis=0)
     return np.where(nearest & (t > 0.99 * high), np.exp((offset - rest) / c), rate)

@@ -13,8 +13,9 @@ _ARMS = ("Experiment", "Reference", "Placebo")
 
 
 def mean_and_variance(x: Array) -> tuple[Array, Array]:
-    """Return both along the last axis. Shifting by a member makes a constant sample's variance exactly 0."""
+    """Return the mean and the sample variance along the last axis."""
     n = x.shape[-1]
+    # Subtracting the first value makes the variance of a constant sample exactly 0.
     shifted = x - x[..., :1]
     mean = shifted.sum(axis=-1) / n
     shifted -= mean[..., None]
@@ -57,13 +58,14 @@ class Moments(Model):
 
     def simulate(self, params: Params, n: Index, trials: int, rng: np.random.Generator) -> Stats:
         mean, variance = params
+        # A normal sample's mean and variance are independent: one is normal, the other a scaled χ² on n − 1 df.
         means = rng.normal(mean, np.sqrt(variance / n), (trials, 3))
         return Stats(n.astype(float), means, rng.chisquare(n - 1, (trials, 3)) * (variance / (n - 1)))
 
 
 @dataclass(frozen=True)
 class Nonparametric(Moments):
-    """`Moments` under the name, and with the options, of its permutation test."""
+    """Means and sample variances for the permutation test, which has its own name and options."""
 
     name = "nonparametric"
     options = ("n_perm", "rng")

@@ -19,7 +19,7 @@ def satterthwaite(n: Array, terms: Array) -> Array:
 
 @dataclass(frozen=True)
 class Normal(Moments):
-    """The t test."""
+    """Normal outcomes, compared by a t test."""
 
     name = "normal"
     parameters = (

@@ -45,6 +45,7 @@ class Poisson(CountModel):
         pairs = u[[1, 0, 0]] * u[[2, 2, 1]]
         square = ((effect - offset) * pairs).sum(axis=0)
         root = np.sqrt(np.maximum(linear**2 - 4 * square * constant, 0.0))
+        # Of the two forms of the quadratic formula, take the one that does not cancel.
         t = np.where(linear > 0, -2 * constant / (linear + root), (root - linear) / (2 * square))
         rate = np.where(mean > 0, mean / (1 - t * u), 0.0)
         # The arm with the largest u has the smallest denominator: 0 if it has no events yet must rise.

@@ -40,7 +40,10 @@ def combine(contrast: Array, values: Array) -> Array:
 
 
 def each_arm(data: Array, arms: int) -> list[Array]:
-    """Split a solver's data, which start with three values for each arm, as all first, all second and all third."""
+    """Return each arm's three values from a solver's packed data.
+
+    The data start with the first value of every arm, then the second of every arm, then the third.
+    """
     return [data[arm : 3 * arms : arms] for arm in range(arms)]
 
 
@@ -50,5 +53,5 @@ def arms_first(x: Array) -> Array:
 
 
 def are_zeros_and_ones(values: Array) -> bool:
-    """Whether no value is anything but 0 or 1."""
+    """Whether every value is 0 or 1."""
     return not np.any(values * (1 - values))

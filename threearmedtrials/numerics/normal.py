@@ -10,10 +10,12 @@ from .arrays import Array, total
 
 def both_below(x: Array, y: Array, rho: Array) -> Array:
     """Return the standard bivariate normal distribution function, by Owen's (1956) formula."""
+    # The formula divides by x, y and √(1 − ρ²), so all three are kept away from 0.
     x, y = (np.where(np.abs(z) < 1e-100, 1e-100, z).clip(-40, 40) for z in (x, y))
     root = np.sqrt(np.maximum(1 - rho**2, 1e-30))
-    wedges = scipy.special.owens_t(x, (y - rho * x) / (x * root)) + scipy.special.owens_t(y, (x - rho * y) / (y * root))
-    return ((scipy.special.ndtr(x) + scipy.special.ndtr(y)) / 2 - wedges - 0.5 * (x * y < 0)).clip(0, 1)
+    wedge_x = scipy.special.owens_t(x, (y - rho * x) / (x * root))
+    wedge_y = scipy.special.owens_t(y, (x - rho * y) / (y * root))
+    return ((scipy.special.ndtr(x) + scipy.special.ndtr(y)) / 2 - (wedge_x + wedge_y) - 0.5 * (x * y < 0)).clip(0, 1)
 
 
 def _inside_polygon(normals: Array, limits: Array) -> Array:
@@ -22,6 +24,7 @@ def _inside_polygon(normals: Array, limits: Array) -> Array:
     Seen from the origin, the mass beyond each edge is a difference of two values of Owen's T. It is taken away
     if the origin is on the edge's inner side, and added otherwise.
     """
+    # Describe each line by its unit normal (x, y) and its signed distance from the origin.
     length = np.hypot(normals[..., 0], normals[..., 1])
     x, y, distance = normals[..., 0] / length, normals[..., 1] / length, (limits / length).clip(-40, 40)
     distance = np.where(np.abs(distance) < 1e-12, 1e-12, distance)
@@ -30,6 +33,7 @@ def _inside_polygon(normals: Array, limits: Array) -> Array:
     cosine = x[..., :, None] * x[..., None, :] + y[..., :, None] * y[..., None, :]
     room = distance[..., None, :] - distance[..., :, None] * cosine
     slope = np.where(np.abs(slope) < 1e-14, 1e-14, slope)
+    # The edge on line j is the stretch from `lower` to `upper` that all other lines allow. It may be empty.
     others = ~np.eye(limits.shape[-1], dtype=bool)
     upper = np.where(others & (slope > 0), room / slope, np.inf).min(axis=-1)
     lower = np.minimum(np.where(others & (slope < 0), room / slope, -np.inf).max(axis=-1), upper)
@@ -47,6 +51,7 @@ def all_below(loadings: Array, limits: Array) -> Array:
         return both_below(limits[:, 0], limits[:, 1], total(loadings[:, 0] * loadings[:, 1]))
     usable = np.isfinite(loadings.sum(axis=(1, 2)))
     loadings = np.where(usable[:, None, None], loadings, 1.0)
+    # Rotate Z onto the eigenvectors of LᵀL, for loadings L. The first is the direction of least change.
     turned = loadings @ np.linalg.eigh(loadings.transpose(0, 2, 1) @ loadings)[1]
     nodes, weights = np.polynomial.hermite_e.hermegauss(1 if np.abs(turned[..., 0]).max() < 1e-7 else 24)
     shifted = limits.clip(-40, 40)[:, None] - nodes[:, None] * turned[:, None, :, 0]
@@ -56,11 +61,13 @@ def all_below(loadings: Array, limits: Array) -> Array:
 
 def density(x: Array, sd: float) -> Array:
     """Return the normal density with mean 0."""
+    # The floor on the exponent keeps exp from underflowing.
     return np.exp(np.maximum(x * x * (-0.5 / sd**2), -700.0)) / (sd * np.sqrt(2 * np.pi))
 
 
 @cache
 def _unit_nodes(count: int) -> tuple[Array, Array]:
+    """Return Gauss–Legendre nodes and weights on [0, 1]."""
     nodes, weights = scipy.special.roots_legendre(count)
     return (nodes + 1) / 2, weights / 2
 

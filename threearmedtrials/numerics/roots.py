@@ -52,6 +52,7 @@ def _newton_one(
         step = value / slope
         x = x - step
         size = error = abs(step)
+        # Bisect if the step leaves the bracket, or is more than half the size of the step before last.
         if not (low <= x <= high and size <= allowed):
             x, size, error = 0.5 * (low + high), high - low, (high - low) * (last_step / _NARROWEST)
         allowed, allowed_next = allowed_next, 0.5 * size
@@ -63,6 +64,7 @@ def _newton_one(
 def _newton_batch(
     f: WithSlope, low: Array, high: Array, x: Array, scale: Array, args: Arguments, last_step: float
 ) -> Array:
+    """Run the search of `newton` on arrays, and drop each row as it converges."""
     root = np.empty(len(x))
     rows = np.arange(len(x))
     allowed = allowed_next = high - low
@@ -73,6 +75,7 @@ def _newton_batch(
         step = value / slope
         x = x - step
         size = error = np.abs(step)
+        # Bisect where the step leaves the bracket, or is more than half the size of the step before last.
         trusted = (x >= low) & (x <= high) & (size <= allowed)
         if np.count_nonzero(trusted) < len(x):
             x = np.where(trusted, x, 0.5 * (low + high))
@@ -102,6 +105,7 @@ def solve(
     """As `newton`, for an `f(x, *args)` on batches that returns values only; a difference gives the slopes."""
 
     def with_slope(x: Array, scale: Array, *args: NDArray[Any]) -> tuple[Array, Array]:
+        # A forward difference, with both points in one call of f.
         step = 1e-6 * (np.abs(x) + scale)
         both = f(np.concatenate((x, x + step)), *(np.concatenate((arg, arg), axis=-1) for arg in args))
         value = both[: len(x)]
@@ -132,7 +136,7 @@ def best_root(
     before = np.maximum(after - 1, 0)
     low, high = nodes[rows, before], nodes[rows, after]
     f_low, f_high = values[rows, before], values[rows, after]
-    # Start from the chord, bent through a third node where that stays inside the bracket.
+    # Start by inverse quadratic interpolation through a third node, or from the chord if that leaves the bracket.
     third = np.where(after > 1, after - 2, 2)
     f_third = values[rows, third]
     chord = (high - low) / (f_high - f_low)
@@ -144,7 +148,10 @@ def best_root(
     roots = solve(f, low, high, start, scale[rows], *args, last_step=last_step)
     if len(roots) == count:
         return roots
+    # Only rows with several roots need their merits.
     (contested,) = (np.bincount(rows)[rows] > 1).nonzero()
     merits = np.zeros(len(roots))
     merits[contested] = merit(roots[contested], *(arg.take(contested, axis=-1) for arg in args))
-    return roots[np.lexsort((-merits, rows))[np.searchsorted(rows, np.arange(count))]]
+    best_first = np.lexsort((-merits, rows))
+    row_starts = np.searchsorted(rows, np.arange(count))
+    return roots[best_first[row_starts]]

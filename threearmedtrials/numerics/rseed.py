@@ -37,6 +37,8 @@ class RSeed:
 
     def _words(self) -> Iterator[int]:
         """Yield the top 16 bits of each output of R's Mersenne Twister."""
+        # set.seed scrambles the seed by 50 steps of a linear congruential generator, and takes the next 625 as
+        # the state. The first of those is replaced by the position, which leaves a key of 624 words.
         state, value = [], self.seed
         for _ in range(50 + 625):
             value = (69069 * value + 1) % 2**32
@@ -64,6 +66,7 @@ class RSeed:
                 pool, left = items.copy(), size
                 for stream, mask, stop in stages:
                     for word in stream:
+                        # Rejection sampling: keep the low bits, and draw again if they point past the items left.
                         index = word & mask
                         if index < left:
                             left -= 1

@@ -26,7 +26,7 @@ _WEIGHTS = np.array([4 / 5, -1 / 5, 4 / 105, -1 / 280]) / _STEP
 
 @dataclass(frozen=True)
 class CustomLink(Link):
-    """The rising one of h and −h."""
+    """A user's function h, times the `sign` that makes it rise."""
 
     name = "h"
     scale = "value of h"
@@ -58,6 +58,7 @@ class CustomLink(Link):
     @cached_property
     def _edge_variances(self) -> Array:
         """The variance's limits at 0 and 1: zero, infinite, or a number as for the arcsine."""
+        # Compare the variance 1e-5 and 1e-6 from each edge. If it barely changes, extrapolate linearly to the edge.
         far, near = self._inner_variance(np.array([[1e-5, 1 - 1e-5], [1e-6, 1 - 1e-6]]))
         return np.where(near <= 0.9 * far, 0.0, np.where(near < 1.1 * far, (10 * near - far) / 9, np.inf))
 
@@ -76,7 +77,8 @@ class CustomLink(Link):
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
         q = np.full(p.shape, np.nan)
         # From quick to thorough: each method takes the trials that are not yet on the boundary.
-        for method in (self._by_newton, self._by_multiplier, self._by_search)[0 if self._concave else 2 :]:
+        methods = (self._by_newton, self._by_multiplier, self._by_search) if self._concave else (self._by_search,)
+        for method in methods:
             terms = c * self.value(q)
             off = ~(np.abs(terms.sum(axis=0) - offset) <= 1e-9 * np.abs(terms).sum(axis=0) + 1e-13)
             if not off.any():
@@ -85,11 +87,14 @@ class CustomLink(Link):
         return q
 
     def _by_newton(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
-        """Step in the arms and the multiplier together. Trials that do not settle get NaN."""
+        """Fit by Newton's method in the arms and the multiplier together. Trials that do not converge get NaN."""
         z, pull = scipy.special.logit(p.clip(0.25 / n, 1 - 0.25 / n)), c / n
         for _ in range(12):
             q, (slope, bend) = scipy.special.expit(z), self._derivatives(z)
-            imbalance, rate = (q - p) / slope, (q * (1 - q) - (q - p) * bend / slope) / slope
+            # Each arm must reach imbalance = t·c/n. `rate` is the derivative of the imbalance in z.
+            imbalance = (q - p) / slope
+            rate = (q * (1 - q) - (q - p) * bend / slope) / slope
+            # Choose the t whose steps satisfy the linearised constraint.
             weight = c * slope / rate
             t = (offset - (c * self.value(q) - weight * imbalance).sum(axis=0)) / (weight * pull).sum(axis=0)
             step = (t * pull - imbalance) / rate
@@ -100,7 +105,7 @@ class CustomLink(Link):
         return np.where(settled, scipy.special.expit(z), np.nan)
 
     def _by_multiplier(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
-        """Bracket each arm within a bracket for the multiplier, which also reaches the edges 0 and 1."""
+        """Fit by nested root searches: for the multiplier, and within it for each arm. This can reach 0 and 1."""
 
         def imbalance(z: Array, p: Array, tau: Array) -> Array:
             return (scipy.special.expit(z) - p) / self._slope(z) - tau
@@ -125,6 +130,7 @@ class CustomLink(Link):
 
     @cached_property
     def _range(self) -> Array:
+        """The lowest and the highest value that the link takes in the working range of z."""
         return self.value(scipy.special.expit(np.array([-_Z_MAX, _Z_MAX])))
 
     def inverse(self, value: float) -> float:
@@ -140,7 +146,7 @@ class CustomLink(Link):
         )
 
     def _by_search(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
-        """For likelihoods with several maxima, or with a stretch that is linear in h."""
+        """Fit each trial by direct search, for likelihoods with several maxima or a stretch that is linear in h."""
         fits = []
         for trial in zip(n.T, p.T, c.T, offset, strict=True):
             # An arm that follows from the constraint cannot settle on an edge, so a pair tries both arms.
@@ -149,7 +155,10 @@ class CustomLink(Link):
         return np.array(fits).T
 
     def _search_one(self, n: Array, p: Array, c: Array, offset: float, tied: int) -> tuple[float, Array]:
-        """Scan a grid over the arms other than `tied`, polish the best point, and return its deviance too."""
+        """Return the deviance and the probabilities of the best fit in which the constraint sets the arm `tied`.
+
+        A grid over the other arms gives the start for a Nelder–Mead search.
+        """
         from scipy.optimize import minimize
 
         free = [k for k in range(len(c)) if k != tied and (c[k] or len(c) <= 3)]
@@ -158,6 +167,7 @@ class CustomLink(Link):
 
         def point(angles: Array, inverse: Callable[[Any], Any]) -> Array:
             q = np.empty((*angles.shape[:-1], len(c)))
+            # Writing a probability as sin² of an angle lets the search run without bounds.
             q[..., free] = (np.sin(angles) ** 2).clip(table[0], table[-1])
             q[..., c == 0] = p[c == 0].clip(table[0], table[-1])
             q[..., tied] = inverse((offset - self.value(q[..., free]) @ c[free]) / c[tied])

@@ -18,12 +18,12 @@ class Link(ABC):
 
     name: ClassVar[str]
     scale: ClassVar[str]
-    #: What a difference on this scale is the logarithm of.
+    #: The name of the ratio whose logarithm is a difference on this scale.
     ratio: ClassVar[str | None] = None
 
     @property
     def effort(self) -> int:
-        """Roughly how many times as long as a named link's the restricted fit takes."""
+        """The rough cost of a restricted fit, where that of the identity, logit or log link is 1."""
         return 1
 
     @abstractmethod
@@ -47,21 +47,23 @@ class Link(ABC):
         """
 
 
-def _shrunk(tau: Array, gap: Array) -> tuple[Array, Array]:
-    """Solve q − gap = −τ·q(1 − q), and return the root of the discriminant too."""
+def _shrunk_gap(tau: Array, gap: Array) -> tuple[Array, Array]:
+    """Return the q that solves q − gap = −τ·q(1 − q), and the square root of the discriminant."""
     root = ((1 - tau) ** 2 + 4 * tau * (1 - gap)) ** 0.5
     return 2 * gap / (1 + tau + root), root
 
 
 def _identity_excess(t: Array, data: Array) -> tuple[Array, Array | float]:
+    """Return Σ c·p − offset at the multiplier t, and its slope."""
     value, slope = data[-1], 0.0
     for gap, pull, weight in each_arm(data, len(data) // 3):
-        q, root = _shrunk(t * pull, gap)
+        q, root = _shrunk_gap(t * pull, gap)
         value, slope = value - weight * q, slope + weight * q * pull * (1 - q) / root
     return value, slope
 
 
 def _logit_excess(t: Array, data: Array) -> tuple[Array, Array | float]:
+    """Return Σ c·logit(p) − offset at the multiplier t, and its slope."""
     value, slope = -data[-1], 0.0
     for p, pull, c in each_arm(data, len(data) // 3):
         q = p + t * pull
@@ -89,15 +91,15 @@ class Identity(Link):
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
         # Mirroring the falling arms makes every arm rise, so one stable form of the quadratic serves all.
         weight = np.abs(c)
-        gap = np.where(c < 0, p, 1 - p)
-        room = np.maximum(c, 0.0).sum(axis=0) - offset
+        gap = np.where(c < 0, p, 1 - p)  # the distance to the end, 0 or 1, towards which the arm moves
+        room = np.maximum(c, 0.0).sum(axis=0) - offset  # the boundary is Σ weight·gap = room
 
         pull, zero = weight / n, np.zeros(len(offset))
         # q ≤ 1/τ in every arm, which bounds t. An offset out of reach sends the arms to 0 and 1.
         high = np.where(room > 0, n.sum(axis=0) / room, 0.0)
         data = np.concatenate((gap, pull, weight, [room]))
         t = newton(_identity_excess, zero, high, zero, 1e-3 / pull.max(axis=0), data)
-        q = np.where(room > 0, np.minimum(_shrunk(t * pull, gap)[0], 1.0), 0.0)
+        q = np.where(room > 0, np.minimum(_shrunk_gap(t * pull, gap)[0], 1.0), 0.0)
         return np.where(c < 0, q, 1 - q)
 
 
@@ -120,9 +122,11 @@ class Logit(Link):
 
     def restrict(self, n: Array, p: Array, c: Array, offset: Array) -> Array:
         pull, zero = c / n, np.zeros(len(offset))
+        # Here q (1 − q) h′(q) = 1, so q = p + t·c/n. The range of t ends where the first arm reaches 0 or 1.
         reach = np.where(c > 0, 1 - p, p) / np.abs(pull)
         high = reach.min(axis=0)
-        q = p + newton(_logit_excess, zero, high, zero, 1e-3 * high, np.concatenate((p, pull, c, [offset]))) * pull
+        t = newton(_logit_excess, zero, high, zero, 1e-3 * high, np.concatenate((p, pull, c, [offset])))
+        q = p + t * pull
         # An arm driven close to 0 or 1 has lost digits in that sum; the constraint gives them back.
         (rows,) = ((q * (1 - q)).min(axis=0) < 1e-4).nonzero()
         if len(rows):

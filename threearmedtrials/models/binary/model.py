@@ -15,7 +15,7 @@ _LABELS = ("Rate - Experimental", "Rate - Reference", "Rate - Placebo")
 
 @dataclass(frozen=True)
 class Binary(Model):
-    """The efficacy is `factor * link(p)`: links rise, and a falling h has a negative factor."""
+    """Binary outcomes. The efficacy is `factor * link(p)`: links rise, so a falling h has a negative factor."""
 
     name = "binary"
     outcome = "binary"
@@ -35,6 +35,7 @@ class Binary(Model):
         return self.factor * self.link.value(mean)
 
     def efficacy_slope(self, mean: Array) -> Array:
+        # The link's variance is h′(p)² p (1 − p), and h′ is positive.
         return self.factor * np.sqrt(self.link.variance(mean) / (mean * (1 - mean)))
 
     def variance(self, params: Params) -> Array:

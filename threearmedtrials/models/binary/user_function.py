@@ -1,4 +1,4 @@
-"""A callable from the user, fit for batches and for other processes."""
+"""A wrapper that lets a user's function run on batches and in other processes."""
 
 import io
 import pickle
@@ -27,9 +27,9 @@ class UserFunction:
                     return np.asarray(self.function(flat), dtype=float).reshape(np.shape(x))
                 except (ArithmeticError, ValueError):
                     pass  # one value, such as 0, is outside its domain: find out which
-            return np.array([self._one(value) for value in flat.tolist()]).reshape(np.shape(x))
+            return np.array([self._at_number(value) for value in flat.tolist()]).reshape(np.shape(x))
 
-    def _one(self, x: float) -> float:
+    def _at_number(self, x: float) -> float:
         try:
             return float(self.function(x))
         except (ArithmeticError, ValueError):
@@ -46,7 +46,10 @@ class UserFunction:
 
 
 def _special_name(item: object) -> str | None:
-    """SciPy's ufuncs name no module, so pickle would look for them in the script that imported them."""
+    """Return the name of a ufunc of `scipy.special`, under which it is pickled; None for anything else.
+
+    These ufuncs name no module, so pickle would look for them in the script that imported them.
+    """
     known = isinstance(item, np.ufunc) and getattr(scipy.special, item.__name__, None) is item
     return getattr(item, "__name__", None) if known else None
 

@@ -39,7 +39,7 @@ class Profile:
         typical = (self.n * self.mean).sum(axis=0) / self.n.sum(axis=0)
         reach = 1 + self.mean.max(axis=0)
 
-        def descent(shape: Array, rows: Index) -> Array:
+        def negative_score(shape: Array, rows: Index) -> Array:
             n, mean = self.n.take(rows, axis=1), self.mean.take(rows, axis=1)
             score = self.counts.score(shape, rows, n, mean)
             if self.rates is not None:
@@ -47,15 +47,17 @@ class Profile:
             # This factor makes the score nearly linear in φ.
             return -score * (1 + shape * typical[rows]) ** 2
 
+        # Scan from φ = 0 to _SCAN_END, evenly in log(1 + reach·φ), with one last node far beyond.
         nodes = np.full((len(reach), len(_SCAN) + 1), _LARGEST)
         nodes[:, :-1] = np.expm1(np.log1p(_SCAN_END * reach)[:, None] * _SCAN) / reach[:, None]
-        return best_root(descent, self.height, nodes, 1 / reach, np.arange(len(reach)), last_step=_LAST_STEP)
+        return best_root(negative_score, self.height, nodes, 1 / reach, np.arange(len(reach)), last_step=_LAST_STEP)
 
     def height(self, shape: Array, rows: Index) -> Array:
-        """Return the log-likelihood over that of the free Poisson fit."""
+        """Return the log-likelihood at these shapes, less that of the unrestricted Poisson fit."""
         # Integrating the score up from 0 avoids differences of huge log-gamma values.
         nodes, weights = np.polynomial.legendre.leggauss(96)
         n, mean = self.n[:, rows], self.mean[:, rows]
+        # Gauss–Legendre quadrature in x = log(1 + φ/unit), for which dφ = unit·exp(x) dx.
         unit = 0.01 / (1 + mean.max(axis=0))[:, None]
         half = 0.5 * np.log1p(shape[:, None] / unit)
         x = half * (nodes + 1)
@@ -69,7 +71,8 @@ def fit_restricted(counts: CountTable, n: Array, mean: Array, c: Array, offset: 
     """Return the means (arms, rows) and shapes that are most likely on the boundary."""
     rate, shape = np.empty_like(mean), np.empty(len(offset))
     rising, falling = np.count_nonzero(c > 0, axis=0), np.count_nonzero(c < 0, axis=0)
-    one_rises, two_rise = (rising <= 1) & (falling <= 2), (rising == 2) & (falling <= 1) & (offset == 0)
+    one_rises = (rising <= 1) & (falling <= 2)
+    two_rise = (rising == 2) & (falling <= 1) & (offset == 0)
     for kind, fit in (one_rises, _fit_one_rising), (two_rise, _fit_two_rising), (~(one_rises | two_rise), _fit_any):
         if len(rows := kind.nonzero()[0]):
             arms = n.take(rows, axis=1), mean.take(rows, axis=1), c.take(rows, axis=1)
@@ -109,6 +112,7 @@ def _fit_two_rising(counts: CountTable, n: Array, mean: Array, c: Array, offset:
     shape = profile.maximise()
     rate, best = rates(shape, np.arange(2 * size)), np.arange(size)
     fits = np.vstack((rate, shape))
+    # The likelihoods need comparing only where the two leaders give different fits.
     rivals = np.flatnonzero(~np.isclose(fits[:, :size], fits[:, size:], rtol=1e-8, atol=0).all(axis=0))
     if len(rivals):
         both = np.concatenate((rivals, rivals + size))

@@ -46,7 +46,7 @@ class OneRises:
         zero = np.zeros(len(shape))
         scale = 1e-3 / ((1 + shape * (first + second + own)) * (1 + pull_first + pull_second))
         t = newton(_balance, zero, 1 / (1 + shape * own), zero, scale, data, _LAST_STEP)
-        first, second = _fallen(t * data[2:4], data[:2], shape)[0]
+        first, second = _falling_mean(t * data[2:4], data[:2], shape)[0]
         rate = np.array([first, second, np.maximum(share_first * first + share_second * second + offset, 0.0)])
         return _in_arm_order(rate, self._order, self._means, rows)
 
@@ -59,19 +59,19 @@ def _in_arm_order(moved: Array, order: Index, means: Array, rows: Index) -> Arra
     return rate
 
 
-def _fallen(tau: Array, mean: Array, shape: Array) -> tuple[Array, Array]:
-    """Return a falling arm's mean, and the root of its equation's discriminant."""
+def _falling_mean(tau: Array, mean: Array, shape: Array) -> tuple[Array, Array]:
+    """Return a falling arm's mean, and the square root of its equation's discriminant."""
     base = 1 + tau
     root = (base * base + 4 * tau * shape * mean) ** 0.5
     return 2 * mean / (base + root), root
 
 
 def _balance(t: Array, data: Array) -> tuple[Array, Array]:
-    """The rising arm's equation and its slope, with that arm's mean taken from the constraint."""
+    """Return the residual of the rising arm's equation and its slope in t, with its mean taken from the constraint."""
     own, risen, shape = data[6:]
     speed: Array | float = 0.0
     for mean, pull, share in (data[0:6:2], data[1:6:2]):
-        rate, root = _fallen(t * pull, mean, shape)
+        rate, root = _falling_mean(t * pull, mean, shape)
         part = share * rate
         risen, speed = risen + part, speed + part * pull * (1 + shape * rate) / root
     # An offset can push that mean below 0; the equation then continues as a line that points back.
@@ -82,9 +82,10 @@ def _balance(t: Array, data: Array) -> tuple[Array, Array]:
 
 
 class TwoRise:
-    """As `OneRises`, where two arms rise and only the `leader` (0 or 1) may pass its inflection point.
+    """The means as a function of the shape, where two arms rise.
 
-    Either of the two may be the one that moves far, but at a maximum never both.
+    Only the `leader` (0 or 1) may pass the inflection point of its log-likelihood. Either of the two may be the one
+    that moves far, but at a maximum never both.
     """
 
     def __init__(self, n: Array, mean: Array, c: Array, leader: Index) -> None:
@@ -101,11 +102,14 @@ class TwoRise:
 
 def _led_by_first(n: Array, mean: Array, c: Array, shape: Array) -> Array:
     """Scan the first arm's mean, with the second before its inflection point and the third falling."""
+    # The inflection point of each arm's log-likelihood in μ.
     bend = np.where(mean > 0, mean + np.sqrt(mean * (mean + 1 / shape)), 0.0)
     bend[1] = np.minimum(bend[1], 2 * mean[2] / c[1])  # finite for φ = 0, yet beyond any solution
+    # Rows of `packed`: 0–2 n, 3–5 mean, 6–8 c, 9–10 the other arms' τ over the first arm's, 11 φ, 12 bend[1].
     packed = np.concatenate((n, mean, c, (c[1:] / n[1:]) * (n[0] / c[0]), [shape, bend[1]]))
 
     def followers(lead: Array, packed: Array) -> Array:
+        """Return the means of the second and third arm at the multiplier that gives the first the mean `lead`."""
         own, others, shape, bend = packed[3], packed[4:6], packed[11], packed[12]
         tau = packed[9:11] * ((1 - np.where(own > 0, own / lead, 0.0)) / (1 + shape * lead))
         base = 1 - tau
@@ -118,12 +122,14 @@ def _led_by_first(n: Array, mean: Array, c: Array, shape: Array) -> Array:
         return packed[6] * lead + packed[7] * second - third
 
     def point(lead: Array, packed: Array) -> Array:
+        """Return all three means, with the third taken from the constraint."""
         second = followers(lead, packed)[0]
         return np.array([lead, second, packed[6] * lead + packed[7] * second])
 
     def merit(lead: Array, packed: Array) -> Array:
         return -deviance(packed[0:3], packed[3:6], point(lead, packed), packed[11])
 
+    # The first arm rises most if it meets the constraint alone. Scan geometrically from its inflection to there.
     top = np.maximum((mean[2] - c[1] * mean[1]) / c[0], mean[0])
     first = np.minimum(np.maximum(bend[0], 1e-6 * np.minimum(top, 1.0)), top)
     nodes = np.column_stack((mean[0], first[:, None] * np.nan_to_num(top / first)[:, None] ** _SCAN))

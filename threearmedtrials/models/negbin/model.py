@@ -55,6 +55,7 @@ class NegativeBinomial(CountModel):
 
     def draw(self, arm: Sequence[float], shape: tuple[int, int], rng: np.random.Generator) -> Array:
         rate, dispersion = arm
+        # A negative binomial count is a Poisson count whose rate has a gamma distribution.
         intensity = rng.gamma(1 / dispersion, rate * dispersion, shape) if dispersion > 1e-100 else rate
         return rng.poisson(intensity, shape).astype(float)
 
