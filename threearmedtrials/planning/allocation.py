@@ -22,20 +22,23 @@ def _power(assumptions: Assumptions, sizes: Array, level: float) -> Array:
 def real_optimum(
     assumptions: Assumptions, start: Array, prices: Array, level: float, target: float, *, placebo_fixed: bool = False
 ) -> Array:
-    """Minimise over the sizes' logarithms. Power is nearly linear in them on the probit scale."""
+    """Return the cheapest group sizes that reach the target, as real numbers.
+
+    The search runs over the sizes' logarithms, in which the power is nearly linear on the probit scale.
+    """
     from scipy.optimize import minimize
 
     nearby = np.vstack((np.zeros(3), _STEP * np.eye(3), -_STEP * np.eye(3)))
     known: dict[bytes, Array] = {}
 
     def surplus(x: Array) -> Array:
-        """At `x` and around it, in one batch."""
+        """Return the power surplus at `x`, and at the points around it that central differences need."""
         if x.tobytes() not in known:
             power = _power(assumptions, start * np.exp(x + nearby), level)
             known[x.tobytes()] = power_surplus(power, target)
         return known[x.tobytes()]
 
-    weights = prices * start * [1, 1, not placebo_fixed]
+    weights = prices * start * [1, 1, 0 if placebo_fixed else 1]
     weights /= weights.sum()
     limits = [(np.log(_SMALLEST / size), np.log(MAX_N / size)) for size in start]
     found = minimize(
@@ -74,7 +77,7 @@ def _with_whole_placebo(
 ) -> Iterator[Array]:
     """Yield the best real designs with the whole placebo arms on either side of `centre`.
 
-    To make up for one dear placebo patient, the other arms must change by more than a search nearby would try.
+    To make up for one costly placebo patient, the other arms must change by more than a search nearby would try.
     """
     for placebo in {max(np.floor(centre[2]), _SMALLEST), np.ceil(centre[2])}:
         with suppress(ArithmeticError):  # the smaller arm may allow no design at all
@@ -91,12 +94,13 @@ def _best_of(assumptions: Assumptions, designs: Array, prices: Array, level: flo
 def cheapest_design(
     assumptions: Assumptions, start: Array, placebo_cost: float, level: float, target: float
 ) -> tuple[Array, float]:
-    """Improve on a design that reaches the target, and return its power too."""
+    """Return the cheapest whole-numbered groups and their power, given a `start` that reaches the target."""
     prices = np.array([1.0, 1.0, 1 + placebo_cost])
     with np.errstate(all="ignore"):
         centres, best = [real_optimum(assumptions, start, prices, level, target)], start
         if placebo_cost > _WINDOW:
             centres += _with_whole_placebo(assumptions, centres[0], prices, level, target)
+        # Move to the best whole-numbered design nearby, until that is the centre itself.
         for _ in range(_MAX_ROUNDS):
             designs = np.vstack([*(_designs_near(centre, prices) for centre in centres), np.ceil(centres), best])
             best = _best_of(assumptions, designs, prices, level, target)

@@ -19,21 +19,22 @@ Tally = tuple[int, ...]
 Work = Callable[[int, np.random.Generator], Tally]
 
 
-def _run(work: Work, trials: int, seed: int, block: int) -> Tally:
+def _run_seeded(work: Work, trials: int, seed: int, block: int) -> Tally:
     return work(trials, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block,))))
 
 
 def _tallies(work: Work, size: int, n_sim: int, seed: int, n_jobs: int) -> Iterator[Tally]:
+    """Yield the tally of each block of `size` trials, in order."""
     jobs = ((work, min(size, n_sim - start), seed, start // size) for start in range(0, n_sim, size))
     if n_jobs == 1:
-        yield from (_run(*job) for job in jobs)
+        yield from (_run_seeded(*job) for job in jobs)
         return
     from joblib import Parallel, delayed, effective_n_jobs
 
     # Not every backend can stream its results, so the blocks go out in waves.
     with Parallel(n_jobs=n_jobs) as parallel:
         while wave := list(islice(jobs, _BLOCKS_PER_WORKER * effective_n_jobs(n_jobs))):
-            yield from parallel(delayed(_run)(*job) for job in wave)
+            yield from parallel(delayed(_run_seeded)(*job) for job in wave)
 
 
 def add_up(work: Work, block_size: int, n_sim: object, rng: object, n_jobs: object, progress: object) -> list[int]:
@@ -42,9 +43,8 @@ def add_up(work: Work, block_size: int, n_sim: object, rng: object, n_jobs: obje
     if workers == 0:
         raise ValueError(f"{option('n_jobs')} must not be 0. Use 1 for this process alone, or -1 for all workers.")
     shown = None if progress is None else flag("progress", progress)
-    tallies = with_progress(
-        _tallies(work, block_size, trials, read_seed(rng), workers), itemgetter(0), trials, "trial", shown
-    )
+    blocks = _tallies(work, block_size, trials, read_seed(rng), workers)
+    tallies = with_progress(blocks, itemgetter(0), trials, "trial", shown)
     totals = list(next(tallies))
     for tally in tallies:
         totals = [a + b for a, b in zip(totals, tally, strict=True)]

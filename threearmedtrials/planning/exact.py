@@ -1,4 +1,4 @@
-"""`exact_power_RET`."""
+"""`exact_power_RET`: the power of a binary trial, by enumerating its outcomes."""
 
 from typing import Any
 

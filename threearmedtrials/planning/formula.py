@@ -26,7 +26,7 @@ class EstimateLaw(NamedTuple):
     """How the estimate of one contrast is distributed in each design."""
 
     effect: Array
-    #: Its standard error, and the limit of the standard error that the test uses.
+    #: The estimate's standard error, and the limit of the standard error that the test uses.
     error: Array
     null_error: Array
     df: Array | None
@@ -46,6 +46,7 @@ class EstimateLaw(NamedTuple):
         """Return what the standardised estimate, signed so that larger is better, must exceed for Φ⁻¹(1 − p) > z."""
         if self.df is None:
             return (z * self.null_error + self.effect) / self.error
+        # For a t test, take the normal threshold that is exceeded with the same chance.
         threshold = -scipy.special.ndtri(self.power(scipy.special.ndtr(-z.clip(-8, 30))))
         return np.where(np.isinf(z), z, threshold.clip(-40, 40))
 
@@ -53,7 +54,9 @@ class EstimateLaw(NamedTuple):
         """Return the chance that the test rejects."""
         level = self.level_at(level)
         if self.df is None:
+            # The z test rejects if the estimate is below Φ⁻¹(level) times the standard error that the test uses.
             return scipy.special.ndtr((scipy.special.ndtri(level) * self.null_error - self.effect) / self.error)
+        # The t statistic has a noncentral t distribution, whose noncentrality is `shift`.
         critical, shift = scipy.special.stdtrit(self.df, level), self.effect / self.error
         # SciPy's noncentral t gives NaN far out in the tails, and takes seconds to do so for a huge shift.
         huge = shift < -1e4
@@ -68,23 +71,25 @@ class EstimateLaw(NamedTuple):
 
 
 class Prospect(NamedTuple):
-    """The steps that must all succeed."""
+    """The joint distribution of the estimates of all steps, each of which must succeed."""
 
     laws: list[EstimateLaw]
     #: Each step's standardised estimate as a combination of three independent normals: (rows, steps, 3).
     loadings: Array | None
 
     def power(self, level: Array, rows: Index | None = None) -> Array:
-        """Return the chance that all succeed, in all designs or in the given `rows`."""
+        """Return the chance that all steps succeed, in all designs or in the given `rows`."""
         powers = [(law if rows is None else law.take(rows)).power(level) for law in self.laws]
         if self.loadings is None:
             return powers[0]
+        # Join the steps' own powers by a multivariate normal law with the correlations of their estimates.
         thresholds = scipy.special.ndtri(np.stack(powers, axis=-1))
         return all_below(self.loadings if rows is None else self.loadings[rows], thresholds)
 
     def level(self, power: Array) -> Array:
         """Return the level at which each design has the given power."""
         law = self.laws[-1]
+        # Invert the power of one z test. For a t test or several steps, that is the start of a root search.
         z = (scipy.special.ndtri(power) * law.error + law.effect) / law.null_error
         if law.df is not None or self.loadings is not None:
             low, high = np.full_like(z, -37.5), np.full_like(z, 8.2)
@@ -122,11 +127,11 @@ class Assumptions:
         return Assumptions(self.model, params, self.contrasts[rows], self.offsets[rows], levels)
 
     def at(self, sizes: Array) -> Prospect:
-        """As `prospect`, for the first row at each of the group sizes."""
+        """Return the `Prospect` of the first row of assumptions at each of the group sizes."""
         return self.take(np.zeros(len(sizes), np.intp)).prospect(sizes)
 
     def prospect(self, sizes: Array) -> Prospect:
-        """Work out the statistics' laws for group sizes (rows, 3)."""
+        """Return the distribution of the steps' estimates for group sizes (rows, 3)."""
         spread = self.model.variance(self.params) / sizes
         laws = [self._law(step, sizes, spread) for step in range(self.offsets.shape[1])]
         if len(laws) == 1:
@@ -148,7 +153,7 @@ class Assumptions:
         return EstimateLaw(effect, error, null_error, model.degrees_of_freedom(sizes, terms), level)
 
     def _null_variance(self, contrast: Array, offset: Array, sizes: Array) -> Array:
-        """The restricted estimator tends to the restricted fit of the expected statistics."""
+        """Return the limit of the RML variance per patient: that of the restricted fit to the expected statistics."""
         model, variance = self.model, np.empty(sizes.shape)
         for start in range(0, len(sizes), _BOUNDARY_BATCH):
             part = slice(start, start + _BOUNDARY_BATCH)

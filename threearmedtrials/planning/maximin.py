@@ -28,8 +28,9 @@ _CERTIFIED = 1e-7
 def _squared_optimum(delta: float, ratio_ref: Array, ratio_pla: Array) -> Array:
     """Return b, the squares of the locally optimal shares."""
     ratios = np.stack(np.broadcast_arrays(1.0, ratio_ref, ratio_pla), axis=-1)
-    a = np.abs(retention_contrast(delta)) * np.sqrt(ratios)
-    return (a / total(a)[..., None]) ** 2
+    # Neyman allocation: each share is proportional to |c| times the arm's standard deviation.
+    weights = np.abs(retention_contrast(delta)) * np.sqrt(ratios)
+    return (weights / total(weights)[..., None]) ** 2
 
 
 def _efficiency(shares: Array, delta: float, ratio_ref: Array, ratio_pla: Array) -> Array:
@@ -43,6 +44,7 @@ def _candidate_weights(b: Array) -> Iterator[Array]:
     unit = np.eye(4)
     yield from unit
 
+    # Two corners: solve for the logit z of the first one's weight at which their losses are equal.
     first, second = np.array(list(combinations(range(4), 2))).T
 
     def imbalance(z: Array, one: Array, other: Array) -> Array:
@@ -52,6 +54,7 @@ def _candidate_weights(b: Array) -> Iterator[Array]:
     z = solve(imbalance, -100 * ones, 100 * ones, 0 * ones, ones, b[first].T, b[second].T)
     yield from scipy.special.expit(z)[:, None] * unit[first] + scipy.special.expit(-z)[:, None] * unit[second]
 
+    # Three corners: equal losses are linear equations in 1/w, and then πb ∝ w² is linear in the weights π.
     for trio in map(list, combinations(range(4), 3)):
         with suppress(np.linalg.LinAlgError):  # repeated corners, or no placebo share
             inverse_shares = np.linalg.solve(b[trio], np.ones(3))
@@ -138,7 +141,7 @@ def alloc_efficiency_RET(
 
     See Also
     --------
-    maximin_alloc_RET : Maximises the worst of these.
+    maximin_alloc_RET : Maximises the worst efficiency over intervals of ratios.
 
     References
     ----------

@@ -53,6 +53,7 @@ _TUNED = ("atkinson", "exponential")
 
 
 def _shortfall(means: pd.Series[float], higher_is_better: object) -> Array:
+    """Return each arm's distance from the best mean."""
     values = means.to_numpy()
     return values.max() - values if flag("higher_is_better", higher_is_better) else values - values.min()
 
@@ -110,7 +111,7 @@ def multiarm_alloc(
 
 
 def _efficiencies(means: pd.Series[float], shares: Array, higher_is_better: bool) -> Array:
-    """Rate allocations (rules, arms)."""
+    """Return the efficiencies for ethics, power and estimation of each allocation in `shares` (rules, arms)."""
     shortfall, values, arms = _shortfall(means, higher_is_better), means.to_numpy(), len(means)
     ethics = power = np.full(len(shares), np.nan)
     if values.min() <= 0:
@@ -120,6 +121,7 @@ def _efficiencies(means: pd.Series[float], shares: Array, higher_is_better: bool
     if not shortfall.any():
         warn("The power efficiency is NaN: all means are equal, so no allocation has any power.")
     else:
+        # The variance of the means under the allocation, over its largest possible value, (range / 2)².
         scaled = 2 * shortfall / shortfall.max()
         power = (shares * (scaled - (shares @ scaled)[:, None]) ** 2).sum(axis=1)
     with np.errstate(divide="ignore"):
@@ -202,11 +204,18 @@ def plot_multiarm(
     Returns
     -------
     Axes
-        `ax`, or those of a new figure.
+        `ax`, or the axes of a new figure.
 
     See Also
     --------
-    compare_multiarm : The figures behind it.
+    compare_multiarm : The numbers behind the plot.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = plot_multiarm([21, 20, 19, 18, 16], ax=Figure().subplots())
+    >>> ax.has_data()
+    True
     """
     means = as_pandas(means)
     table = means if isinstance(means, pd.DataFrame) else compare_multiarm(means, gammas, higher_is_better)

@@ -1,4 +1,4 @@
-"""`power_RET` and `opt_alloc_RET`."""
+"""`power_RET` and `opt_alloc_RET`: the power, sample size and allocation of a trial without interim looks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ TOO_LARGE = (
 
 
 def warn_if_uneven(wanted: float, used: int) -> None:
-    """Say so if rounding the groups has changed the total."""
+    """Warn if rounding the groups has changed the total sample size."""
     if used != wanted:
         warn(
             f"{option('n')} = {wanted:.12g} does not split into whole groups of two or more at this allocation; n = "
@@ -43,10 +43,14 @@ def warn_if_uneven(wanted: float, used: int) -> None:
         )
 
 
-def _reaching_exactly(
+def _grow_to_exact_power(
     design: BinaryDesign, one: Assumptions, placebo_cost: float, target: float
 ) -> tuple[Array, float]:
-    """An optimum exploits the formula's errors, so enumeration has the last word. The lower power is stated."""
+    """Enlarge a binary design until its exact power reaches the target, and return its sizes and power.
+
+    An optimised design exploits the errors of the formula, so enumeration decides. The power returned is the exact
+    one, or the formula's if that is lower, though the formula's never counts as less than the target.
+    """
 
     def exact_power(sizes: Array) -> float:
         return design._replace(sizes=sizes).chance(design.rates)
@@ -68,7 +72,7 @@ def answer(model: Model, questions: Sequence[Question], ensure_power: bool) -> t
         one, start = assumptions.take(np.array([row])), answers.sizes[row]
         sizes, reached = cheapest_design(one, start, costs[row], level[row], power[row])
         if binary := BinaryDesign.of(model, stated[row].hypothesis, params[row], sizes, level[row]):
-            sizes, reached = _reaching_exactly(binary, one, costs[row], power[row])
+            sizes, reached = _grow_to_exact_power(binary, one, costs[row], power[row])
         answers.sizes[row], answers.power[row] = sizes, reached
     return assumptions, answers
 
@@ -88,7 +92,7 @@ class FixedPlan:
 
     @property
     def binary(self) -> BinaryDesign | None:
-        """The design as enumeration takes it."""
+        """The design in the form that enumeration needs; None unless the outcome is binary."""
         return BinaryDesign.of(self.model, self.hypothesis, self.assumptions.params, self.sizes, self.sig_level)
 
     def exact_figures(self) -> ExactFigures | None:
@@ -155,7 +159,7 @@ def power_RET(
     var_estimation
         "ML" (default), or "RML" to estimate the variance under the null (binary, Poisson, negbin).
     method
-        In its place, for proportions, the test of `fit_responders`: "yates" or "miettinen-nurminen".
+        In place of `var_estimation`, for proportions, the test of `fit_responders`: "yates" or "miettinen-nurminen".
     var_equal
         Whether the normal model pools the variances.
     h
@@ -222,7 +226,9 @@ def power_RET(
     if n is not None:
         warn_if_uneven(question.n, sum(sizes))
     plan, note = FixedPlan(assumptions, hypothesis, sizes, level), None
-    if fault := (binary := plan.binary) and binary.fault(achieved):
+    binary = plan.binary
+    fault = None if binary is None else binary.fault(achieved)
+    if fault:
         warn(fault)
     if achieved < question.power:
         note = f"rounding left the power below the target {question.power:g}; ensure_power=True reaches it"
@@ -282,5 +288,6 @@ def opt_alloc_RET(
     check_plannable(setting)
     model = setting.model
     params = read_parameters(split_arms(experiment, reference, placebo), model)
+    # Neyman allocation: each share is proportional to |c| times the arm's standard deviation.
     weights = np.abs(retention_contrast(read_delta(Delta))) * np.sqrt(model.variance(params))
     return by_arm(weights / weights.sum(), "allocation")

@@ -53,20 +53,25 @@ def _first_reaching(assumptions: Assumptions, shares: Array, level: Array, targe
         power = assumptions.take(each).prospect(_design_at(x.ravel(), shares[each])).power(level[each])
         reaches = (power >= target[each]).reshape(x.shape)
 
+        # The bracket runs from the largest x that fails to the smallest that reaches the target.
         top = high[rows] = np.minimum(high[rows], np.where(reaches, x, np.inf).min(axis=1))
         tried = np.column_stack((low[rows], np.where(reaches, -1.0, x)))
         bottom = low[rows] = np.where(tried < top[:, None], tried, -1.0).max(axis=1)
         adjacent = (bottom >= 0) & (_design_at(bottom, w) == _design_at(top, w, -1.0)).all(axis=1)
         done = adjacent | (top == 0) | ((top == np.inf) & (bottom > MAX_N))
+        # Grow until some design reaches the target, and then bisect.
         centre = np.where(top == np.inf, 1.25 * bottom + 1, (bottom + top) / 2)[~done]
         rows = rows[~done]
     return high
 
 
 def _solve_sizes(assumptions: Assumptions, shares: Array, level: Array, target: Array, ensure: bool) -> Answers:
+    """Return the groups for the target power. With `ensure` they reach it; without, rounding may leave them short."""
     student, corrected = assumptions.model.student, bool(assumptions.model.correction)
     ensure = ensure or corrected or assumptions.offsets.shape[1] > 1
-    n, size = np.zeros(len(shares)), _BEYOND if corrected else 1.0  # the first guess is that of a huge trial
+    n = np.zeros(len(shares))
+    size = _BEYOND if corrected else 1.0  # a correction fades in a huge trial, so the first guess ignores it
+    # The normal formula, n = ((z_power·σ + z₁₋α·σ₀) / effect)², for the step that needs the most patients.
     for law in assumptions.prospect(size * shares).laws:
         distance = scipy.special.ndtri(target) * law.error - scipy.special.ndtri(law.level_at(level)) * law.null_error
         n = np.maximum(n, size * (np.maximum(distance, 0.0) / law.effect) ** 2)
@@ -75,7 +80,8 @@ def _solve_sizes(assumptions: Assumptions, shares: Array, level: Array, target: 
         sizes = round_groups(np.ceil(n), shares)
         power = assumptions.prospect(sizes).power(level)
     else:
-        x = _first_reaching(assumptions, shares, level, target, n + 2.5 * student)
+        guess = n + 2.5 if student else n  # a t test needs a few more patients
+        x = _first_reaching(assumptions, shares, level, target, guess)
         sizes, power = _nearest(assumptions, shares, level, target, np.minimum(x, _BEYOND), ensure)
     too_large = total(sizes) > MAX_N
     sizes[too_large] = power[too_large] = np.nan
@@ -109,6 +115,6 @@ def solve_designs(
 
 
 def first_design_reaching(assumptions: Assumptions, shares: Array, level: float, target: float) -> Array:
-    """Return the groups for one row of assumptions; NaN if they are past the limit."""
+    """Return the first groups that reach the target, for one row of assumptions; NaN if they are past the limit."""
     with np.errstate(all="ignore"):
         return _solve_sizes(assumptions, shares[None], np.array([level]), np.array([target]), ensure=True).sizes[0]

@@ -1,4 +1,4 @@
-"""`simulate_RET`."""
+"""`simulate_RET`: the rejection rate of a test in simulated trials."""
 
 from functools import partial
 from typing import Any
@@ -25,6 +25,7 @@ _BLOCK_PERMUTED_VALUES = 2**24
 
 
 def _needs_patients(scenario: Scenario) -> bool:
+    """Whether each patient's outcome must be drawn, because sufficient statistics will not do."""
     return bool(scenario.setting.permutations) or not all(isinstance(arm, list) for arm in scenario.arms)
 
 
@@ -47,7 +48,7 @@ def draw_patients(scenario: Scenario, trials: int, rng: np.random.Generator) -> 
 
 
 def _permutation_p_values(test: PermutationTest, scenario: Scenario) -> Array:
-    """Counting stops once a p-value has reached its level, and so does the run of steps."""
+    """Return each step's p-value. Counting stops once it reaches the level, and the steps after that get 1."""
     levels = scenario.hypothesis.levels(scenario.sig_level)
     p_values = np.ones(len(levels))
     for k, (step, level) in enumerate(zip(scenario.hypothesis.steps, levels, strict=True)):
@@ -58,6 +59,7 @@ def _permutation_p_values(test: PermutationTest, scenario: Scenario) -> Array:
 
 
 def _run_block(scenario: Scenario, trials: int, rng: np.random.Generator) -> Tally:
+    """Simulate one block, and count its trials, its rejections and its undefined tests."""
     model, permutations = scenario.setting.model, scenario.setting.permutations
     if permutations:
         samples = zip(*draw_patients(scenario, trials, rng), strict=True)
@@ -69,8 +71,10 @@ def _run_block(scenario: Scenario, trials: int, rng: np.random.Generator) -> Tal
         else:
             stats = model.simulate(tuple(np.array(scenario.arms).T), scenario.sizes, trials, rng)
         p_values = p_values_of_steps(model, stats, scenario.hypothesis)
-    rejected = is_significant(p_values, np.array(scenario.hypothesis.levels(scenario.sig_level))[:, None]).all(axis=0)
-    return trials, int(np.count_nonzero(rejected)), int(np.count_nonzero(np.isnan(p_values).any(axis=0)))
+    levels = np.array(scenario.hypothesis.levels(scenario.sig_level))
+    rejected = is_significant(p_values, levels[:, None]).all(axis=0)
+    undefined = np.isnan(p_values).any(axis=0)
+    return trials, int(np.count_nonzero(rejected)), int(np.count_nonzero(undefined))
 
 
 def simulate_RET(

@@ -1,4 +1,4 @@
-"""`power_table`."""
+"""`power_table`: `power_RET` over a grid of arguments."""
 
 import heapq
 from collections import defaultdict
@@ -63,6 +63,7 @@ def power_table(
     """
     grid = read_grid(experiment, reference, placebo, vary, power_RET_arguments)
     cells = list(product(*grid.varied.values()))
+    # The columns are nExp, nRef, nPla, power, sig_level and Delta.
     results = np.full((len(cells), 6), np.nan)
     reasons: list[str | None] = [None] * len(cells)
     binary: dict[int, BinaryDesign] = {}

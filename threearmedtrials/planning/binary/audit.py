@@ -21,7 +21,7 @@ _OMITTED = 1e-5
 #: Enumeration counts as quick up to these numbers of tests and of outcomes.
 _QUICK_TESTS, _QUICK_CELLS, _QUICK_CELLS_AT_A_LOOK = 10**6, 5 * 10**7, 4 * 10**6
 # Among 4,000 random designs, no fault came with a `_roughness` below these. On a log scale, the formula for the
-# power of several steps is the first thing to go.
+# power of several steps fails soonest, so it has the lowest limit.
 _ROUGH_FOR_LEVEL, _ROUGH_FOR_POWER, _ROUGH_FOR_JOINT_POWER = 0.2, 0.26, 0.16
 
 
@@ -30,6 +30,7 @@ def _roughness(model: Binary, rates: Array, contrasts: Array, sizes: Array) -> A
 
     They are the most that one event moves the estimate, and how the estimated variance moves with the estimate.
     """
+    # The second row of rates gives the slope of the variance by a finite difference.
     variance, shifted = model.variance((np.array([rates, rates * (1 - 1e-6)]),))
     weights = contrasts**2 / sizes
     error = np.sqrt(total(weights * variance))
@@ -44,7 +45,7 @@ class BinaryDesign(NamedTuple):
     model: Binary
     hypothesis: Hypothesis
     rates: list[float]
-    #: Cumulative (looks, 3).
+    #: The cumulative group sizes (looks, 3).
     sizes: Array
     level: float
     #: Given if there are interim looks.
@@ -60,7 +61,7 @@ class BinaryDesign(NamedTuple):
         level: float,
         bounds: Bounds | None = None,
     ) -> Self | None:
-        """Return None unless the outcome is binary."""
+        """Return the design, or None unless the outcome is binary."""
         if not isinstance(model, Binary):
             return None
         return cls(model, hypothesis, params[0].ravel().tolist(), np.array(sizes, float, ndmin=2), level, bounds)
@@ -79,11 +80,11 @@ class BinaryDesign(NamedTuple):
 
     @property
     def _effort(self) -> int:
-        """What one test costs, where a named link's costs 1."""
+        """The rough cost of one test, where a test with the identity, logit or log link costs 1."""
         return self.model.link.effort if self.model.restricted else 1
 
     def _rates_on_the_margin(self) -> list[tuple[list[float], Step]]:
-        """Put the experiment on each side's boundary, if a rate can be there."""
+        """Return each main step with the rates that put the experiment on its null boundary, where such rates exist."""
         _, reference, placebo = self.model.efficacy(np.array(self.rates)).tolist()
         found = []
         for step in self.hypothesis.main:
@@ -97,7 +98,7 @@ class BinaryDesign(NamedTuple):
         return [step for step in self.hypothesis.steps if step.offset <= 0 and sum(step.contrast.tolist()) > -1e-9]
 
     def suspicion(self) -> float:
-        """Screen the design. Below 1 it has no fault, and need not be enumerated."""
+        """Return the design's largest roughness over its limit. Up to 1, the design need not be enumerated."""
         steps, useless = self.hypothesis.steps, [self.rates[2]] * 3
         for_power = _ROUGH_FOR_POWER if len(steps) == 1 or self.model.linear else _ROUGH_FOR_JOINT_POWER
         cases = [(self.rates, step, for_power) for step in steps]
@@ -108,13 +109,13 @@ class BinaryDesign(NamedTuple):
         return float((_roughness(self.model, np.array(rates), contrasts, self.sizes[:, None]) / limits).max())
 
     def exact_figures(self) -> ExactFigures:
-        """Enumerate the power and the false claims."""
+        """Enumerate the power, and the chance of a false claim with all arms at placebo's rate and on the margin."""
         at_placebo = self.chance([self.rates[2]] * 3) if self._steps_that_equal_arms_fail() else np.nan
         on_the_margin = [self.chance(rates) for rates, _ in self._rates_on_the_margin()]
         return ExactFigures(self.chance(self.rates), at_placebo, float(np.max(on_the_margin or np.nan)))
 
     def fault(self, stated_power: float) -> str | None:
-        """Word what is wrong with the design, if anything."""
+        """Return a warning's text if the exact level is too high or the exact power too low; otherwise None."""
         if self.suspicion() <= 1:
             return None
         exact = self.exact_figures()
@@ -123,9 +124,9 @@ class BinaryDesign(NamedTuple):
         too_weak = exact.power < stated_power - _POWER_GAP
         if not (too_liberal or too_weak):
             return None
-        promises = [f"its level of {level:.3g}" for level in too_liberal[:1]] + [
-            f"its power of {stated_power:.1%}"
-        ] * too_weak
+        promises = [f"its level of {level:.3g}" for level in too_liberal[:1]]
+        if too_weak:
+            promises.append(f"its power of {stated_power:.1%}")
         remedy = "Enlarge the arms that expect few events, or few patients without one."
         if too_liberal and self.model.linear and not self.model.restricted:
             score = option("method", "miettinen-nurminen") if self.model.correction else option("var_estimation", "RML")
@@ -136,26 +137,26 @@ class BinaryDesign(NamedTuple):
 def grown_to_power(
     sizes: Array, exact_power: Callable[[Array], float], prices: Array, target: float
 ) -> tuple[Array, float]:
-    """Add patients to `sizes` (looks, 3) until enumeration gives the target, and return that power too.
+    """Add patients to `sizes` (looks, 3) until the exact power reaches the target. Return the sizes and that power.
 
-    Each round offers the same sum to the two treatments and to placebo, and takes the larger gain. The sum shrinks
-    with the shortfall, so that the design ends close to the target. Exact power is a sawtooth, so a poor gain is
-    passed over for a larger offer. A power of NaN ends the search.
+    Each round tries the same budget on the two treatments and on placebo, and takes the larger gain. The budget
+    shrinks with the shortfall, so that the design ends close to the target. Exact power is a sawtooth, so after a
+    poor gain the budget doubles. A power of NaN ends the search.
     """
     power, boost = exact_power(sizes), 1.0
     while power < target:
         cost = sizes[-1] @ prices
-        offer = boost * max(-0.15 * float(power_surplus(power, target)) * cost, 1.0)
+        budget = boost * max(-0.15 * float(power_surplus(power, target)) * cost, 1.0)
         moves = []
         for arms in (np.array([1, 1, 0]), np.array([0, 0, 1])):
-            larger = np.ceil(sizes * (1 + arms * offer / (sizes[-1] * arms @ prices)))
+            larger = np.ceil(sizes * (1 + arms * budget / (sizes[-1] * arms @ prices)))
             reached = exact_power(larger)
             gain = (np.fmin(reached, target) - power) / ((larger - sizes)[-1] @ prices / cost)
             moves.append((not reached < target, gain, larger, reached))
         done, gain, larger, reached = max(moves, key=lambda move: move[:2])
         if done or gain > (1 - target) / 2:
             sizes, power, boost = larger, reached, 1.0
-        elif offer > cost:  # neither side is enough alone
+        elif budget > cost:  # neither side is enough alone
             sizes, power, boost = 2 * sizes, exact_power(2 * sizes), 1.0
         else:
             boost *= 2

@@ -22,8 +22,10 @@ _SLAB = 2**20
 
 
 def _binomial(events: Array, n: int, p: float) -> Array:
+    """Return the binomial probability of each number of events, and 0 outside 0 to n."""
     inside = (events >= 0) & (events <= n)
     k = np.where(inside, events, 0.0)
+    # The binomial coefficient is 1 / ((n + 1)·B(k + 1, n − k + 1)).
     log_mass = scipy.special.xlogy(k, p) + scipy.special.xlog1py(n - k, -p) - scipy.special.betaln(k + 1, n - k + 1)
     return np.exp(log_mass) / (n + 1) * inside
 
@@ -80,7 +82,7 @@ class Outcomes(NamedTuple):
         return np.concatenate(found).reshape(means.shape[:-1])
 
     def p_values(self, model: Model, step: Step) -> Array:
-        """Test each outcome."""
+        """Return the step's p-value at each outcome."""
         return self._test(model, step, self._grid(step))
 
     def significant(self, model: Model, step: Step, level: float, *, quick: bool) -> Mask:
@@ -95,7 +97,9 @@ class Outcomes(NamedTuple):
         nodes = np.unique([1, *range(0, count, math.isqrt(count)), count - 2, count - 1])
         at_nodes = self._test(model, step, grid[nodes]) < level
         marks = at_nodes[np.searchsorted(nodes, np.arange(count))]
-        if (unsure := marks != at_nodes[np.searchsorted(nodes, np.arange(count), side="right") - 1]).any():
+        # `marks` has the verdict of the next node. Test the totals at which the previous node gives another.
+        unsure = marks != at_nodes[np.searchsorted(nodes, np.arange(count), side="right") - 1]
+        if unsure.any():
             marks[unsure] = self._test(model, step, grid[unsure]) < level
         return marks
 
@@ -122,11 +126,12 @@ def chance_of_success(
     return min(chance, 1.0)
 
 
-def _carried(mass: Array, before: Outcomes, after: Outcomes) -> Array:
-    """Add a stage's patients. Each product turns the first axis into the last, so three restore their order."""
+def _add_stage(mass: Array, before: Outcomes, after: Outcomes) -> Array:
+    """Carry the probabilities of the event totals from one look to the next, by convolving each arm's binomial."""
     for arm in range(3):
         added = after.totals[arm] - before.totals[arm][:, None]
         step = _binomial(added, after.sizes[arm] - before.sizes[arm], after.probabilities[arm])
+        # Each product turns the first axis into the last, so three restore their order.
         mass = np.tensordot(mass, step, (0, 0))
     return mass
 
@@ -144,7 +149,7 @@ def chance_over_looks(model: Model, hypothesis: Hypothesis, looks: Sequence[Outc
         )
         going_on = {False: np.zeros(testable.shape), True: np.zeros(testable.shape)}
         for gate_shown, earlier in running.items():
-            mass = _carried(earlier, before, outcomes)
+            mass = _add_stage(earlier, before, outcomes)
             state = after_look(np.array(gate_shown), gate, main, bounds.at(look))
             chance += float(mass[state.main_shown].sum())
             mass *= ~(state.main_shown | state.futile)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from ..._errors import Cautions, in_doubt, listing, warn
+from ..._errors import Cautions, counted, in_doubt, listing, warn
 from ..._options import option
 from ...inference.analysis import Analysis, objection
 from ...inference.hypothesis import Scale
@@ -22,7 +22,7 @@ from ...views import interim
 
 
 class Monitor(Planned, StoppingRule, Protocol):
-    """What deciding needs of a design."""
+    """The parts of a sequential design that `decide` needs."""
 
     @property
     def sizes(self) -> Index:
@@ -33,6 +33,7 @@ class Monitor(Planned, StoppingRule, Protocol):
 
 
 def _same_scale(planned: Scale, found: Scale) -> bool:
+    """Whether a result compares the arms on the scale that the design planned."""
     if found.basis == "unknown":  # figures from elsewhere say only whether they are logarithms
         return (planned.ratio is None) == (found.ratio is None)
     if planned.outcome == "real":  # a normal model plans any mean, also one of logarithms or of zeros and ones
@@ -68,8 +69,8 @@ def _read_results(plan: Monitor, given: object) -> list[HTest]:
     results = [_check_result(plan.inputs, result, number) for number, result in enumerate(given, 1)]
     if not 0 < len(results) <= len(plan.sizes):
         raise ValueError(
-            f"The design has {len(plan.sizes)} look(s), and stops at the last; found {len(results)} result(s). Give "
-            "one for each look so far."
+            f"The design has {counted(len(plan.sizes), 'look')}, and stops at the last; found "
+            f"{counted(len(results), 'result')}. Give one for each look so far."
         )
     return results
 
@@ -87,6 +88,7 @@ def _check_growth(sources: Sequence[Source], fractions: Array) -> None:
 
 
 def _check_going_on(plan: Monitor, look: Look, number: int) -> None:
+    """Raise if the trial had to stop at this earlier look, and warn if it went past a non-binding futility bound."""
     if look.state.futile and not plan.binding:
         warn(f"The futility bound at look {number} was overruled. It does not bind, so the level holds.")
     elif look.state.main_shown or look.state.futile or look.last:
@@ -97,13 +99,13 @@ def _check_going_on(plan: Monitor, look: Look, number: int) -> None:
 
 
 def _z_values(analyses: Iterable[Analysis]) -> Array:
-    """Return those of the gate and the main test: (2, looks)."""
+    """Return the z values (2, looks) of the gate and the main test."""
     p_values = [[analysis.test(step).p_value for step in analysis.hypothesis.steps] for analysis in analyses]
     return -scipy.special.ndtri(p_values).T
 
 
 def _objections(plan: Monitor, analyses: Sequence[Analysis], fractions: Array, final: bool, look: Look) -> list[str]:
-    """Replay the trial with the score test, and object to what that would not have shown by now."""
+    """Replay the trial with the score test, and return a caution for each shown step that it does not confirm."""
     scores = [analysis.second_opinion() for analysis in analyses]
     if not look.state.gate_shown or not any(scores):
         return []
@@ -113,20 +115,16 @@ def _objections(plan: Monitor, analyses: Sequence[Analysis], fractions: Array, f
     found: list[str] = []
     if not again[-1].state.gate_shown:
         at = max(k for k, taken in enumerate(again) if np.isfinite(taken.bounds.gate_efficacy))
-        found.append(
-            objection(
-                analyses[-1].evidence, gate.name, *scipy.special.ndtr([-z[0, at], -again[at].bounds.gate_efficacy])
-            )
-        )
+        p_value, level = scipy.special.ndtr([-z[0, at], -again[at].bounds.gate_efficacy])
+        found.append(objection(analyses[-1].evidence, gate.name, p_value, level))
     if look.state.main_shown and not z[1, -1] > look.bounds.main_efficacy:
-        found.append(
-            objection(analyses[-1].evidence, main.name, *scipy.special.ndtr([-z[1, -1], -look.bounds.main_efficacy]))
-        )
+        p_value, level = scipy.special.ndtr([-z[1, -1], -look.bounds.main_efficacy])
+        found.append(objection(analyses[-1].evidence, main.name, p_value, level))
     return found
 
 
 def _next_target(plan: Monitor, looks: int, fraction: float, sizes: Array | None, source: Source) -> interim.Target:
-    """Aim at the first planned look that is still ahead, and never at less than an arm already has."""
+    """Return the target for the next look: the first planned one still ahead, and no less than an arm already has."""
     planned = plan.information(plan.sizes.astype(float))[1]
     ahead = max(looks, int(np.searchsorted(planned, fraction, side="right")))
     if sizes is None:
@@ -189,13 +187,14 @@ _SAME_UNIT = 1.5
 
 
 def _planned_follow_up(rates: Array, source: Source) -> float:
-    """Return the exposure of a patient whom the plan counts as one. Its rates are per patient, whatever the unit."""
+    """Return the exposure that counts as one patient of the plan, whose rates are per patient."""
     events, exposure = (np.array(source.described[name][:3]) for name in ("events", "exposure"))
     units = float(rates @ exposure / max(events.sum(), 1))
     return 1.0 if 1 / _SAME_UNIT < units < _SAME_UNIT else units
 
 
 def _nominal_sizes(inputs: SequentialInputs, source: Source, first: Source) -> Array:
+    """Return the patients of the plan that each arm's events, exposure or size amount to at one look."""
     outcome, described = inputs.setting.model.outcome, source.described
     if outcome == "survival" and "events" in described:
         return np.array(described["events"][:3]) / inputs.params[1]
@@ -213,6 +212,7 @@ def _nominal_sizes(inputs: SequentialInputs, source: Source, first: Source) -> A
 
 
 def effective_sizes(inputs: SequentialInputs, sources: Sequence[Source]) -> Array:
-    """Return them for each look and arm. An estimated size can dip by chance, but what was known stays known."""
+    """Return the information at each look, as an effective number of patients in each arm."""
     sizes = [_nominal_sizes(inputs, source, sources[0]) * (source.observed_share or 1.0) for source in sources]
+    # An estimated size can dip by chance, but information is never lost.
     return np.maximum.accumulate(sizes)

@@ -32,12 +32,12 @@ _FEW_PATIENTS, _FEW_FOR_T, _FEW_EVENTS = 20, 10, 5
 
 
 def assumptions_of(inputs: SequentialInputs) -> Assumptions:
-    """Return one row, whose steps are the gate and the main test."""
+    """Return the design's assumptions as one row, whose steps are the gate and the main test."""
     return Assumptions.of(inputs.setting.model, [inputs.params], [inputs.stated.hypothesis])
 
 
 def centred(bounds: Bounds, laws: Sequence[EstimateLaw]) -> Bounds:
-    """Return what each standardised estimate must exceed. The laws have a row for each entry of a bound."""
+    """Turn z bounds into thresholds for the standardised estimates. The laws have a row for each entry of a bound."""
     pairs = zip(bounds, [*laws, *laws], strict=True)
     return Bounds(*(law.threshold(bound.ravel()).reshape(bound.shape) for bound, law in pairs))
 
@@ -49,7 +49,9 @@ def closes_placebo(hypothesis: Hypothesis) -> bool:
 
 def expected_sizes(sizes: Array, chances: StoppingChances, closes: bool) -> Array:
     """Return each arm's expected size, from the cumulative `sizes` (..., looks, 3)."""
-    going_on = chances.gate_open[..., None] + chances.gate_shown[..., None] * np.array([1, 1, not closes])
+    # Each later stage counts with the chance that the arm still recruits. Placebo may close once the gate is shown.
+    open_after_gate = np.array([1, 1, 0 if closes else 1])
+    going_on = chances.gate_open[..., None] + chances.gate_shown[..., None] * open_after_gate
     return sizes[..., 0, :] + (going_on[..., : sizes.shape[-2] - 1, :] * np.diff(sizes, axis=-2)).sum(axis=-2)
 
 
@@ -58,7 +60,7 @@ class SequentialPlan:
     """The `Plan` behind every `SequentialDesign`."""
 
     inputs: SequentialInputs
-    #: Cumulative (looks, 3).
+    #: The cumulative group sizes (looks, 3).
     sizes: Index
     bounds: Bounds
     spending: tuple[Spending, Spending]
@@ -76,7 +78,7 @@ class SequentialPlan:
 
     @property
     def binary(self) -> BinaryDesign | None:
-        """The design as enumeration takes it."""
+        """The design in the form that enumeration needs; None unless the outcome is binary."""
         setting, _, params, level = self.inputs
         return BinaryDesign.of(setting.model, self.hypothesis, params, self.sizes, level, self.bounds)
 
@@ -87,6 +89,7 @@ class SequentialPlan:
         """Return the fractions (2, looks) that these sizes (looks, 3) give the gate and the main test."""
         contrasts = np.array([step.contrast for step in self.hypothesis.steps])
         weights = contrasts**2 * self.inputs.setting.model.variance(self.inputs.params)
+        # Information is the inverse of the contrast's variance, Σ c²v/n.
         fractions = (weights @ (1 / self.sizes[-1]))[:, None] / (weights @ (1 / sizes).T)
         as_planned = ((sizes == self.sizes[: len(sizes)]) | (weights == 0)[:, None]).all(axis=2)
         return np.where(as_planned, self.fractions[:, : len(sizes)], fractions)
@@ -95,7 +98,7 @@ class SequentialPlan:
         return decide(self, results, final, information)
 
     def efficacy_bound(self, test: int, fractions: Array, last: bool) -> float:
-        """Return the bound at the latest of the looks that a test has had. The last look spends what is left."""
+        """Return the latest efficacy bound of the gate (0) or main test (1). A last look spends what is left."""
         look, level = len(fractions) - 1, self.inputs.sig_level
         if np.array_equal(fractions, self.fractions[test, : look + 1]) and last == (look + 1 == len(self.sizes)):
             return float(self.bounds[test][look])
@@ -128,6 +131,7 @@ class _Trials:
     scenario: Scenario
 
     def _z(self, arms: Sequence[Array], rows: Index, sizes: Sequence[int]) -> Array:
+        """Return the z values of the gate and the main test in these trials, on each arm's first `sizes` patients."""
         model, hypothesis = self.scenario.setting.model, self.scenario.hypothesis
         stats = model.summarise([arm[..., :size][..., rows, :] for arm, size in zip(arms, sizes, strict=True)])
         return -scipy.special.ndtri(p_values_of_steps(model, stats, hypothesis))
@@ -150,6 +154,7 @@ class _Trials:
 
 
 def _small_first_stage(inputs: SequentialInputs, sizes: Index) -> str | None:
+    """Describe an arm with too few patients or events at the first look; None if there is none."""
     model = inputs.setting.model
     events = sizes * model.events_per_patient(*inputs.params)
     if sizes.min() < (_FEW_FOR_T if model.student else _FEW_PATIENTS):
@@ -160,7 +165,8 @@ def _small_first_stage(inputs: SequentialInputs, sizes: Index) -> str | None:
 
 
 def _warn_of_faults(plan: SequentialPlan, power: float) -> None:
-    fault = (binary := plan.binary) and binary.fault(power)
+    binary = plan.binary
+    fault = None if binary is None else binary.fault(power)
     if small := len(plan.sizes) > 1 and _small_first_stage(plan.inputs, plan.sizes[0]):
         unchecked = (
             "The normal approximation behind the bounds and the power may not hold. Check the design with "

@@ -1,4 +1,4 @@
-"""`sequential_design`."""
+"""`sequential_design`: a trial with interim looks, planned by error spending."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -41,7 +41,7 @@ def _stopping_chances(assumptions: Assumptions, fractions: Array, bounds: Bounds
 def _solve_sizes(
     assumptions: Assumptions, fractions: Array, bounds: Bounds, shares: Array, level: float, target: float
 ) -> Array:
-    """Find the real total, which looks can only make larger than that of one stage, and then whole groups."""
+    """Return the final group sizes that reach the target: first the total as a real number, then whole groups."""
     from scipy.optimize import brentq
 
     def power(sizes: Array) -> float:
@@ -50,6 +50,7 @@ def _solve_sizes(
     def shortfall(n: float) -> float:
         return float(power_surplus(power(n * shares), target))
 
+    # Interim looks can only add to the total of a one-stage design, so the bracket starts just below that.
     low = 0.9 * first_design_reaching(assumptions, shares, level, target).sum()
     high = 1.25 * low
     while high <= 2 * MAX_N and shortfall(high) < 0:
@@ -59,9 +60,10 @@ def _solve_sizes(
     n = brentq(shortfall, low, high, xtol=0.2, rtol=1e-12) if shortfall(low) < 0 else low
     tried = np.zeros(3)
     while True:
-        sizes, n = round_groups(np.array([n - 0.5]), shares)[0], n + 0.5
-        if not np.array_equal(sizes, tried) and power(tried := sizes) >= target:
+        sizes = round_groups(np.array([n - 0.5]), shares)[0]
+        if not np.array_equal(sizes, tried) and power(sizes) >= target:
             return sizes
+        tried, n = sizes, n + 0.5
 
 
 def _check_bounds(bounds: Bounds) -> None:
@@ -103,9 +105,9 @@ def sequential_design(
     Delta
         The share of the reference's effect to retain.
     margin
-        In its place, a non-inferiority margin.
+        In place of `Delta`, a non-inferiority margin.
     looks
-        Their number, the final one included, or their information fractions, which end in 1.
+        The number of looks, the final one included, or their information fractions, which end in 1.
     spending
         "obrien-fleming", "pocock", or Hwang, Shih and DeCani's γ. A pair sets the gate and the main test apart.
     futility
@@ -114,7 +116,7 @@ def sequential_design(
     sig_level
         The one-sided level of each test.
     power
-        The chance of showing both. Give it or `n`.
+        The chance of showing both the gate and the main test. Give it or `n`.
     n
         The largest total sample size.
     allocation

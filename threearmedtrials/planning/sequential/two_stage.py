@@ -1,4 +1,4 @@
-"""`optimal_two_stage`.
+"""`optimal_two_stage`: the two-stage design with the smallest expected sample size.
 
 A design is twelve numbers: the three sizes of each stage, over those of the best one-stage design; then for the gate
 and the main test the interim bounds, the final bounds and the futility bounds.
@@ -45,11 +45,11 @@ _STARTS = (
 
 
 class _Figures(NamedTuple):
-    """Of a batch of designs."""
+    """The objective, power, levels and expected sizes of a batch of designs."""
 
     objective: Array
     power: Array
-    #: Of the gate and of the main test: (2, rows).
+    #: The levels of the gate and of the main test: (2, rows).
     levels: Array
     expected: Array
     #: The information fraction of each test's first look: (2, rows).
@@ -58,6 +58,8 @@ class _Figures(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
+    """The objective and the constraints of the search for a design."""
+
     assumptions: Assumptions
     level: float
     target: float
@@ -77,10 +79,11 @@ class _Problem:
         return sizes, Bounds(x[:, [6, 8]], x[:, [7, 9]], *lower)
 
     def _correlation(self, sizes: Array) -> Array:
-        """Two cumulative means have the variance of the later one as their covariance."""
+        """Return the correlations (rows, 4, 4) of the gate and the main test at the first look, then at the last."""
         contrasts = self.assumptions.contrasts[0]
         per_patient = self.assumptions.model.variance(self.assumptions.params)[0]
         first, last = np.einsum("ik,jk,rsk->srij", contrasts, contrasts, per_patient / sizes)
+        # The covariance of two cumulative means is the variance of the later one.
         covariance = np.block([[first, last], [last, last]])
         sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
         return covariance / (sd[:, :, None] * sd[:, None, :])
@@ -115,6 +118,7 @@ class _Problem:
         return float(self.unit @ self.prices * (1 + self.max_cost))
 
     def _limits(self) -> list[tuple[float, float]]:
+        """Return the range of each of a design's twelve numbers."""
         z = float(-scipy.special.ndtri(self.level))
         sizes = [(fewest / size, 10.0) for fewest in (2, 1) for size in self.unit]
         return [*sizes, *[(z + 1e-4, z + 4)] * 2, *[(z, z + 4)] * 2, *[(-4.0, z)] * 2]
@@ -133,7 +137,7 @@ class _Problem:
             return x
 
         def scores(values: Array, slopes: bool = False) -> Array:
-            """The objective and the three constraints, or their slopes. One batch gives all."""
+            """Return the objective and the three constraints, or their slopes by forward differences."""
             if (key := (values.tobytes(), slopes)) not in known:
                 objective, power, levels, *_ = self.figures(whole(values) + nearby[: None if slopes else 1], nodes)
                 surplus = power_surplus(power, self.target)
@@ -170,6 +174,7 @@ def _whole_numbered(problem: _Problem, x: Array) -> Array | None:
 
 
 def _search(problem: _Problem) -> Array:
+    """Return the first whole-numbered optimum that one of `_STARTS` leads to."""
     z = -scipy.special.ndtri(problem.level)
     for shares, above in _STARTS:
         start = np.array([*shares, z + above, z + above, z + 0.2, z + 0.2, 0.0, 0.0])
@@ -194,12 +199,12 @@ def _plan(inputs: SequentialInputs, problem: _Problem, x: Array) -> SequentialPl
     return SequentialPlan(inputs, whole, bounds, (gate, main), fractions, problem.futility == "binding")
 
 
-def _reaching_exactly(inputs: SequentialInputs, problem: _Problem, x: Array) -> tuple[Array, float]:
-    """Enlarge a binary design until enumeration gives it the power, and return that too."""
+def _grow_to_exact_power(inputs: SequentialInputs, problem: _Problem, x: Array) -> tuple[Array, float]:
+    """Enlarge a binary design until its exact power reaches the target. Return the design and that power."""
     start = _plan(inputs, problem, x)
 
     def resized(sizes: Array) -> Array:
-        """Other proportions need other final bounds to keep the level."""
+        """Return the design with these sizes, and with final bounds solved again so that it keeps the level."""
         if np.array_equal(sizes, start.sizes):
             return x
         larger = np.concatenate(((np.diff(sizes, axis=0, prepend=0) / problem.unit).ravel(), x[_BOUNDS]))
@@ -242,7 +247,7 @@ def optimal_two_stage(
     sig_level
         The one-sided level of each test.
     power
-        The least chance of showing both.
+        The least chance of showing both the test against placebo and the main test.
     futility
         Whether there are futility bounds, and whether the level depends on following them.
     weight
@@ -305,7 +310,7 @@ def optimal_two_stage(
             problem = _Problem(assumptions, level, target, kind, *costs, unit)
             best, enumerated = _search(problem), np.nan
             if _plan(inputs, problem, best).binary:
-                best, enumerated = _reaching_exactly(inputs, problem, best)
+                best, enumerated = _grow_to_exact_power(inputs, problem, best)
             figures, plan = problem.figures(best[None], _CHECK_NODES), _plan(inputs, problem, best)
         stated = np.fmin(enumerated, max(figures.power[0], target))
         rule = "a two-stage design optimised for the expected sample size"
