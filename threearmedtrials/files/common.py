@@ -69,7 +69,7 @@ def check_encoding(encoding: object) -> str:
 
 
 def pick_table(names: Sequence[str], sheet: object) -> str:
-    """Return the table that `sheet` asks for by name or else by position, or the only one."""
+    """Return the name of the table that `sheet` gives by name or position. Without `sheet`, there must be just one."""
     if sheet is None:
         if not names:
             raise ValueError("The file is empty: it holds no table.")

@@ -58,7 +58,7 @@ def _check_shape(metadata: Mapping[str, Any], records: Sequence[Any]) -> None:
 
 
 def _number(value: Any) -> float:
-    """A decimal comes as text, so that no digit is lost on the way. The standard lets commas group its thousands."""
+    """Read a number. Decimals come as text so that no digit is lost, and commas may group their thousands."""
     if not isinstance(value, str):
         return value
     if not (NUMBER.fullmatch(value) or _GROUPED.fullmatch(value)):
@@ -66,7 +66,7 @@ def _number(value: Any) -> float:
     return float(value.replace(",", ""))
 
 
-def _moment(value: str) -> dt.datetime:
+def _datetime(value: str) -> dt.datetime:
     moment = dt.datetime.fromisoformat(value)
     return moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
@@ -77,7 +77,7 @@ def _converter(column: Mapping[str, Any]) -> Callable[[Any], Any] | None:
         return _number
     # Without a target type, dates are text in the source too, and may be partial.
     if kind in ("date", "datetime") and column.get("targetDataType") == "integer":
-        return _moment
+        return _datetime
     if kind == "time" and column.get("targetDataType") == "integer":
         return lambda value: since_midnight(dt.time.fromisoformat(value))
     return None
@@ -93,7 +93,7 @@ def _convert(value: Any, converter: Callable[[Any], Any] | None, kind: object) -
         return Unreadable(str(value), f"The file declares the type {show(kind)}, which that value does not have.")
 
 
-def _typed(column: Mapping[str, Any], values: Sequence[Any]) -> pd.Series[Any]:
+def _typed_column(column: Mapping[str, Any], values: Sequence[Any]) -> pd.Series[Any]:
     nested = Unreadable("nested value", "The file holds a list or an object there.")
     cells = np.fromiter((nested if isinstance(x, list | dict) else x for x in values), object, len(values))
     codes, found = pd.factorize(cells)
@@ -110,7 +110,7 @@ def read_dataset_json(source: FileContent, options: ReadOptions) -> pd.DataFrame
     metadata, records = _parse(decode(source.read(), None).lstrip("\ufeff \t\r\n"))
     _check_shape(metadata, records)
     variables = [
-        Variable(column["name"], _typed(column, values), title=column.get("label"))
+        Variable(column["name"], _typed_column(column, values), title=column.get("label"))
         for column, values in zip(metadata["columns"], zip(*records, strict=True), strict=False)
     ]
     return frame_from_variables(variables, options)

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from .._errors import warn
+from .._errors import counted, warn
 from .._options import option
 from .source import FileContent
 
@@ -36,7 +36,7 @@ def _not_text() -> ValueError:
 
 
 def _marked_encoding(raw: bytes) -> str | None:
-    """Go by a byte-order mark, or by the zero bytes of UTF-16."""
+    """Return the encoding that a byte-order mark or the zero bytes of UTF-16 show, if any."""
     for bom, encoding in _BOMS:
         if raw.startswith(bom):
             return encoding
@@ -57,7 +57,7 @@ def _guess_code_page(raw: bytes) -> str:
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
-    """Return the text. A guessed encoding warns."""
+    """Decode the bytes, with a warning if the encoding had to be guessed."""
     encoding = encoding or _marked_encoding(raw)
     try:
         return raw.decode(encoding or "utf-8")
@@ -68,8 +68,9 @@ def decode(raw: bytes, encoding: str | None) -> str:
         raise _not_text()
     lenient = raw.decode(errors="surrogateescape")
     stray = len(_STRAY_BYTE.findall(lenient))
+    # The file counts as UTF-8 if at least half of its non-ASCII characters are valid.
     if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * stray:
-        warn(f"The file is UTF-8 but for {stray} byte(s), which were read as cp1252. Check its labels.")
+        warn(f"The file is UTF-8 but for {counted(stray, 'byte')}, read as cp1252. Check its labels.")
         return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), lenient)
     guess = _guess_code_page(raw)
     warn(

@@ -1,4 +1,4 @@
-"""The formats, and how a file's format is told."""
+"""The file formats, and how to recognise each."""
 
 import re
 from collections.abc import Callable
@@ -49,7 +49,7 @@ EXTENSIONS = tuple(_BY_EXTENSION)
 
 
 def find_format(source: FileContent, named: object) -> Format:
-    """Go by the option, then by the first bytes, then by the extension."""
+    """Return the file's format, from the option `format`, else its first bytes, else its extension."""
     if named is not None:
         return _BY_EXTENSION[choice("format", named.lstrip(".") if isinstance(named, str) else named, EXTENSIONS)]
     start = source.read(256)

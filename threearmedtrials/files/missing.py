@@ -13,11 +13,11 @@ from ..inputs.labels import as_text, loose
 
 
 class Codes(NamedTuple):
-    """One column's codes."""
+    """The codes for a missing value in one column."""
 
-    #: Missing wherever they stand.
+    #: Words that are missing in any column.
     words: frozenset[str] = frozenset()
-    #: These could be labels, so they are missing among numbers only. They are in lower case.
+    #: Words, in lower case, that could be labels and so are missing only in a column of numbers.
     among_numbers: frozenset[str] = frozenset()
     numbers: tuple[float, ...] = ()
 
@@ -26,7 +26,7 @@ class Codes(NamedTuple):
         return isinstance(cell, str) and (cell in self.words or cell.lower() in self.among_numbers)
 
 
-#: For text and worksheets, which declare nothing.
+#: The default codes for text files and worksheets, which declare none of their own.
 CUSTOMARY = Codes(frozenset({"NA", ".", "#N/A"}), frozenset({"na", "n/a", "#n/a", "nan", "null", "<na>"}))
 
 
@@ -49,7 +49,7 @@ class MissingCodes:
 
     @classmethod
     def of(cls, given: object) -> Self:
-        """Check the option."""
+        """Check the option `missing`, and return its codes."""
         if isinstance(given, Mapping):
             return cls(None, {loose(name): _read_codes(codes) for name, codes in given.items()})
         return cls(None if given is None else _read_codes(given))

@@ -23,7 +23,7 @@ def _floats(column: Any) -> Any:
 
 
 def _text(column: Any) -> pd.Series[Any]:
-    """As `from_text`, within Arrow, since identifiers have as many values as rows."""
+    """Strip text and make blanks missing, as `from_text` does. Arrow is quicker when every row has its own value."""
     from pyarrow import compute
 
     text = compute.utf8_trim_whitespace(column)
@@ -35,7 +35,7 @@ def _text(column: Any) -> pd.Series[Any]:
     return values.where(values.notna(), np.nan) if text.null_count else values
 
 
-def _typed(column: Any) -> pd.Series[Any]:
+def _typed_column(column: Any) -> pd.Series[Any]:
     from pyarrow import types
 
     kind = column.type
@@ -60,8 +60,8 @@ def _typed(column: Any) -> pd.Series[Any]:
     return from_text(column.to_pandas())
 
 
-def _counted_indexes(table: Any) -> Iterator[Variable]:
-    """pandas stores an index that counts evenly as a note of its start and step, not as a column."""
+def _range_indexes(table: Any) -> Iterator[Variable]:
+    """Return a column for each named RangeIndex, which pandas stores as its start, stop and step only."""
     with library_errors(_KIND):
         notes = (table.schema.pandas_metadata or {}).get("index_columns", [])
         ranges = [note for note in notes if isinstance(note, dict) and note["name"] is not None]
@@ -84,9 +84,9 @@ def read_parquet(source: FileContent, options: ReadOptions) -> pd.DataFrame:
         check_size(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
         with library_errors(_KIND):
             table = file.read()
-    variables = list(_counted_indexes(table))
+    variables = list(_range_indexes(table))
     for name, column in zip(table.column_names, table.columns, strict=True):
-        values, unnamed_index = _typed(column), name.startswith("__index_level_")
+        values, unnamed_index = _typed_column(column), name.startswith("__index_level_")
         if not (unnamed_index and values.dtype.kind == "i"):  # which only numbers the rows
             variables.append(Variable("" if unnamed_index else name, values))
     return frame_from_variables(variables, options)

@@ -73,9 +73,9 @@ def read_trial(
     sheet
         The worksheet, R object or SAS member: a name, or a position from 0.
     encoding
-        That of the file's text, such as "cp1252".
+        The encoding of the file's text, such as "cp1252".
     delimiter
-        That of a text file, such as ";".
+        The character between the cells of a text file, such as ";".
     decimal
         The decimal mark. The other mark is then a thousands separator.
     header_row
@@ -86,7 +86,7 @@ def read_trial(
         Lines that are patients, whatever they look like.
     missing
         The words and numbers that mean a missing value, in place of "NA", "." and the like; or a dict of them
-        for single columns. Blank cells, and values that the file declares missing, always are.
+        for single columns. Blank cells, and values that the file declares missing, are always missing.
     value_labels
         False keeps the codes of labelled SPSS, Stata and R columns.
     path

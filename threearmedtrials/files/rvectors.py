@@ -48,13 +48,13 @@ class RObject:
         return {} if node is None else dict(self._child(node)._pairs())
 
     def listed(self, attribute: str) -> list[Any]:
-        """Return the values of an attribute; none if it is absent."""
+        """Return the values of an attribute as a list, which is empty if the attribute is absent."""
         values = self.attributes[attribute].values() if attribute in self.attributes else None
         return [] if values is None else values.tolist()
 
     @property
     def classes(self) -> list[str]:
-        """R's classes."""
+        """The names in the object's `class` attribute."""
         return self.listed("class")
 
     def members(self) -> list[tuple[str, RObject]]:
@@ -88,7 +88,10 @@ class RObject:
         return self
 
     def values(self) -> Any:
-        """Return an atomic vector as an array: masked for integers and flags, with None among text. Else None."""
+        """Return an atomic vector as an array, or None for any other object.
+
+        Missing integers and logicals are masked, and missing text is None.
+        """
         item = self._unwrapped()
         if item.kind == "STR":
             return np.array([self._text(node) for node in item.node.value], dtype=object)
@@ -105,7 +108,7 @@ class RObject:
 
 
 def _floats(values: Any) -> Any:
-    """R's NA is a signalling NaN, which would make NumPy warn in every sum."""
+    """Return floats with a quiet NaN for R's NA, whose signalling NaN would make NumPy warn in every sum."""
     floats = np.ma.filled(values.astype(float), np.nan)
     return np.where(np.isnan(floats), np.nan, floats)
 
@@ -121,7 +124,8 @@ def _plain(values: Any) -> pd.Series[Any]:
 def _factor(vector: RObject, values: Any) -> pd.Series[Any]:
     levels = from_text(np.array(vector.listed("levels") or [None], dtype=object))
     codes, categories = pd.factorize(levels)  # NA and blank levels are missing
-    codes = np.concatenate(([-1], codes))[np.nan_to_num(_floats(values)).astype(int)]
+    positions = np.nan_to_num(_floats(values)).astype(int)  # R counts levels from 1, which leaves 0 for NA
+    codes = np.concatenate(([-1], codes))[positions]
     return pd.Series(pd.Categorical.from_codes(codes, categories, ordered="ordered" in vector.classes))
 
 

@@ -32,7 +32,7 @@ class FileContent:
 
     name: str
     content: Path | bytes
-    #: Whether these are a file's own bytes, all of them. A file opened as text, or unpacked, gives others.
+    #: Whether the content is all of the stored file's bytes, unlike that of a stream that decodes or unpacks it.
     is_whole_file: bool = True
 
     def open(self) -> IO[bytes]:

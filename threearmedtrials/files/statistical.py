@@ -81,7 +81,7 @@ def _one_member(raw: bytes, sheet: object) -> bytes:
 
 
 def _check_transport(raw: bytes, record_length: int) -> None:
-    """A transport file states no row count, so a cut shows only in its layout."""
+    """Raise if a transport file is truncated. It states no row count, so only a partial record shows that."""
     start = re.search(rb"HEADER RECORD\*{7}OBS", raw)
     spare = (len(raw) - start.start() - _RECORD) % record_length if start and record_length else 0
     if start is None or len(raw) % _RECORD or spare >= _RECORD or raw[len(raw) - spare :].strip(b" \0"):
@@ -119,11 +119,13 @@ def _first_days(periods: Array, per_year: int) -> Array:
     """Return the day on which each of Stata's periods starts, counted from 1970."""
     years, within = np.divmod(np.nan_to_num(periods).clip(-1e6, 1e6).astype(np.int64), per_year)
     months = 12 * (years - 10) + within * (12 // per_year)
-    days = months.astype("datetime64[M]").astype("datetime64[D]").astype(float) + 7 * within * (per_year == 52)
+    days = months.astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    if per_year == 52:  # weeks count from 1 January
+        days += 7 * within
     return np.where(np.isnan(periods), np.nan, days)
 
 
-def _typed(values: pd.Series[Any], storage: str, display: str | None, program: Program) -> pd.Series[Any]:
+def _typed_column(values: pd.Series[Any], storage: str, display: str | None, program: Program) -> pd.Series[Any]:
     if storage == "string":
         return from_text(values)
     numbers = values.to_numpy(dtype=float, na_value=float("nan"))
@@ -137,7 +139,7 @@ def _typed(values: pd.Series[Any], storage: str, display: str | None, program: P
 
 
 def read_statistical(extension: str, source: FileContent, options: ReadOptions) -> pd.DataFrame:
-    """Read one of `_PROGRAMS`. Values that the file declares missing are missing."""
+    """Read a SAS, SPSS or Stata file. Values that the file declares missing are missing."""
     program = _PROGRAMS[extension]
     raw = _one_member(source.read(), options.sheet) if extension == "xpt" else source.read()
     frame, meta = _parse(program, raw, options.encoding)
@@ -146,7 +148,7 @@ def read_statistical(extension: str, source: FileContent, options: ReadOptions) 
     variables = [
         Variable(
             name,
-            _typed(frame[name], meta.readstat_variable_types[name], meta.original_variable_types[name], program),
+            _typed_column(frame[name], meta.readstat_variable_types[name], meta.original_variable_types[name], program),
             meta.variable_value_labels.get(name),
             meta.column_names_to_labels.get(name),
         )

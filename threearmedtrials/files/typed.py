@@ -59,7 +59,7 @@ def from_text(values: Any) -> pd.Series[Any]:
 
 
 def from_seconds(seconds: Array, *, since_1970: bool) -> pd.Series[Any]:
-    """Return moments or durations. One that no calendar holds is unreadable."""
+    """Turn seconds into datetimes or durations. A value outside the years 1 to 9999 is marked unreadable."""
     impossible = (seconds < _FIRST_MOMENT) | (seconds > _LAST_MOMENT)
     absent = np.isnan(seconds) | impossible
     microseconds = np.rint(np.where(absent, 0.0, seconds) * 1e6).astype(np.int64)
@@ -83,7 +83,7 @@ def unreadable_column(rows: int, what: str) -> pd.Series[Any]:
 
 
 def column_names(names: Sequence[str], positions: Sequence[int]) -> list[str]:
-    """Call a column without a name by its position in the file."""
+    """Return the names, with "column_3" and the like for columns that have none."""
     return [name or f"column_{position + 1}" for name, position in zip(names, positions, strict=True)]
 
 

@@ -39,7 +39,7 @@ def _without_codes(values: pd.Series[Any], codes: Codes) -> pd.Series[Any]:
 
 
 def _is_indicator(codes: set[Any], labels: Mapping[Any, str]) -> bool:
-    """0/1 keeps its codes, unless the labels say yes and no: those may stand the other way round."""
+    """Whether a column is 0/1 and keeps its codes. Labels for yes and no replace them, since 0 may mean yes."""
     return codes <= {0, 1} and not all(loose(label) in YES_NO for label in labels.values())
 
 
@@ -51,7 +51,7 @@ def _distinct_labels(labels: Mapping[Any, str]) -> dict[Any, str]:
 
 
 def _warn_of_outlying_codes(name: str, codes: set[Any], labels: Mapping[Any, str]) -> None:
-    """A label on a number far from all others, such as 99 = "unknown", is seldom a measurement."""
+    """Warn of a labelled number far from all others, such as 99 = "unknown", which is seldom a measurement."""
     plain = codes - labels.keys()
     low, high = min(plain), max(plain)
     reach = max(1, (high - low) / 2)

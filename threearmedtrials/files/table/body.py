@@ -20,9 +20,9 @@ _MOST_GROUPS = 50
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Filled rows, by column."""
+    """The filled rows under the header, stored by column."""
 
-    #: "" for a column without a name.
+    #: The column names, with "" where there is none.
     names: Sequence[str]
     columns: Sequence[BodyColumn]
     lines: Index
@@ -115,7 +115,10 @@ class Body:
                     yield patients & column.equals(label)
 
     def chance_as_patient(self, row: int, patients: Mask) -> float | None:
-        """If the row is a statistic of the patients or of a group of them, return the chance of that by luck."""
+        """Return the chance that a patient would match a statistic of the others as this row does.
+
+        The statistic may be of all patients or of a group. Returns None if the row matches none.
+        """
         numbers = self.numbers(row)
         above = np.flatnonzero(patients[:row])
         breaks = np.flatnonzero(np.diff(above) > 1)

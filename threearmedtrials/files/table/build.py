@@ -34,7 +34,7 @@ def _are_row_numbers(values: "pd.Series[Any]") -> bool:
 def build_frame(
     body: Body, positions: Sequence[int], skipped: Sequence[Skipped], options: ReadOptions, delimiter: str | None
 ) -> pd.DataFrame:
-    """Type the columns. Those without a name are dropped if they are blank, or are R's or pandas' row numbers."""
+    """Build the frame of typed columns. Unnamed ones are dropped if blank, or if they hold row numbers."""
     if not len(body):
         return pd.DataFrame()
     context = Context(options.decimal, frozenset().union(*(column.proved for column in body.columns)), delimiter)

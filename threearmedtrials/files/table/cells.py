@@ -55,7 +55,7 @@ class BodyColumn(ABC):
 
     @abstractmethod
     def labels(self, pattern: str) -> Mask:
-        """Mark the rows with a word, not a number or a missing code, in which the pattern of a label is found."""
+        """Mark the rows whose cell is a word, not a number or a missing code, and contains the pattern."""
 
     @abstractmethod
     def take(self, rows: Index) -> BodyColumn:
@@ -67,7 +67,7 @@ class BodyColumn(ABC):
 
     @property
     def proved(self) -> frozenset[str]:
-        """The decimal marks that this column proves for the whole file."""
+        """The decimal marks that some number in this column can only be read with."""
         return frozenset()
 
     @property
@@ -183,12 +183,13 @@ class Cells(BodyColumn):
         mostly_numbers = len(self._numbers) > 2 * len(self._words) or not self._words
         return bool(self._marked) or (mostly_numbers and not self._is_identifier())
 
-    def _spread(self, per_cell: Sequence[Any], dtype: type) -> Any:
+    def _per_row(self, per_cell: Sequence[Any], dtype: type) -> Any:
+        """Expand one value for each distinct cell to one for each row."""
         return np.array(per_cell, dtype=dtype)[self.codes]
 
     @cached_property
     def filled(self) -> Mask:
-        return self._spread([cell != "" for cell in self.distinct], bool)
+        return self._per_row([cell != "" for cell in self.distinct], bool)
 
     @cached_property
     def numbers(self) -> Array | None:
@@ -212,11 +213,11 @@ class Cells(BodyColumn):
         return self.distinct[self.codes[row]]
 
     def equals(self, cell: object) -> Mask:
-        return self._spread([other == cell for other in self.distinct], bool)
+        return self._per_row([other == cell for other in self.distinct], bool)
 
     def labels(self, pattern: str) -> Mask:
         found = {cell for cell in self._words if isinstance(cell, str) and re.search(pattern, cell)}
-        return self._spread([cell in found for cell in self.distinct], bool)
+        return self._per_row([cell in found for cell in self.distinct], bool)
 
     def count_padded_numbers(self) -> int:
         """Count the cells such as 007."""
@@ -227,12 +228,12 @@ class Cells(BodyColumn):
         return Cells(codes, [self.distinct[k] for k in kept.tolist()], self.missing)
 
     @cached_property
-    def _own_proof(self) -> frozenset[str]:
+    def _unambiguous_marks(self) -> frozenset[str]:
         return frozenset(marks for marks in self._marks if len(marks) == 1)
 
     @property
     def proved(self) -> frozenset[str]:
-        return frozenset() if self._words else self._own_proof
+        return frozenset() if self._words else self._unambiguous_marks
 
     @property
     def words_read_as_missing(self) -> list[str]:
@@ -245,8 +246,8 @@ class Cells(BodyColumn):
         return next(([x[:-k], x] for x in padded for k in (1, 2) if x[-k:] == "0" * k and x[:-k] in marked), [])
 
     def _likeliest_mark(self) -> str:
-        if self._own_proof:
-            return max(sorted(self._own_proof), key=self._marks.count)
+        if self._unambiguous_marks:
+            return max(sorted(self._unambiguous_marks), key=self._marks.count)
         return "," if self._marked and "," in self._marked[0] else "."
 
     def _decimal_mark(self, context: Context, name: str, lines: Index) -> str:
@@ -256,11 +257,11 @@ class Cells(BodyColumn):
             return f"{show(cell)} in line {lines[self.equals(cell).argmax()]}, column {show(name)}"
 
         mark = context.chosen or self._likeliest_mark()
-        if (others := self._own_proof - {mark}) and not self._words:
+        if (others := self._unambiguous_marks - {mark}) and not self._words:
             clash = option("decimal", context.chosen) if context.chosen else "the column's other numbers"
             cell = self.distinct[self._marks.index(min(others))]
             raise ValueError(f"The decimal mark of {where(cell)} contradicts {clash}.")
-        if context.chosen or len(self._own_proof) == 1:
+        if context.chosen or len(self._unambiguous_marks) == 1:
             return mark
         ambiguous = [cell for cell in self._marked if len(possible_marks(cell)) == 2]
         if not ambiguous:

@@ -105,12 +105,12 @@ class _Head:
         return bool(self.words[row]) and not (self.numbers[row] & self.numeric or self.familiar(row) or no_value)
 
     def adjoins(self, row: int) -> bool:
-        """Whether no blank line parts a row from the one before."""
+        """Whether a row directly follows the one before, with no line between them."""
         return row > 0 and self.rows[row].line == self.rows[row - 1].line + 1
 
 
 def _best_candidate(head: _Head) -> int:
-    """Of the rows of words above the first patient, take the fullest; of equals, the last."""
+    """Return the likeliest header: the fullest row of words above the first patient, or the last of equally full."""
     rows = range(len(head.rows))
     first_wide = next((row for row in rows if head.is_wide(row)), 0)
     first_patient = next((row for row in rows[first_wide + 1 :] if head.is_patient(row)), first_wide + 1)
@@ -141,7 +141,7 @@ def _describes_the_row_above(head: _Head, row: int) -> bool:
 
 
 def _warn_of_two_headers(head: _Head, row: int) -> None:
-    """Short names under long labels, or under a title of two cells, leave no doubt."""
+    """Warn that this row or the one above could be the header, unless this has short names or just two cells."""
     names_under_labels = _are_names(head.filled[row].values()) and not _are_names(head.filled[row - 1].values())
     if head.coverage(row) > 2 and not names_under_labels:
         upper, lower = head.rows[row - 1].line, head.rows[row].line
@@ -201,12 +201,15 @@ def first_rows(rows: Iterable[Row], options: ReadOptions) -> list[Row]:
 
 
 def _with_groups(head: _Head, top: int) -> tuple[dict[int, Any], int]:
-    """Take in the row above if it fills the names' gaps or tells repeated ones apart. Returns the first row too."""
+    """Return the column names and the header's first row.
+
+    The row above `top` joins the header if it fills gaps in the names or tells repeated names apart.
+    """
     names, above = head.filled[top], head.filled[top - 1]
     if not head.adjoins(top) or not head.words[top - 1] or above.keys() == {0}:
         return names, top
     joined = _joined(above, names) if _fills_gaps(above, names, head.usual) else _qualified(names, above)
-    return joined, top - (joined != names)
+    return joined, (top if joined == names else top - 1)
 
 
 def _named_row(rows: Sequence[Row], line: int) -> int:

@@ -19,7 +19,7 @@ _NO_DIGIT, _PHRASE = r"^\D*$", r"[\s=%:]"
 
 
 def form_of(cell: object) -> str:
-    """Spell S07 and S112 alike."""
+    """Return a cell's form, with each run of digits as 9, so that S07 and S112 are alike."""
     return re.sub(r"\d+", "9", as_text(cell))
 
 
@@ -43,7 +43,7 @@ def _are_serial_numbers(numbers: Sequence[int]) -> bool:
     return counts_up or (min(numbers) > 999 and len(str(min(numbers))) == len(str(max(numbers))))
 
 
-def _identify(name: str, sample: Sequence[Any]) -> bool:
+def _look_like_identifiers(name: str, sample: Sequence[Any]) -> bool:
     texts = [as_text(cell) for cell in sample if cell != ""]
     coded = [text for text in texts if re.search(r"\d", text)]
     if len(coded) < 2 or 2 * len(coded) < len(texts):
@@ -57,12 +57,12 @@ def _identify(name: str, sample: Sequence[Any]) -> bool:
 
 
 def find_identifiers(names: Sequence[str], columns: Sequence[BodyColumn], rows: int) -> Identifiers | None:
-    """Look among the columns with a usual name for it, and then among the first ones."""
+    """Find the column of patient identifiers: among those named like one, and then among the first few."""
     named = [k for k, name in enumerate(names) if loose(name) in PATIENT_COLUMNS]
     for position in (*named, *range(min(_LEADING_COLUMNS, len(columns)))):
         column = columns[position]
         sample = [column.cell(row) for row in range(min(rows, _SAMPLE))]
-        if not _identify(names[position], sample):
+        if not _look_like_identifiers(names[position], sample):
             continue
         forms = Counter(form_of(cell) for cell in sample if cell != "")
         usual = frozenset(

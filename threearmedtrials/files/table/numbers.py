@@ -12,7 +12,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _POINT, _COMMA = _pattern(".", ","), _pattern(",", ".")
-# A quick way through for the commonest numbers.
+# A fast path for the commonest numbers. Without exactly three digits after it, a point cannot separate thousands.
 _SURELY_POINT = re.compile(r"-?\d+\.(?:\d{4,}|\d\d?)", re.ASCII)
 _TO_PYTHON = {
     ".": str.maketrans("−", "-", "," + _GAP),
@@ -30,7 +30,9 @@ def possible_marks(cell: object) -> str:
         return ""
     if _SURELY_POINT.fullmatch(cell):
         return "."
-    return "." * bool(_POINT.fullmatch(cell)) + "," * bool(_COMMA.fullmatch(cell))
+    point = "." if _POINT.fullmatch(cell) else ""
+    comma = "," if _COMMA.fullmatch(cell) else ""
+    return point + comma
 
 
 def is_number(cell: object) -> bool:

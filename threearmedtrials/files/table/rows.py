@@ -53,6 +53,7 @@ class _Review:
         return bool(self.body.set_apart[row]) or row - 1 in self.reasons
 
     def ask(self, row: int, what: str) -> NoReturn:
+        """Raise an error that asks the user whether the row is a patient or `what`."""
         line, _, text = Skipped.of(self.body.lines[row], self.body.cells(row), "")
         raise ValueError(
             f"The row in line {line} ({show(text)}) could be a patient or {what}. Pass "
@@ -74,7 +75,7 @@ def _sums_by_formula(review: _Review, row: int) -> str | None:
 
 
 def _starts_another_table(review: _Review, row: int) -> None:
-    """Names after a blank line, with patients under them."""
+    """Raise if the row holds column names after a blank line, with patients under them."""
     body = review.body
     if not (body.set_apart[row] and body.words_among_numbers(row)) or body.numbers(row) or body.has_familiar_label(row):
         return
@@ -89,7 +90,7 @@ def _starts_another_table(review: _Review, row: int) -> None:
 
 
 def _is_a_note(review: _Review, row: int) -> str | None:
-    """Words alone: in place of an identifier, or as a sentence or set apart after the last numbers."""
+    """Leave out a row of words alone: in place of an identifier, or as a sentence or set apart after the data."""
     body = review.body
     if body.numbers(row) or body.is_identified(row):
         return None
@@ -106,7 +107,7 @@ def _is_a_note(review: _Review, row: int) -> str | None:
 
 
 def _is_a_labelled_summary(review: _Review, row: int) -> str | None:
-    """Numbers beside a word in place of an identifier."""
+    """Leave out a summary that has numbers beside a word in place of an identifier."""
     body = review.body
     if not (body.is_labelled(row) and body.numbers(row)):
         return None
@@ -119,7 +120,7 @@ def _is_a_labelled_summary(review: _Review, row: int) -> str | None:
 
 
 def _is_an_unlabelled_summary(review: _Review, row: int) -> str | None:
-    """A row that differs from the patients' in its form, and whose numbers are beyond coincidence."""
+    """Leave out a row whose form differs from the patients', and whose numbers match a statistic beyond chance."""
     body, others = review.body, review.others(row)
     if body.is_labelled(row) or body.is_identified(row) or not body.numbers(row):
         return None
@@ -135,14 +136,12 @@ def _is_an_unlabelled_summary(review: _Review, row: int) -> str | None:
 
 
 def _continues_a_summary(review: _Review, row: int) -> str | None:
-    """The last rows of a summary block can be statistics that we do not know, such as quartiles."""
+    """Leave out the last rows of a summary block, which can hold unrecognised statistics such as quartiles."""
     body = review.body
     follows = review.reasons.get(row - 1) == _SUMMARY and row >= len(body) - _TAIL and not body.is_identified(row)
-    return (
-        _SUMMARY
-        if follows and body.numbers(row) and (body.identifiers or body.has_holes(row, review.others(row)))
-        else None
-    )
+    if follows and body.numbers(row) and (body.identifiers or body.has_holes(row, review.others(row))):
+        return _SUMMARY
+    return None
 
 
 _RULES: tuple[Callable[[_Review, int], str | None], ...] = (

@@ -40,6 +40,7 @@ def matching(value: float, others: Array) -> set[str]:
 def chance(value: float, others: Array) -> float:
     """Estimate how often a patient like `others` has this very value."""
     step, low, high = _last_digit(value), others.min(), others.max()
+    # One in as many values as fit into the range at this precision; rarer still outside the patients' range.
     by_spacing = step / (max(high, value) - min(low, value) + step)
     if not low <= value <= high:
         by_spacing /= len(others)

@@ -16,7 +16,10 @@ _MOST_REMARKS = 1000
 
 
 def refuse_swallowed_records(source: FileContent, delimiter: str, body: Body, spans: Sequence[tuple[int, int]]) -> None:
-    """A stray quotation mark makes one cell of several records. A comment's further lines are not like records."""
+    """Raise if a stray quotation mark has made one cell of several records.
+
+    A cell may span lines, as a comment does, provided that its further lines do not look like records.
+    """
     numeric = {k for k, column in enumerate(body.columns) if column.numbers is not None}
     further = {line: first for first, after in spans for line in range(first + 1, after)}
     for line, text in enumerate(islice(physical_lines(source), max(further, default=0)), 1):
@@ -56,7 +59,7 @@ def refuse_long_records(body: Body, width: int, delimiter: str) -> None:
 
 
 def refuse_short_records(source: FileContent, body: Body, width: int) -> None:
-    """Between spaces, nothing shows which value a short record lacks."""
+    """Raise for a short record in a space-separated file, where nothing shows which value it lacks."""
     patients = set(body.lines.tolist())
     for line, cells in records(source, " "):
         if line in patients and len(cells) < width:
@@ -64,7 +67,7 @@ def refuse_short_records(source: FileContent, body: Body, width: int) -> None:
 
 
 def refuse_truncation(source: FileContent, delimiter: str, body: Body, width: int, total: int) -> None:
-    """A cut leaves a last line that has no line break, and fewer cells than the full line before it."""
+    """Raise if the file looks cut off: its last line has no line break, and fewer cells than the full one before."""
     with source.open() as stream:
         stream.seek(max(stream.seek(0, 2) - 2**16, 0))
         *_, before, last = ["", *stream.read().decode(errors="ignore").split("\n")]

@@ -17,12 +17,13 @@ DECLARATION = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 
 
 def _widths(text: str, delimiter: str) -> list[int]:
+    """Return the number of cells in each of the first filled rows, under this delimiter."""
     rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     return [len(row) for row in islice(rows, _SAMPLE) if "".join(row).strip()]
 
 
 def _splits_a_table(widths: list[int]) -> bool:
-    """Whether two lines are split, or the only one. A single line could be a title."""
+    """Whether a delimiter splits at least two lines, or the only line. One split line of many could be a title."""
     return sum(width > 1 for width in widths) >= max(1, min(2, len(widths)))
 
 
@@ -46,7 +47,7 @@ def _commas_or_spaces(commas: list[int]) -> str:
 
 
 def find_delimiter(start: str, given: object) -> str:
-    """Go by the option, by Excel's hint, or by what makes a table of the file's `start`."""
+    """Return the `given` delimiter, else Excel's hint, else the one that makes a table of the file's `start`."""
     if given:
         given = "\t" if given in ("\\t", "tab") else given
         if not isinstance(given, str) or len(given) != 1 or given in '"\r\n':

@@ -83,7 +83,7 @@ class BodyParser:
         self.mark = self.chosen or ("," if proved == {","} and delimiter != "," else ".")
 
     def _parse(self, as_text: set[int]) -> pd.DataFrame | None:
-        """Return None if a record has more cells than there are columns, or a quotation is left open."""
+        """Parse the body. Return None if a record has more cells than there are columns, or a quotation is open."""
         width = len(self.samples)
         na_values = {k: [""] if k in as_text else sample.missing_numbers for k, sample in enumerate(self.samples)}
         with self.source.open() as stream, warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -118,7 +118,9 @@ class BodyParser:
         count = 0
         for block in self.source.blocks_of_lines():
             text = np.frombuffer(b"\n" + block + b"\n\n", np.uint8)
+            # 48 is "0". Smaller bytes wrap around, so one comparison finds the digits.
             digit = text - np.uint8(48) < 10
+            # Find each 0 that starts a cell and has a digit after it, then follow the digits to see if they end it.
             at = np.flatnonzero((text[1:-1] == 48) & digit[2:] & ~digit[:-2] & (text[:-2] != ord(self.mark))) + 1
             at = at[edges[text[at - 1]]] + 2
             while len(at):
@@ -133,7 +135,7 @@ class BodyParser:
         return any(map(pattern.search, self.source.blocks_of_lines()))
 
     def _may_be_dotted_codes(self, values: Any) -> bool:
-        """Codes are positive, and even a huge file has only so many."""
+        """Whether the numbers could be codes such as 1.1 and 1.10: positive, not too many, and not all whole."""
         if not np.fmin.reduce(values) > 0 or len(pd.unique(values[: 2 * _MOST_CODES])) > _MOST_CODES:
             return False
         return bool(np.nansum(values % 1)) and self._has_padded_decimals
@@ -185,7 +187,7 @@ class BodyParser:
         }
 
     def columns(self) -> list[BodyColumn] | None:
-        """Return one row for each record, blank ones too; None as `_parse` does."""
+        """Return the columns, with a row for each record, even a blank one; None if `_parse` fails."""
         positions = range(len(self.samples))
         as_text = {k for k in positions if self.samples[k].has_identifiers}
         while (frame := self._parse(as_text)) is not None:
@@ -197,5 +199,5 @@ class BodyParser:
 
 
 def _is_text(values: pd.Series[Any]) -> bool:
-    """The parser types each chunk on its own, so a column can come back mixed."""
+    """Whether all values are text. The parser types each chunk on its own, so a column can come back mixed."""
     return pd.api.types.infer_dtype(values) == "string"

@@ -42,7 +42,7 @@ def _prepare(source: FileContent, options: ReadOptions) -> tuple[FileContent, st
 
 
 def _has_row_names(names: Sequence[str], head: Sequence[Row]) -> bool:
-    """R's write.table gives its row names no cell in the header."""
+    """Whether the rows start with row names, which R's write.table gives no cell in the header."""
     one_longer = all(len(row.cells) == len(names) + 1 for row in head) and any(row.cells[-1] for row in head)
     return one_longer and len({row.cells[0] for row in head}) == len(head)
 
@@ -60,7 +60,7 @@ def _lines_of_records(source: FileContent, delimiter: str, first: int, count: in
 
 
 def _filled_records(source: FileContent, delimiter: str, columns: Sequence[BodyColumn], lines: Index) -> Mask:
-    """Mark the records that are not blank. One with only missing codes, which the parser has erased, is not."""
+    """Mark the records that are not blank, including those whose only cells are missing codes."""
     filled = np.zeros(len(lines), dtype=bool)
     for column in columns:
         filled |= column.filled
@@ -73,7 +73,7 @@ def _filled_records(source: FileContent, delimiter: str, columns: Sequence[BodyC
     return filled
 
 
-def _unreadable() -> NoReturn:
+def _refuse_records() -> NoReturn:
     raise ValueError("The records cannot be told apart. Look for quotation marks in the middle of a cell.")
 
 
@@ -88,11 +88,11 @@ def _read_body(
         missing = options.missing.for_columns(column_names(names, range(width)), CUSTOMARY)
         return BodyParser(source, delimiter, head, missing, options).columns()
 
-    columns = parse(width) or parse(max(len(row.cells) for row in records(source, delimiter))) or _unreadable()
+    columns = parse(width) or parse(max(len(row.cells) for row in records(source, delimiter))) or _refuse_records()
     count = len(columns[0].filled)
     starts = _lines_of_records(source, delimiter, first, count, total)
     if len(starts) != count + 1:
-        _unreadable()
+        _refuse_records()
     filled = _filled_records(source, delimiter, columns, starts[:-1])
     body = Body(names, columns, starts[:-1], ~np.concatenate(([True], filled[:-1])))
     long = np.flatnonzero((np.diff(starts) > 1) & ~np.isin(body.lines, [*options.keep_rows, *options.skip_rows]))

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from ..source import FileContent
 from ..table.header import Row
 
-# A last record of our own shows whether a quotation was left open.
+# This sentinel is read after the last line. If it ends up inside a cell, a quotation was left open.
 _END = "\x1e"
 
 

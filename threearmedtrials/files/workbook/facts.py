@@ -46,7 +46,7 @@ def is_time_format(key: int, code: str | None) -> bool:
 
 @dataclass
 class CellNotes:
-    """The cells of one worksheet that are more than their value."""
+    """The error values, formulas and merged cells of one worksheet."""
 
     errors: dict[Place, str] = field(default_factory=dict)
     formulas: dict[Place, Formula] = field(default_factory=dict)
@@ -107,7 +107,7 @@ def _linked(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[dict[str, str
 
 
 def _workbook_part(archive: zipfile.ZipFile) -> str:
-    """It is xl/workbook.xml by custom only."""
+    """Return the name of the workbook's main part in the archive, which need not be xl/workbook.xml."""
     links = _linked(archive, "") if "_rels/.rels" in archive.namelist() else ()
     return next((part for link, part in links if link["Type"].endswith("/officeDocument")), "xl/workbook.xml")
 
@@ -146,7 +146,7 @@ def _xlsx_cells(markup: bytes) -> Iterator[tuple[Place, Any]]:
 
 
 def xlsx_facts(archive: zipfile.ZipFile, markup: bytes) -> CellNotes:
-    """Read one worksheet's markup, if it has anything to report."""
+    """Read the error values and formulas from one worksheet's markup."""
     facts = CellNotes(stale=bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(_workbook_part(archive)))))
     if not any(sign in markup for sign in (b"<f>", b"<f ", b":f>", b":f ", b't="e"')):
         return facts
@@ -166,7 +166,7 @@ def xlsx_facts(archive: zipfile.ZipFile, markup: bytes) -> CellNotes:
 
 
 def is_sparse(markup: bytes) -> bool:
-    """Whether far-flung cells would make calamine, which stores every cell in between, need far more than it must."""
+    """Whether the cells lie so far apart that calamine, which stores every cell between them, would waste memory."""
     last_row = max(map(int, re.findall(rb'\br="(\d+)"', markup)), default=0)
     far_columns = {column_number(name.decode()) for name in set(re.findall(rb' r="([A-Z]{2,3})\d', markup))}
     return last_row * max(far_columns, default=26) > _ROOM + 4 * (markup.count(b"</c>") + markup.count(b":c>"))
@@ -192,12 +192,12 @@ def _ods_cells(markup: bytes, sheet: str) -> Iterator[tuple[Place, dict[str, str
                 attributes = _attributes(cell)
                 yield (row, column), attributes, cell
                 column += int(attributes.get("number-columns-repeated", 1))
-            row += rows * inside
+            row += rows if inside else 0
             element.clear()
 
 
 def ods_facts(archive: zipfile.ZipFile, sheet: str) -> CellNotes:
-    """Read one sheet of an OpenDocument file."""
+    """Read the error values, formulas and merged cells of one sheet of an OpenDocument file."""
     facts = CellNotes()
     for (row, column), attributes, cell in _ods_cells(archive.read("content.xml"), sheet):
         shown = "".join(cell.itertext())

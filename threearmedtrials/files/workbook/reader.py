@@ -72,7 +72,7 @@ def _could_be_a_time(cell: Any) -> bool:
 
 
 class _Book:
-    """An open workbook of any of the three kinds."""
+    """An open xlsx, xls or ods workbook."""
 
     def __init__(self, source: FileContent) -> None:
         self.calamine = import_extra("python_calamine", "files", "Reading workbooks")
@@ -126,11 +126,14 @@ class _Book:
             rows, columns = np.array(places[0])[rows], np.array(places[1])[columns]
         sheet = Sheet(cells, rows, columns, facts)
         if self.archive is None or "content.xml" not in self.archive.namelist():
-            self._mend_clocks(name, sheet)
+            self._correct_times(name, sheet)
         return _with_unread_cells(sheet)
 
-    def _mend_clocks(self, name: str, sheet: Sheet) -> None:
-        """calamine wraps a negative time round midnight, and makes a date of 1900 from one of 24 hours or more."""
+    def _correct_times(self, name: str, sheet: Sheet) -> None:
+        """Reread times from their stored numbers.
+
+        calamine wraps a negative time round midnight, and makes a date of 1900 from one of 24 hours or more.
+        """
         places = set()
         for position, cells in enumerate(sheet.cells.T):
             if {dt.time, dt.date, dt.datetime}.intersection(map(type, cells)):
@@ -169,7 +172,7 @@ def _with_unread_cells(sheet: Sheet) -> Sheet:
 
 
 def _pick_sheet(book: _Book, wanted: object) -> Sheet:
-    """Without `wanted`, just one worksheet may hold a table."""
+    """Return the `wanted` worksheet, or else the only one that holds a table."""
     if wanted is not None or len(book.names) < 2:
         return book.sheet(pick_table(book.names, wanted))
     tables = {name: sheet for name in book.names if (sheet := book.sheet(name)).holds_table()}
@@ -187,7 +190,8 @@ def _fill_merged_rows(sheet: Sheet, start: int, filled: Any) -> list[str]:
         if filled[rows].any():
             sheet.cells[rows[filled[rows]], at[1]] = sheet.cells[at]
             ranges.append(f"{cell_name(*top)}:{cell_name(bottom, top[1])}")
-            numeric += ranges[-1:] * isinstance(sheet.cells[at], int | float)
+            if isinstance(sheet.cells[at], int | float):
+                numeric.append(ranges[-1])
     if numeric:
         warn(f"The number in each of the merged cells {listing(numeric, 5)} now counts once for every row it spans.")
     return ranges
@@ -202,7 +206,10 @@ def _column(cells: Any, missing: Any) -> BodyColumn:
 
 
 def _aggregates(sheet: Sheet, rows: int) -> dict[int, set[int]]:
-    """A formula that most rows have, such as a running number, is a derived column and no summary."""
+    """Return, by line, the columns with a formula that sums up other rows.
+
+    A formula that most rows have, such as a running number, makes a derived column and is not counted.
+    """
     found: dict[int, set[int]] = {}
     for column, formula_rows in sheet.facts.aggregates().items():
         for row in formula_rows if 2 * len(formula_rows) < rows else ():

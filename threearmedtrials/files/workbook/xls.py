@@ -44,7 +44,7 @@ def _formula_results(book: Any, sheet: str) -> dict[Place, tuple[bytes, int]]:
 
 
 def xls_facts(content: bytes, sheet: str) -> CellNotes:
-    """Read the error values, and the formulas if none was calculated: a program then stores empty text, or 0."""
+    """Read the error values, and the formulas if none was calculated, which shows as empty text or 0 in all."""
     book = _open(content)
     from xlrd import XL_CELL_ERROR, error_text_from_code
 
