@@ -16,7 +16,7 @@ class ThreeArmWarning(UserWarning):
 
 
 class Caution(str):
-    """A doubt about a result. It is plain text that also knows whether it keeps a claim from being made."""
+    """The text of a doubt about a result. `undermines` says whether the doubt keeps a claim from being made."""
 
     undermines: bool
 
@@ -27,7 +27,7 @@ class Caution(str):
 
 
 def in_doubt(cautions: Iterable[str]) -> bool:
-    """Whether one of these undermines a claim."""
+    """Whether any of the cautions undermines a claim."""
     return any(isinstance(caution, Caution) and caution.undermines for caution in cautions)
 
 
@@ -75,7 +75,7 @@ def show(value: object) -> str:
 
 
 def exact(value: float) -> str:
-    """Spell a number briefly, but never so that it rounds onto a limit."""
+    """Format a number briefly, but with enough digits that it never rounds onto a limit."""
     return f"{value:g}" if float(f"{value:g}") == value else repr(float(value)).removesuffix(".0")
 
 
@@ -85,7 +85,7 @@ def counted(count: float, noun: str, plural: str = "") -> str:
 
 
 def listing(values: Iterable[object], most: int = 30, spell: Callable[[object], str] = show) -> str:
-    """Quote, or otherwise `spell`, several values, up to `most` of them."""
+    """Join up to `most` values with commas, each formatted by `spell`, and count the rest."""
     items = list(values)
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return (", ".join(map(spell, items[:most])) or "none") + more

@@ -12,14 +12,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-#: Stands for a value in an option that is only named.
+#: The `value` of an option that a message names without any value.
 BARE: Any = object()
-# Characters for private use, which the quoting of a user's text escapes.
+# The marks are Unicode private-use characters. `repr` escapes those, so a user's quoted text cannot hold one.
 _BOTH = re.compile("\ue000(.*?)\ue001(.*?)\ue002", re.DOTALL)
 
 
 class FrontEnd(Protocol):
-    """Another way to call the library."""
+    """An interface to the library other than Python, such as the command line."""
 
     def option(self, name: str, value: object) -> str:
         """Spell an option. `value` may be `BARE`, or `...` for any."""
@@ -33,7 +33,7 @@ _FRONT_END: ContextVar[FrontEnd | None] = ContextVar("front end", default=None)
 
 @contextmanager
 def speaking_for(front_end: FrontEnd) -> Iterator[None]:
-    """Make a front end active."""
+    """Within a `with` block, let messages hold this front end's spellings beside Python's."""
     token = _FRONT_END.set(front_end)
     try:
         yield
@@ -42,30 +42,38 @@ def speaking_for(front_end: FrontEnd) -> Iterator[None]:
 
 
 def in_python(message: str) -> str:
-    """Keep Python's spelling."""
+    """Return the message with Python's spelling of each option and function."""
     return _BOTH.sub(r"\1", message)
 
 
 def in_front_end(message: str) -> str:
-    """Keep the front end's spelling."""
+    """Return the message with the front end's spelling of each option and function."""
     return _BOTH.sub(r"\2", message)
 
 
 def either(python: str, shell: str) -> str:
-    """Mark advice that differs by more than a name."""
+    """Return Python's wording, or both wordings between marks while a front end is active."""
     return python if _FRONT_END.get() is None else f"\ue000{python}\ue001{shell}\ue002"
 
 
 def option(name: str, value: object = BARE) -> str:
-    """Name an option: as `name`, as `name=` for the value `...`, or with a value. A phrase in its place stays."""
+    """Spell an option for a message: as `name`, as `name=` for the value `...`, or as `name=value`.
+
+    A `name` that is a phrase, not an identifier, is the same in every front end.
+    """
     if isinstance(value, np.generic):
         value = value.item()
-    python = name if value is BARE else f"{name}=" if value is ... else f"{name}={value!r:.200}"
+    if value is BARE:
+        python = name
+    elif value is ...:
+        python = f"{name}="
+    else:
+        python = f"{name}={value!r:.200}"
     front_end = _FRONT_END.get()
     return python if front_end is None or not name.isidentifier() else either(python, front_end.option(name, value))
 
 
 def function(name: str) -> str:
-    """Name a public function."""
+    """Spell the name of a public function for a message."""
     front_end = _FRONT_END.get()
     return name if front_end is None else either(name, front_end.function(name))

@@ -10,9 +10,9 @@ T = TypeVar("T")
 def with_progress(
     items: Iterable[T], size: Callable[[T], int], total: int, unit: str, shown: bool | None
 ) -> Iterator[T]:
-    """Pass the items on. By default the bar shows after two seconds, in a terminal or a notebook."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if shown is None else shown):
+    """Yield the items while a bar counts them. If `shown` is None, a terminal or notebook gets it after two seconds."""
+    is_interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (is_interactive if shown is None else shown):
         yield from items
         return
     from tqdm import tqdm  # the text bar also works in notebooks that lack widgets

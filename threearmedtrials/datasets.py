@@ -26,7 +26,7 @@ _BUNDLED = {
 
 
 def _folder() -> Path:
-    """The wheel holds the files in the package; a checkout holds them beside it."""
+    """Return the folder of the data files: inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parent
     return package / "_data" if (package / "_data").is_dir() else package.parent / "datasets"
 
@@ -67,6 +67,11 @@ def load_seizures(source: Literal["bundled", "r"] | None = None, *, long: bool =
     """Seizure counts of 32 patients per arm. The bundled rows are simulated to R's totals, and are not R's.
 
     Means and Poisson tests equal R's, and other results do not. `source="bundled"` silences the warning.
+
+    Examples
+    --------
+    >>> load_seizures("bundled").shape
+    (32, 3)
     """
     return _load("seizures", source, long)
 
@@ -76,6 +81,11 @@ def load_GElesions(source: Literal["bundled", "r"] | None = None, *, long: bool 
 
     They are not R's rows: means and Poisson tests equal R's, and other results do not. `source="bundled"`
     silences the warning.
+
+    Examples
+    --------
+    >>> load_GElesions("bundled", long=True).columns.tolist()
+    ['arm', 'outcome']
     """
     return _load("GElesions", source, long)
 
