@@ -29,7 +29,7 @@ class Interval(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """Two arms on the scale of λ. The test is that the first is better."""
+    """The difference of two arms on the scale of λ, with the test that the first is better."""
 
     estimate: float
     low: float
@@ -79,7 +79,7 @@ def objection(evidence: Evidence, name: str, p_value: float, level: float) -> Ca
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """Answers every further question with the very test that gave a result."""
+    """The evidence and hypothesis behind a result, from which its steps, intervals and comparisons are computed."""
 
     evidence: Evidence
     scale: Scale
@@ -101,11 +101,11 @@ class Analysis:
         return StepResult(step.name, float(statistic), float(p_value), None if df is None else float(df))
 
     def main_result(self) -> StepResult:
-        """Return the main test, or of its sides the one with the larger or an undefined p-value."""
+        """Return the result of the main test. Of two sides, take the one whose p-value is larger or undefined."""
         return max(map(self.test, self.hypothesis.main), key=lambda x: (x.p_value != x.p_value, x.p_value, x.statistic))
 
     def checked_result(self) -> StepResult:
-        """As `main_result`, after the evidence's own checks, and with a warning if T is not finite."""
+        """Check the evidence against the hypothesis, run the main test, and warn if T is not finite."""
         self.evidence.check(self.hypothesis)
         result = self.main_result()
         if math.isnan(result.statistic):
@@ -113,12 +113,12 @@ class Analysis:
         elif math.isinf(result.statistic):
             warn(
                 "T is infinite: the estimated variance is zero, since the outcomes do not vary within the arms.",
-                undermines=self.second_opinion() is None,  # which otherwise has the last word
+                undermines=self.second_opinion() is None,  # a second opinion, if there is one, decides instead
             )
         return result
 
     def verdict(self, level: float, *, confirm: bool = True) -> Verdict:
-        """Run the steps in their order. With `confirm`, the second opinion is asked about each that is shown."""
+        """Test the steps in their order. With `confirm`, the second opinion retests each step that is shown."""
         second = self.second_opinion() if confirm else None
         return decide(self.hypothesis, level, self.test, None if second is None else second.test)
 
@@ -152,7 +152,7 @@ class Analysis:
             caution = f"{unbounded}: on one side this test rejects no value, however far out."
         elif narrow := estimate.too_narrow(limits, tail, self.arms, self.scale.linear):
             caution = narrow
-        elif limits.has_gaps and measure.denominator is not None:  # RML on a log scale always fades far out
+        elif limits.has_gaps and measure.denominator is not None:  # on a log scale RML always has gaps far out
             caution = (
                 "The values that this test does not reject form more than one interval, as can happen with small "
                 "arms. The limits are the ones that agree with the test of the hypothesis."
@@ -173,7 +173,7 @@ class Analysis:
 
     def doubt_of_direction(self, level: float) -> str | None:
         """Return a caution if the treatments look so much worse than placebo that the direction may be wrong."""
-        return WRONG_DIRECTION if self._has_direction and _look_backwards(self._pair_results(), level) else None
+        return WRONG_DIRECTION if self._has_direction and _direction_seems_wrong(self._pair_results(), level) else None
 
     def _pair_results(self) -> dict[str, StepResult]:
         return {name: self.test(Step(name, self.hypothesis.sign * x)) for name, x in self.arms.contrasts.items()}
@@ -208,7 +208,7 @@ class Analysis:
         """Collect what a summary reports."""
         measure, verdict = self.hypothesis.measure, self.verdict(sig_level)
         interval, pairs = self.interval(sig_level), self._pair_results()
-        direction = WRONG_DIRECTION if _look_backwards(pairs, sig_level) else None
+        direction = WRONG_DIRECTION if _direction_seems_wrong(pairs, sig_level) else None
         return Findings(
             hypothesis=self.hypothesis,
             scale=self.scale,
@@ -224,7 +224,7 @@ class Analysis:
         )
 
 
-def _look_backwards(pairs: dict[str, StepResult], level: float) -> bool:
-    """Whether the reference is worse than placebo, and it or the experiment by more than chance."""
+def _direction_seems_wrong(pairs: dict[str, StepResult], level: float) -> bool:
+    """Whether the reference looks worse than placebo, and at least one active arm is significantly worse."""
     experiment, reference = pairs["experiment - placebo"], pairs["reference - placebo"]
     return reference.statistic > 0 and max(experiment.p_value, reference.p_value) > 1 - level

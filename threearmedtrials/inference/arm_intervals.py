@@ -11,7 +11,7 @@ from .hypothesis import Scale
 
 
 class ArmIntervals(NamedTuple):
-    """One value for each arm."""
+    """Each arm's estimate, standard error and confidence limits."""
 
     estimate: Array
     se: Array
@@ -20,9 +20,10 @@ class ArmIntervals(NamedTuple):
 
 
 def arm_intervals(evidence: Evidence, scale: Scale, n: Array, tail: float) -> ArmIntervals:
-    """Return t intervals for means, score intervals for proportions and rates, and otherwise those of the logarithm.
+    """Return t intervals for means, score intervals for proportions and rates, and otherwise log-scale intervals.
 
-    A score interval takes the size at which a plain binomial or Poisson arm has the same variance; `n` if it has none.
+    A score interval uses the size at which a plain binomial or Poisson arm would have the same variance. For an arm
+    without variance it uses `n`.
     """
     outcome, mean, (variance, df) = scale.outcome, scale.as_data(evidence.means), evidence.spread_of_means()
     quantile = -(scipy.special.ndtri(tail) if df is None else scipy.special.stdtrit(df, tail))

@@ -8,7 +8,7 @@ from ..numerics.arrays import ARMS, PAIRED_ARMS, Array
 
 
 class ArmSet(NamedTuple):
-    """The main arms come first: experiment, reference and placebo, or just two. Any further arms follow."""
+    """A model's arms: the main ones (experiment, reference and placebo, or just two), then any further ones."""
 
     #: Each arm's own label.
     labels: tuple[str, ...] = ARMS
@@ -24,7 +24,7 @@ class ArmSet(NamedTuple):
 
     @property
     def pairs(self) -> tuple[tuple[int, int], ...]:
-        """The comparisons: those of the main arms, and then each further arm against placebo and the reference."""
+        """The pairs to compare: the main arms with each other, then each further arm with the control arms."""
         controls = (2, 1) if self.main == 3 else (1,)
         further = ((arm, control) for arm in range(self.main, len(self.labels)) for control in controls)
         return (*(PAIRED_ARMS if self.main == 3 else [(0, 1)]), *further)

@@ -48,7 +48,7 @@ class Spread(NamedTuple):
 class Evidence(ABC):
     """One trial with as many arms as its model, ready to be asked about any contrasts (..., arms)."""
 
-    #: What its test is called.
+    #: The name of the test.
     kind: ClassVar[str] = "Wald-type test"
     #: Whether a ratio of means has a test even if the comparator's mean is 0.
     takes_zero_means: ClassVar[bool] = False
@@ -70,7 +70,7 @@ class Evidence(ABC):
 
     @property
     def methods(self) -> str:
-        """What a report's methods say of how the arms are estimated and compared."""
+        """The sentences for a report's methods on how the arms are estimated and compared."""
         return ""
 
     @abstractmethod
@@ -78,7 +78,7 @@ class Evidence(ABC):
         """Return the variance and degrees of freedom of Σ c·λ, at the estimates and not under a null hypothesis."""
 
     def given_covariates(self, contrast: Array) -> Spread:
-        """As `spread`, without the variance that the sampled covariates of a linear model add to all arms alike.
+        """Return `spread` without the variance that a linear model's sampled covariates add to all arms alike.
 
         SAS and emmeans report least-squares means with this variance.
         """
@@ -96,7 +96,7 @@ class Evidence(ABC):
             return lower_tail(statistic, None if df is None else df + np.zeros_like(statistic))
 
     def test_step(self, contrast: Array, offset: float) -> OneSidedTest:
-        """Test one step of a hypothesis. A method may do that otherwise than by the test behind its intervals."""
+        """Test one step of a hypothesis. A subclass may use another test here than for its intervals."""
         return self.test(contrast, offset)
 
     def among(self, arms: Mask) -> Self:
@@ -104,7 +104,7 @@ class Evidence(ABC):
         return self
 
     def grouped(self, arms: Sequence[int]) -> tuple[Self, Array]:
-        """Take several arms as one. Returns the evidence, and the group's weight on each arm: by default equal ones."""
+        """Treat several arms as one group. Return the evidence and the group's weight on each arm, by default equal."""
         return self, np.isin(range(self.n_arms), arms) / len(arms)
 
     def check(self, hypothesis: Hypothesis) -> None:  # noqa: B027
@@ -120,12 +120,12 @@ class Evidence(ABC):
         return True
 
     def second_opinion(self) -> "Evidence | None":
-        """Return the same trial under a test that holds its level better, if there is one. It must confirm claims."""
+        """Return the evidence under a test that holds its level better and must confirm each claim, or None."""
         return None
 
     @property
     def second_opinion_kind(self) -> SecondOpinion:
-        """What `second_opinion` tests with."""
+        """The kind of test that `second_opinion` uses."""
         return "score test"
 
     @property

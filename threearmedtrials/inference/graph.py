@@ -19,7 +19,7 @@ class Graph(NamedTuple):
         return cls(np.eye(count)[0], np.eye(count, k=1))
 
     def without(self, shown: int) -> "Graph":
-        """Pass on a claim's weight, and lead the paths through it straight on."""
+        """Return the graph once a claim is shown: its weight is passed on, and paths through it become direct."""
         to_it, from_it = self.transitions[:, shown], self.transitions[shown]
         left = (1 - to_it * from_it)[:, None]
         joined = self.transitions + np.outer(to_it, from_it)
@@ -29,7 +29,7 @@ class Graph(NamedTuple):
         return Graph((self.weights + self.weights[shown] * from_it) * others, transitions * np.outer(others, others))
 
     def adjusted(self, p_values: Array) -> Array:
-        """Return the least level at which each claim is shown; infinite if no weight ever reaches it."""
+        """Return the adjusted p-values: the least level that shows each claim, or infinity if no weight reaches it."""
         graph, largest, adjusted = self, 0.0, np.full(len(p_values), np.inf)
         while graph.weights.any():
             quotients = np.divide(p_values, graph.weights, out=np.full(len(p_values), np.inf), where=graph.weights > 0)

@@ -25,7 +25,7 @@ from ..numerics.arrays import (
 
 #: Which arms must first beat placebo.
 Gates = Literal["reference", "experiment", "both"] | None
-#: "bounds" is a claim on any arms of a model. The others are those of experiment, reference and placebo.
+#: "bounds" is a claim on any arms of a model. The other kinds concern experiment, reference and placebo.
 HypothesisKind = Literal["retention", "non-inferiority", "equivalence", "superiority", "bounds"]
 #: The positions of one arm, or of several that are taken together.
 Group = tuple[int, ...]
@@ -49,11 +49,11 @@ class Scale(NamedTuple):
     estimate: str = "mean"
     #: The largest difference that two arms can have: 1 for proportions.
     span: float = np.inf
-    #: Why a margin may be misread on this scale, if it may. A ratio on a scale of logarithms never is.
+    #: A warning that a margin may be misread on this scale, or "". It does not apply to a ratio of geometric means.
     margin_doubt: str = ""
     #: What the estimates are: each arm's own, hazard ratios to one arm, or figures from elsewhere of an unknown kind.
     basis: Literal["own", "hazard ratios", "unknown"] = "own"
-    #: Why a ratio of the arms' means cannot be tested, if it cannot.
+    #: The error message if a ratio of the arms' means cannot be tested, or "".
     ratio_refusal: str = ""
 
     @classmethod
@@ -70,7 +70,7 @@ class Scale(NamedTuple):
         return cls("mean logarithm", False, ratio, False, "lognormal", "geometric mean")
 
     def as_data(self, means: Array) -> Array:
-        """Turn means of the analysed outcome into those of the data: mean logarithms into geometric means."""
+        """Return means on the data's scale: mean logarithms become geometric means."""
         return self.ratio.of(means) if self.outcome == "lognormal" and self.ratio else means
 
 
@@ -103,7 +103,7 @@ class Measure(NamedTuple):
     ratio: Ratio | None = None
     #: Whether it is a quotient of means that cannot be negative.
     nonnegative: bool = False
-    #: Why a quotient may have no limits, and why no value.
+    #: The reasons that messages give if a quotient has no confidence limits, and if it has no estimate.
     unbounded: str = ""
     undefined: str = ""
 
@@ -148,18 +148,18 @@ class Hypothesis:
     gates: Gates = None
     #: The arms that the claim is about, and those against which they are compared.
     compared: tuple[Group, Group] = ((0,), (1,))
-    #: Whether this is a margin on the ratio of means, which must be positive, or else `negative`.
+    #: Whether the margin is on a ratio of means. The means must then be positive, or negative if `negative` is set.
     needs_positive_means: bool = False
     negative: bool = False
     #: Given if the gates have a level of their own.
     gate_level: float | None = None
 
     def levels(self, level: float) -> list[float]:
-        """Return each step's level, given that of the main test."""
+        """Return each step's level, given the main test's `level`."""
         return [self.gate_level or level] * len(self.gate_arms) + [level] * len(self.main)
 
     def gated(self, gates: Gates) -> Hypothesis:
-        """Put other tests against placebo first."""
+        """Return the same hypothesis with these `gates`, its tests against placebo."""
         return self if gates == self.gates else replace(self, gates=gates)
 
     def widened(self, arms: int) -> Hypothesis:
@@ -217,7 +217,7 @@ class Hypothesis:
 
     @property
     def needs_gate(self) -> bool:
-        """Whether a trial that cannot tell treatments apart could satisfy it."""
+        """Whether a trial that cannot tell treatments apart could satisfy the main test."""
         return self.kind == "retention" or self.admits_equal_arms
 
     def admits(self, means: Array) -> Mask:
@@ -244,7 +244,9 @@ def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
     return Hypothesis("retention", (step,), RETENTION, (delta,), region, sign, scale.name, "reference", "reference")
 
 
-def _fixed(measure: Measure, bounds: tuple[float, float], scale: Scale, sign: float, equivalence: bool) -> Hypothesis:
+def _margin_hypothesis(
+    measure: Measure, bounds: tuple[float, float], scale: Scale, sign: float, equivalence: bool
+) -> Hypothesis:
     """Build a margin's steps from the measure's value on the worse side, and on the better side."""
     worse, better = bounds
     not_worse = measure.step("non-inferiority", worse, sign)
@@ -259,7 +261,7 @@ def _fixed(measure: Measure, bounds: tuple[float, float], scale: Scale, sign: fl
 def fixed_difference(difference: float, scale: Scale, sign: float, equivalence: bool) -> Hypothesis:
     """The experiment is within `difference` of the reference, on the scale of λ."""
     bounds = sign * difference, -sign * difference
-    return _fixed(Measure("difference", EXPERIMENT_VS_REFERENCE), bounds, scale, sign, equivalence)
+    return _margin_hypothesis(Measure("difference", EXPERIMENT_VS_REFERENCE), bounds, scale, sign, equivalence)
 
 
 def ratio_of_means(first: Array, second: Array, scale: Scale, comparator: str = "the reference") -> Measure:
@@ -274,10 +276,10 @@ def fixed_ratio(ratio: float, scale: Scale, sign: float, equivalence: bool, nega
     if scale.ratio is not None:
         offset = sign * abs(scale.ratio.per_log) * float(np.log(ratio))
         measure = Measure(scale.ratio.name, EXPERIMENT_VS_REFERENCE, ratio=scale.ratio)
-        return _fixed(measure, (offset, -offset), scale, sign, equivalence)
+        return _margin_hypothesis(measure, (offset, -offset), scale, sign, equivalence)
     higher_is_better = (sign < 0) != scale.reverses
     bounds = (1 / ratio, ratio) if higher_is_better != negative else (ratio, 1 / ratio)
-    hypothesis = _fixed(ratio_of_means(np.eye(3)[0], np.eye(3)[1], scale), bounds, scale, sign, equivalence)
+    hypothesis = _margin_hypothesis(ratio_of_means(np.eye(3)[0], np.eye(3)[1], scale), bounds, scale, sign, equivalence)
     return replace(hypothesis, needs_positive_means=True, negative=negative)
 
 

@@ -13,8 +13,9 @@ from .evidence import Evidence
 from .hypothesis import Measure
 from .inversion import invert
 
-# With fewer events in an arm, an interval of means is compared with the score interval, which may reach this much
-# further. On other scales it takes twice the events, and the score test's p-value at a limit may be this many tails.
+# With fewer than `_FEW_EVENTS` in an arm, an interval of means is compared with the score interval, which may reach
+# `_FURTHER` times as far. On other scales the comparison is made below twice as many events, and the score test's
+# p-value at a limit may be `_FURTHER` times the tail probability.
 _FEW_EVENTS, _FURTHER = 5, 1.5
 # A ratio of rates can be tested this close to 0, but not at 0.
 _ALMOST_ZERO = 1e-9
@@ -66,7 +67,7 @@ class MeasureEstimate:
         return self._error(self.measure.numerator)
 
     def _rough_error(self, value: float) -> float:
-        """Return the unit in which to walk away from the estimate."""
+        """Return a rough standard error, which sets the step size of the search for the limits."""
         measure, error = self.measure, self.standard_error
         if measure.denominator is not None:  # the delta method, without the covariance
             error = np.hypot(error, value * self._error(measure.denominator)) / abs(self._divisor)
@@ -119,7 +120,7 @@ class MeasureEstimate:
         return float(self._p_values(ends[finite], sides[finite]).max()) if finite.any() else 0.0
 
     def too_narrow(self, limits: Limits, tail: float, arms: ArmSet, is_linear: bool) -> str | None:
-        """Object to an interval that is clearly shorter than the score interval, as happens with few events."""
+        """Return a caution if the interval is clearly shorter than the score interval, as happens with few events."""
         events, second = np.where(self.measure.arms, self.evidence.events, np.inf), self.evidence.second_opinion()
         if second is None or events.min() >= (_FEW_EVENTS if is_linear else 2 * _FEW_EVENTS):
             return None

@@ -30,11 +30,12 @@ def invert(
     """
 
     def rejection(distance: Array, side: Array) -> Array:
+        """Return a number that is positive where the test rejects. A p-value of NaN or of `tail` rejects nothing."""
         p = p_value(centre + side * distance, side)
         return np.where(p == tail, -1e-300, np.nan_to_num(tail - p, nan=-1.0))
 
     to_anchor = np.maximum(_SIDES * (np.array([min(anchors), max(anchors)]) - centre), 0.0)
-    for steps in [_FAR_STEPS] if far else [_STEPS[_STEPS < 4], _STEPS]:  # far points are dear, and seldom needed
+    for steps in [_FAR_STEPS] if far else [_STEPS[_STEPS < 4], _STEPS]:  # far points are slow, and seldom needed
         distances = np.sort(np.column_stack((np.tile(unit * steps, (2, 1)), to_anchor)), axis=1)
         rejected = rejection(distances.ravel(), _SIDES.repeat(distances.shape[1])).reshape(distances.shape) > 0
         rejected &= distances > 0
@@ -46,6 +47,7 @@ def invert(
     reach = np.full(2, np.inf)
     sides = np.flatnonzero(rejected.any(axis=1))
     if len(sides):
+        # Each limit lies between the first rejected distance and the one before it.
         first = rejected[sides].argmax(axis=1)
         low, high = distances[sides, first - 1], distances[sides, first]
         with np.errstate(all="ignore"):

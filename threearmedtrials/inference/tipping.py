@@ -21,7 +21,7 @@ class Shiftable(ABC):
     @property
     @abstractmethod
     def can_shift(self) -> bool:
-        """Whether it knows of missing outcomes."""
+        """Whether there are missing outcomes to shift."""
 
     @property
     @abstractmethod
@@ -34,7 +34,7 @@ class Shiftable(ABC):
 
     @abstractmethod
     def least_failing_shift(self, analysis: Analysis, level: float, direction: Array) -> float:
-        """Return the size of the least shift in a direction at which a step fails, given that none does without."""
+        """Return the least shift in a direction at which a step fails, given that all steps pass without a shift."""
 
     @abstractmethod
     def shifts_to_show(self, first: Array, second: Array, tipping: float) -> tuple[Array, Array]:
@@ -42,7 +42,7 @@ class Shiftable(ABC):
 
 
 class ShiftedTest(NamedTuple):
-    """The steps at one pair of shifts: that of the arm which the claim is about, and that of its comparator."""
+    """The result at one pair of shifts: of the arm that the claim is about, and of its comparator."""
 
     experiment_shift: float
     reference_shift: float

@@ -25,7 +25,7 @@ class StepResult(NamedTuple):
 
 
 class StepVerdict(NamedTuple):
-    """What became of one step."""
+    """The decision on one step."""
 
     result: StepResult
     level: float
@@ -38,7 +38,7 @@ class StepVerdict(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """What became of a hypothesis's steps: its gates, and then the one or two sides of its main test."""
+    """The decisions on a hypothesis's steps: its gates, and then the one or two sides of its main test."""
 
     gates: list[StepVerdict]
     main: list[StepVerdict]

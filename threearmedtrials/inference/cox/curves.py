@@ -21,7 +21,7 @@ def with_near_ties_joined(arms: Sequence[Array]) -> list[Array]:
 
 
 class Curve(NamedTuple):
-    """One entry for each distinct time."""
+    """A Kaplan–Meier curve, with one entry for each distinct time."""
 
     time: Array
     at_risk: Index
@@ -31,19 +31,19 @@ class Curve(NamedTuple):
 
     @property
     def median(self) -> float:
-        """NaN if the curve stays above a half. If it rests on a half, the middle of that stretch, as in R."""
+        """The median time; NaN if the curve stays above ½. If it is flat at ½, the middle of that stretch, as in R."""
         reached, passed = (self.time[self.survival <= 0.5 + slack] for slack in (1e-9, -1e-9))
         if not len(reached):
             return np.nan
         return float(reached[0] + passed[0]) / 2 if len(passed) else float(reached[0])
 
     def at_risk_at(self, times: Array) -> Index:
-        """Count the patients whose time is at least each of these."""
+        """Count the patients at risk at each of `times`."""
         return np.append(self.at_risk, 0)[np.searchsorted(self.time, times * (1 - _ROUNDING))]
 
 
 def kaplan_meier(time: Array, event: Array) -> Curve:
-    """Estimate one curve."""
+    """Estimate a survival curve as the running product of 1 − events / patients at risk."""
     distinct, position, leaving = np.unique(time, return_inverse=True, return_counts=True)
     events = np.bincount(position, event).astype(np.intp)
     at_risk = leaving[::-1].cumsum()[::-1]

@@ -33,19 +33,20 @@ def _weighted_products(x: Array, weights: Array) -> Array:
     return reduce(np.add, ((x[rows].T * weights[rows]) @ x[rows] for rows in blocks))
 
 
-class _Point:
+class _PartialLikelihood:
     """The partial likelihood at some coefficients."""
 
     def __init__(self, sets: RiskSets, coefficients: Array) -> None:
         self.sets, self.coefficients = sets, coefficients
+        # A shift within a stratum cancels in the partial likelihood.
         eta = sets.strata.centred(sets.x @ coefficients)
         self.risk = np.exp(eta)
         self.total = sets.at_risk(self.risk)
-        # One column at a time, which stays in the processor's cache.
+        # The risk-weighted mean of x in each event's risk set. One column at a time stays in the processor's cache.
         self.expected = np.empty((len(sets.events), len(coefficients)), order="F")
         for column, mean in zip(sets.x.T, self.expected.T, strict=True):
             np.divide(sets.at_risk(self.risk * column), self.total, out=mean)
-        self.height = float(eta[sets.events].sum() - np.log(self.total).sum())
+        self.log_likelihood = float(eta[sets.events].sum() - np.log(self.total).sum())
 
     def score(self, weights: Array) -> Array:
         """Return the weighted sum of Schoenfeld's residuals."""
@@ -55,12 +56,13 @@ class _Point:
 
     def information(self, weights: Array) -> Array:
         """Return the weighted sum of the covariances of x in the risk sets."""
+        # Each covariance is E[xxᵀ] − E[x]E[x]ᵀ. The first term is summed by patient, so no matrix per event is needed.
         exposure = self.risk * self.sets.while_at_risk(weights / self.total)
         return _weighted_products(self.sets.x, exposure) - _weighted_products(self.expected, weights)
 
 
 def _design(arm: Index, covariates: Sequence[Covariate], others: Sequence[int], main: int) -> tuple[Array, list[str]]:
-    """Return the centred covariates, then a column for each of the arms `others`, and whose each column is."""
+    """Return the centred design, covariates first and then the arms `others`, and the name behind each column."""
     columns: list[Any] = []
     owners: list[str] = []
     for name, values, levels in covariates:
@@ -81,7 +83,10 @@ def _refuse_arms_without_events(event: Array, arm: Index, arms: ArmSet) -> None:
 
 
 def _informative(event: Array, covariates: Sequence[Covariate]) -> tuple[Mask, list[Covariate]]:
-    """A level without events has the coefficient −∞. In that limit its patients are in no risk set."""
+    """Return the patients and covariates that are left once the levels without events are set aside.
+
+    Such a level has the coefficient −∞, and in that limit its patients are in no risk set.
+    """
     kept, levels = informative_patients(event, covariates, bounded=False)
     if not levels:
         return kept, list(covariates)
@@ -94,7 +99,8 @@ def _informative(event: Array, covariates: Sequence[Covariate]) -> tuple[Mask, l
 
 
 def _drop_redundant_columns(sets: RiskSets, owners: list[str]) -> list[str]:
-    information = _Point(sets, np.zeros(len(owners))).information(np.ones(len(sets.events)))
+    """Remove from `sets.x` the columns that add no information, and return the names behind the others."""
+    information = _PartialLikelihood(sets, np.zeros(len(owners))).information(np.ones(len(sets.events)))
     varies = np.diag(information) > 1e-10 * len(sets.events)
     kept = independent_columns(information * np.outer(varies, varies))
     if not kept[np.isin(owners, (_ARMS, _FURTHER_ARMS))].all():
@@ -111,9 +117,9 @@ def _drop_redundant_columns(sets: RiskSets, owners: list[str]) -> list[str]:
     return [owner for owner, keep in zip(owners, kept, strict=True) if keep]
 
 
-def _maximise(sets: RiskSets, owners: Sequence[str]) -> tuple[_Point, Array]:
-    """Return the maximum and the information there. Without a maximum, the steps never become small."""
-    ones, point = np.ones(len(sets.events)), _Point(sets, np.zeros(len(owners)))
+def _maximise(sets: RiskSets, owners: Sequence[str]) -> tuple[_PartialLikelihood, Array]:
+    """Return the likelihood at its maximum, and the information there. Without a maximum the steps stay large."""
+    ones, point = np.ones(len(sets.events)), _PartialLikelihood(sets, np.zeros(len(owners)))
     for _ in range(_MAX_STEPS):
         information = point.information(ones)
         try:
@@ -122,9 +128,11 @@ def _maximise(sets: RiskSets, owners: Sequence[str]) -> tuple[_Point, Array]:
             break
         if np.abs(step).max() < 1e-8 and np.linalg.eigvalsh(information)[0] > 1e-8:
             return point, information
+        # Halve Newton's step until the likelihood does not fall, but for rounding.
         for _ in range(30):
-            found = _Point(sets, point.coefficients + step)
-            if np.isfinite(found.height) and found.height >= point.height - 1e-12 * abs(point.height):
+            found = _PartialLikelihood(sets, point.coefficients + step)
+            floor = point.log_likelihood - 1e-12 * abs(point.log_likelihood)
+            if np.isfinite(found.log_likelihood) and found.log_likelihood >= floor:
                 point = found
                 break
             step = step / 2
@@ -134,12 +142,13 @@ def _maximise(sets: RiskSets, owners: Sequence[str]) -> tuple[_Point, Array]:
     )
 
 
-def _trend_p_values(point: _Point, information: Array, owners: Sequence[str]) -> dict[str, float]:
+def _trend_p_values(point: _PartialLikelihood, information: Array, owners: Sequence[str]) -> dict[str, float]:
     """Grambsch and Therneau's (1994) score tests for a log hazard ratio that drifts along the Kaplan–Meier curve."""
     sets = point.sets
     curve = kaplan_meier(sets.time, sets.event)
     survival_before = np.append(1.0, curve.survival)[np.searchsorted(curve.time, sets.time[sets.events])]
     drift = survival_before - survival_before.mean()
+    # The score for adding the term x·drift, and its variance given that the coefficients are estimated.
     score, cross = point.score(drift), point.information(drift)
     variance = point.information(drift**2) - cross @ np.linalg.solve(information, cross)
     p_values = {}
@@ -173,14 +182,14 @@ class CoxModel(NamedTuple):
 
     evidence: HazardEvidence
     log_likelihood: float
-    #: Of the test that the arms' hazards are proportional.
+    #: The p-value of the test that the arms' hazards are proportional.
     proportional_p_value: float
 
 
 def fit_model(
     samples: Sequence[Array], covariates: Sequence[Covariate], strata: Index | None, efron: bool, arms: ArmSet
 ) -> CoxModel:
-    """Fit each arm's times and event flags. The last main arm is the base of the hazard ratios."""
+    """Fit the Cox model to each arm's times and event flags. The last main arm is the base of the hazard ratios."""
     time, event = np.concatenate(samples, axis=1)
     arm = np.repeat(range(len(samples)), [outcomes.shape[1] for outcomes in samples])
     _refuse_arms_without_events(event, arm, arms)
@@ -200,4 +209,4 @@ def fit_model(
     drifting = range(arms.main, len(samples)) if p_values.get(_FURTHER_ARMS, 1.0) < _NOT_PROPORTIONAL else ()
     covariance = picks @ np.linalg.inv(information) @ picks.T
     evidence = HazardEvidence(0.0 - picks @ point.coefficients, covariance, drifting=tuple(drifting))
-    return CoxModel(evidence, point.height, p_values[_ARMS])
+    return CoxModel(evidence, point.log_likelihood, p_values[_ARMS])

@@ -15,13 +15,14 @@ class _Strata:
     def __init__(self, firsts: Index, count: int) -> None:
         self.firsts, self.lengths = firsts, np.diff(firsts, append=count)
         self.blocks = []
+        # Lengths in one class differ by less than a factor of 2. Padding points at row `count`, which holds a zero.
         classes = np.ceil(np.log2(self.lengths))
         for members in (classes == size for size in np.unique(classes) if len(firsts) > 1):
             steps = np.arange(self.lengths[members].max())
             self.blocks.append(np.where(steps < self.lengths[members, None], firsts[members, None] + steps, count))
 
     def running(self, values: Array, direction: int = 1) -> Array:
-        """Sum down the rows, or for the direction −1 up."""
+        """Return running sums within each stratum: down the rows, or up them if `direction` is −1."""
         if not self.blocks:
             return values[::direction].cumsum()[::direction]
         padded, sums = np.append(values, 0.0), np.empty(len(values) + 1)
@@ -40,7 +41,8 @@ class RiskSets:
 
     def __init__(self, time: Array, event: Array, stratum: Index, x: Array, efron: bool) -> None:
         order = np.lexsort((-time, stratum))
-        self.time, self.event, self.x, stratum = time[order], event[order], x.T.take(order, axis=1).T, stratum[order]
+        self.time, self.event, stratum = time[order], event[order], stratum[order]
+        self.x = x.T.take(order, axis=1).T  # keeps each column contiguous
         new_stratum = np.append(True, np.diff(stratum) != 0)
         new_time = new_stratum | np.append(True, np.diff(self.time) != 0)
         self.strata = _Strata(np.flatnonzero(new_stratum), len(time))
@@ -52,7 +54,7 @@ class RiskSets:
         # Efron takes away, for the k-th of d tied events, k/d of the weight of all d.
         rank = np.arange(len(self.events)) - np.searchsorted(self.event_group, self.event_group)
         together = np.bincount(self.event_group)[self.event_group]
-        self.removed = rank / together * efron
+        self.removed = rank / together if efron else np.zeros(len(rank))
         self.set_ends = self.lasts[self.event_group]
         #: The events that Efron's rule touches, their rows, and the number of the tie that each is in.
         self.tied = np.flatnonzero((together > 1) & efron)
@@ -69,4 +71,5 @@ class RiskSets:
         by_row = np.zeros(len(self.time))
         by_row[self.events] = values
         sums = self.strata.running(by_row, -1)[self.firsts[self.group]]
+        # Under Efron's rule a patient with a tied event is only partly in the risk sets of that tie.
         return sums - self.event * np.bincount(self.event_group, values * self.removed, len(self.firsts))[self.group]

@@ -16,7 +16,7 @@ from ..hypothesis import Hypothesis, Scale
 class SmallSample(NamedTuple):
     """Satterthwaite's degrees of freedom of any contrast, 2 (cᵀΦc)² / Var(cᵀΦ̂c)."""
 
-    #: Φ, and the covariance (arms, arms, arms, arms) of its estimated entries.
+    #: Φ, the covariance of the arms' estimates, and the covariance (arms, arms, arms, arms) of Φ's estimated entries.
     covariance: Array
     uncertainty: Array
 

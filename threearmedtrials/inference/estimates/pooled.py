@@ -1,4 +1,4 @@
-"""Rubin's rules."""
+"""Pooling the analyses of imputed data sets by Rubin's rules."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,10 +13,12 @@ from ..wald.evidence import RescaledEvidence
 def _rubin(estimates: Array, spreads: Sequence[Spread]) -> Spread:
     """Pool over the first axis, with the degrees of freedom of Barnard and Rubin (1999)."""
     m = len(estimates)
+    # The total variance is the mean variance within the data sets, plus (1 + 1/m) times that between them.
     between = (1 + 1 / m) * estimates.var(axis=0, ddof=1)
     variance = np.mean([spread.variance for spread in spreads], axis=0) + between
     with np.errstate(all="ignore"):
         share = np.nan_to_num(between / variance)
+        # 1/df is the sum of the reciprocals of Rubin's df and, in a finite sample, the observed-data df.
         inverse_df = share**2 / (m - 1)
         if finite := [spread.df for spread in spreads if spread.df is not None]:
             complete = np.mean(finite, axis=0)
@@ -71,7 +73,7 @@ class PooledEvidence(Evidence):
         within = np.mean([part.spread(each_arm).variance for part in self.parts], axis=0)
         whole = self.spread(each_arm).variance
         share = np.divide(within, whole, out=np.ones_like(whole), where=whole > 0)
-        return np.where(whole > 0, share, share.min())  # the base of the ratios is in the others' variance
+        return np.where(whole > 0, share, share.min())  # the base arm of ratios has no variance of its own
 
     @property
     def events(self) -> Array:

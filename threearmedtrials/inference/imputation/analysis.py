@@ -22,7 +22,7 @@ _BATCH_VALUES = 2**19
 
 
 class ImputationPlan(NamedTuple):
-    """For each patient the strategy and the first visit after the event; for each arm the shift of its imputations."""
+    """Each patient's strategy and first visit after the intercurrent event, and each arm's shift `delta`."""
 
     strategy: Index
     event: Index
@@ -37,27 +37,30 @@ class Imputation(NamedTuple):
     evidence: ImputedEvidence
     #: The model behind the imputations.
     fit: MixedModelFit
-    #: (patients, visits).
+    #: The outcomes (patients, visits), with the missing ones imputed.
     completed: Array
 
 
 class _Imputer:
-    """Completes outcomes, which are centred, under a batch of models."""
+    """Imputes centred outcomes by their conditional means, under each of a batch of models."""
 
     def __init__(self, y: Array, z: Array, arms: int, plan: ImputationPlan) -> None:
         self.y, self.z, self.on_placebo = np.nan_to_num(y), z, z.copy()
         self.on_placebo[:, :arms] = np.eye(arms)[plan.placebo]
+        # Patients with the same missed visits, strategy and event form a group, which shares its coefficients.
         keys, group = np.unique(np.column_stack((np.isnan(y), plan.strategy, plan.event)), axis=0, return_inverse=True)
         self.group, self.seen = group.ravel(), keys[:, :-2] == 0
         mixtures = [matrices(strategy, event, y.shape[1]) for strategy, event in keys[:, -2:].tolist()]
         self.own, self.placebo = np.array(mixtures).swapaxes(0, 1)
 
     def rows(self) -> Array:
-        """Return what an imputed outcome is linear in."""
+        """Return each patient's predictors: the observed outcomes, the design row, and that row as if on placebo."""
         return np.hstack((self.y, self.z, self.on_placebo))
 
     def coefficients(self, models: Models, weights: Array) -> Array:
-        """Return those of `rows` (batch, groups, columns) that give the `weights`' average of the completed visits."""
+        """Return the coefficients (batch, groups, columns) that turn `rows` into the completed visits' average."""
+        # The conditional mean is μ + ΣΩ(y − μ), where Ω is the inverse of Σ over the observed visits, padded with 0.
+        # So its average with the weights w has the coefficients wᵀΣΩ on y, and wᵀ − wᵀΣΩ on μ.
         incomplete = (weights * ~self.seen).any(axis=1)
         on_outcomes = np.tile(weights, (len(models.sigma), len(self.seen), 1))
         omega = inverses(models.sigma, self.seen[incomplete])
@@ -66,7 +69,7 @@ class _Imputer:
         return np.concatenate([on_outcomes, *(x @ models.means.swapaxes(1, 2) for x in on_means)], axis=2)
 
     def completed(self, models: Models, weights: Array) -> Array:
-        """Return every patient's average under one model."""
+        """Return each patient's weighted average of the completed visits, under a single model."""
         return (self.rows() * self.coefficients(models, weights)[0, self.group]).sum(axis=1)
 
 
@@ -78,22 +81,24 @@ class _Ancova:
         self.inverse = np.linalg.inv(self.x.T @ self.x)
 
     def means(self, products: Array) -> Array:
-        """Take Xᵀy for several outcomes (columns, outcomes). The covariates are centred."""
+        """Return the arms' means from Xᵀy (columns, outcomes). With centred covariates they are the first terms."""
         return (self.inverse @ products)[: self.arms].T
 
     def means_without(self, patients: Index, products: Array, own: Array) -> Array:
-        """As `means`, without each patient, whose `own` outcomes are among the products."""
+        """Return the arms' means without each of `patients` in turn. `products` still include their `own` outcomes."""
         x, coefficients = self.x[patients], self.inverse @ products
+        # Leaving a row out moves least squares coefficients by −(XᵀX)⁻¹x · residual / (1 − leverage).
         pull = x @ self.inverse
         free = 1 - (pull * x).sum(axis=1, keepdims=True)  # 0 for a patient with a coefficient of their own
         residuals = own - np.einsum("bc,bco->bo", x, coefficients)
         coefficients -= pull[:, :, None] * np.divide(residuals, free, out=0 * own, where=free > 1e-9)[:, None]
+        # The covariates' means move too, by −x / (n − 1), and the arms' means are taken at that new point.
         moved_centre = -np.einsum("bc,bco->bo", x[:, self.arms :], coefficients[:, self.arms :]) / (len(self.x) - 1)
         return coefficients[:, : self.arms].swapaxes(1, 2) + moved_centre[:, :, None]
 
 
 def _refuse_unknown_means(solution: Solution) -> None:
-    """Every missing outcome needs its mean, and its covariance with the observed ones."""
+    """Refuse a model that lacks a missing outcome's mean, or its covariance with the observed outcomes."""
     trial, design, counts, kept, *_ = solution.problem
     if not counts.all():
         raise ValueError(
@@ -102,7 +107,8 @@ def _refuse_unknown_means(solution: Solution) -> None:
         )
     per_visit = sum(covariate.columns for covariate in trial.by_visit)
     determined = kept[counts.size :][: per_visit * len(counts)].reshape(len(counts), per_visit).sum(axis=1)
-    needed = independent_columns((z := design.z[:, : design.varying]).T @ z).sum() - trial.arms
+    z = design.z[:, : design.varying]
+    needed = independent_columns(z.T @ z).sum() - trial.arms
     if (determined < needed).any():
         raise ValueError(
             f"At the visit {trial.labels[int(determined.argmin())]!r} a level of a covariate with a coefficient for "
@@ -123,13 +129,18 @@ def impute(
     name_of: Callable[[int], str],
     progress: Progress,
 ) -> Imputation:
-    """Analyse the average of the `target` visits. `name_of` names a patient, and `progress` passes the batches on."""
+    """Impute, and analyse the average of the `target` visits.
+
+    `name_of` names a patient in errors, and `progress` wraps the loop over the jackknife's batches.
+    """
     y, z, count = trial.outcomes(), build_design(trial).z, len(trial.arm)
+    # Unless the strategy is MAR, outcomes after the event stay out of the imputation model, but are still analysed.
     is_after_event = (trial.visit >= plan.event[trial.patient]) & (plan.strategy[trial.patient] != MAR)
     modelled = trial._replace(y=np.where(is_after_event, np.nan, trial.y))
     if not (present := np.isfinite(modelled.outcomes()).any(axis=0)).all():
         raise ValueError(f"Every outcome at the visit {trial.labels[int(present.argmin())]!r} comes after an event.")
-    problem, weights = prepare(modelled), np.isin(range(y.shape[1]), target) / len(target)
+    problem = prepare(modelled)
+    weights = np.isin(range(y.shape[1]), target) / len(target)
     imputer, ancova = _Imputer(y - problem.centre, z, trial.arms, plan), _Ancova(z, trial.arms)
     rows, order = imputer.rows(), imputer.group.argsort(kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(imputer.group[order])) + 1)
@@ -139,6 +150,7 @@ def impute(
     delta_sums = ancova.x.T @ per_delta
 
     def without_each(patients: Index, refitter: Refitter) -> Array:
+        """Return the jackknife's estimates: refit, impute and analyse without each of these patients."""
         coefficients = imputer.coefficients(refitter.without_each(patients), weights)
         own = (rows[patients] * coefficients[np.arange(len(patients)), imputer.group[patients]]).sum(axis=1)
         sums = np.tensordot(coefficients, group_sums, ([1, 2], [0, 2]))[..., None]
@@ -156,6 +168,7 @@ def impute(
         batches = np.array_split(np.arange(count), min(1 + count * per_refit // _BATCH_VALUES, count))
         with np.errstate(all="ignore"):
             left_out = np.concatenate([without_each(batch, refitter) for batch in progress(batches, count)])
+        # The jackknife's covariance: (n − 1) / n times the sum of squares of the leave-one-out estimates.
         covariance = (count - 1) * np.cov(left_out.reshape(count, -1), rowvar=False, ddof=0)
 
         is_from_placebo = np.isin(plan.strategy, FROM_PLACEBO) & (plan.event < len(weights)) & per_delta.any(axis=1)

@@ -23,7 +23,7 @@ def with_shifts(parts: Array, joint_covariance: Array, shifts: Array) -> tuple[A
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ImputedEvidence(NormalEvidence, Shiftable):
-    """One jackknife gives the analysis for every shift."""
+    """The arms' means after imputation. They are linear in the shifts, so one jackknife serves every shift."""
 
     #: The arms' means without any shift, and then what a shift of 1 in each arm adds: (1 + arms, arms).
     parts: Array
@@ -76,7 +76,8 @@ class ImputedEvidence(NormalEvidence, Shiftable):
 
         The variance is quadratic in s, so s is a root of the quadratic (a + b·s)² − z²·variance.
         """
-        now, slope = (np.kron(mix, step.contrast) for mix in (np.append(1.0, self.delta), np.append(0.0, direction)))
+        now = np.kron(np.append(1.0, self.delta), step.contrast)
+        slope = np.kron(np.append(0.0, direction), step.contrast)
         a, b = now @ self.parts.ravel() - step.offset, slope @ self.parts.ravel()
         spread = scipy.special.ndtri(level) ** 2 * self.joint_covariance
         roots = np.roots(
@@ -89,6 +90,7 @@ class ImputedEvidence(NormalEvidence, Shiftable):
         return min(self._first_failure(direction, step, its_level) for step, its_level in steps)
 
     def shifts_to_show(self, first: Array, second: Array, tipping: float) -> tuple[Array, Array]:
+        # Show twice the tipping point, or two standard deviations without one, rounded up to one significant digit.
         reach = 2 * (abs(tipping) if 0 < abs(tipping) < np.inf else self.unit)
         digit = 10 ** np.floor(np.log10(reach))
         step = np.ceil(reach / digit) * digit / 20

@@ -1,7 +1,7 @@
 """The repeated-measures model without each patient in turn.
 
 Leaving a patient out takes one term from each sum, and moves the optimum little. So a batch of refits takes steps with
-the full fit's Hessian. One that does not settle is fitted on its own.
+the full fit's Hessian. A refit that does not converge that way is fitted on its own.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _SETTLED = 1e-11
 
 
 class Models(NamedTuple):
-    """A batch of fits: each B for which zᵀB is a patient's centred means, and the covariances up to a factor."""
+    """A batch of fits. A patient's centred means are zᵀ·`means`, and `sigma` is the covariance up to a factor."""
 
     means: Array
     sigma: Array
@@ -40,7 +40,7 @@ class _LeftOut(NamedTuple):
     pattern: Index
     x: Array
     y: Array
-    #: Projects on the coefficients that only this patient informs, such as a site's of one.
+    #: The projection on the coefficients that only this patient informs, such as that of a site with one patient.
     alone: Array
 
     def take(self, rows: Index) -> "_LeftOut":
@@ -48,7 +48,7 @@ class _LeftOut(NamedTuple):
 
 
 class Refitter:
-    """Fits one solution again."""
+    """Refits a solution with one patient left out at a time."""
 
     def __init__(self, solution: Solution, name_of: Callable[[int], str]) -> None:
         self.problem, self.structure, self.optimum = solution.problem, solution.structure, solution.optimum
@@ -69,6 +69,7 @@ class Refitter:
     def _left_out(self, patients: Index) -> _LeftOut:
         z, seen = self.problem.design.z, self.seen[patients]
         x = np.einsum("bz,czv->bvc", z[patients], self.basis) * seen[:, :, None]
+        # A leverage of 1 marks a direction of the coefficients that no other patient informs.
         leverages, directions = np.linalg.eigh(x @ self.inverse_gram @ x.transpose(0, 2, 1))
         alone = np.zeros((len(x), *self.inverse_gram.shape))
         for row in np.flatnonzero(leverages[:, -1] > 1 - 1e-8).tolist():
@@ -84,19 +85,23 @@ class Refitter:
         return _LeftOut(pattern, x, np.nan_to_num(self.problem.residuals[patients]), alone)
 
     def _gradient(self, theta: Array, out: _LeftOut) -> tuple[Array, Array]:
-        """Return that of each refit's deviance, and its coefficients."""
+        """Return the gradient in θ of each refit's REML deviance, and each refit's coefficients."""
         sums, omega = self.sums, inverses(self.structure.matrix(theta), self.sums.seen)
-        own, by_pattern, x_t = omega[np.arange(len(theta)), out.pattern], omega.swapaxes(0, 1), out.x.transpose(0, 2, 1)
+        own = omega[np.arange(len(theta)), out.pattern]
+        by_pattern, x_t = omega.swapaxes(0, 1), out.x.transpose(0, 2, 1)
+        # Generalised least squares on the sums less the patient's terms. Adding `alone` keeps the matrix invertible.
         phi = np.linalg.inv(sums.cross(by_pattern) - x_t @ own @ out.x + out.alone).astype(float)
         coefficients = (phi @ (sums.cross_with(by_pattern, sums.zy)[..., None] - x_t @ own @ out.y[..., None]))[..., 0]
         squares = sums.residuals(coefficients)[1] + sums.fitted_variance(phi)
         residual = out.y[..., None] - out.x @ coefficients[..., None]
         own_squares = residual @ residual.transpose(0, 2, 1) + out.x @ phi @ x_t
+        # ∂deviance/∂Σ sums Ω − Ω(rrᵀ + XΦXᵀ)Ω over all patients; the left-out patient's term is then taken away.
         by_entry = np.einsum("p,bpst->bst", sums.patients, omega) - (omega @ squares @ omega).sum(axis=1)
         by_entry -= own - own @ own_squares @ own
         return np.einsum("bkst,bst->bk", self.structure.derivatives(theta), by_entry), coefficients
 
-    def _on_its_own(self, patient: int, alone: Array) -> tuple[Array, Array]:
+    def _refit_in_full(self, patient: int, alone: Array) -> tuple[Array, Array]:
+        """Return θ and the coefficients without one patient, from new sums and with their own Hessian."""
         problem, others = self.problem, np.arange(len(self.seen)) != patient
         values, vectors = np.linalg.eigh(alone)
         informed = vectors[:, values < 0.5]
@@ -111,12 +116,13 @@ class Refitter:
         return point.theta, informed @ point.coefficients
 
     def without_each(self, patients: Index) -> Models:
-        """Return a fit for each of these patients."""
+        """Return the model refitted without each of these patients in turn."""
         out, theta = self._left_out(patients), np.tile(self.optimum.point.theta, (len(patients), 1))
         coefficients, settled = np.zeros((len(patients), len(self.basis))), np.zeros(len(patients), dtype=bool)
         rows, before = np.arange(len(patients)), np.full(len(patients), np.inf)
         for _ in range(_MOST_STEPS):
             gradient, coefficients[rows] = self._gradient(theta[rows], out.take(rows))
+            # Newton's step with the full fit's inverse Hessian, which is half the covariance of θ.
             step = gradient @ self.optimum.theta_covariance / 2
             decrement = (gradient * step).sum(axis=1)
             settled[rows] = decrement < _SETTLED
@@ -128,5 +134,5 @@ class Refitter:
             if not len(rows):
                 break
         for row in np.flatnonzero(~settled).tolist():
-            theta[row], coefficients[row] = self._on_its_own(patients[row], out.alone[row])
+            theta[row], coefficients[row] = self._refit_in_full(patients[row], out.alone[row])
         return self._models(theta, coefficients)

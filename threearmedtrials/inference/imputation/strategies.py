@@ -55,6 +55,6 @@ IN_WORDS = (
 
 
 def matrices(strategy: int, event: int, visits: int) -> Matrices:
-    """`event` is the first visit after the event, or `visits` if there is none."""
+    """Return a strategy's two matrices. `event` is the first visit after the event, or `visits` without one."""
     rule = _RULES[STRATEGIES[strategy if event < visits else MAR]]
     return rule(np.arange(visits) >= event, np.arange(visits) == event - 1)

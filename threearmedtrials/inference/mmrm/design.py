@@ -41,7 +41,7 @@ class Visits(NamedTuple):
 
 
 class VisitDesign(NamedTuple):
-    """See `sums`. The coefficients start with the mean of each arm at each visit, visit by visit."""
+    """The design in the form that `sums` describes. The first coefficients are the arms' means, visit by visit."""
 
     z: Array
     varying: int
@@ -59,7 +59,7 @@ class _Column(NamedTuple):
 
 
 def _columns(covariate: Covariate, trial: Visits) -> list[_Column]:
-    """Centre at the mean over the patients, so that the arm coefficients are the means at that point."""
+    """Return a covariate's scaled columns. Centring over the patients makes the arm coefficients adjusted means."""
     patients, name = len(trial.arm), show(covariate.name)
     first = np.empty(patients)
     first[trial.patient] = covariate.values
@@ -70,12 +70,13 @@ def _columns(covariate: Covariate, trial: Visits) -> list[_Column]:
     if covariate.levels is None:
         parts = [(Term(name), table)]
     else:
-        gaps = table * 0.0
+        gaps = table * 0.0  # NaN at the missed visits, and otherwise 0
         parts = [(Term(name, show(level)), (table == k) + gaps) for k, level in enumerate(covariate.levels)]
     columns = []
     for term, values in parts:
-        centred = np.nan_to_num(values - (values.mean() if values.shape[1] == 1 else np.nanmean(values, axis=1).mean()))
-        centred *= covariate.values.min() < covariate.values.max()
+        centre = values.mean() if values.shape[1] == 1 else np.nanmean(values, axis=1).mean()
+        centred = np.nan_to_num(values - centre)
+        centred *= covariate.values.min() < covariate.values.max()  # a constant becomes exactly 0
         unit = float(np.sqrt(np.mean(centred**2))) or 1.0
         columns.append(_Column(term, unit, centred / unit))
     return columns
@@ -94,8 +95,10 @@ def build_design(trial: Visits) -> VisitDesign:
     width = int(starts[-1])
 
     def wide(index: int, visit: int) -> int:
+        """Return the position among the wide coefficients of a varying column at a visit."""
         return visit * width + int(starts[index]) + visit * (varying[index].values.shape[1] > 1)
 
+    # For each estimated coefficient, the wide coefficients that equal it.
     places = [[visit * width + arm] for visit in range(visits) for arm in range(trial.arms)]
     described = []
     for visit, label in enumerate(trial.labels):

@@ -28,7 +28,7 @@ class MixedModelFit(NamedTuple):
     #: The patients in each cell (visits, arms).
     counts: Array
     means: Array
-    #: The covariance that is reported, Φ, and ∂Φ/∂θ.
+    #: The means' reported covariance, their model-based covariance Φ, and ∂Φ/∂θ.
     covariance: Array
     phi: Array
     phi_slopes: Array
@@ -49,11 +49,11 @@ class MixedModelFit(NamedTuple):
         return NormalEvidence(average @ self.means, average @ self.covariance @ average.T, df, shift)
 
     def effective_sizes(self, visits: Sequence[int], arms: int) -> Array:
-        """Return, for the first arms, the patients with complete outcomes whose plain mean would be as precise."""
-        of_a_patient = np.nan_to_num(self.sigma)[np.ix_(visits, visits)].mean()
+        """Return each of the first arms' effective size: the complete patients whose plain mean is as precise."""
+        patient_variance = np.nan_to_num(self.sigma)[np.ix_(visits, visits)].mean()
         evidence = self.at(visits, slice(arms))
         assert isinstance(evidence.df, SmallSample)
-        return of_a_patient / np.diag(evidence.df.covariance)
+        return patient_variance / np.diag(evidence.df.covariance)
 
 
 class MixedModelProblem(NamedTuple):
@@ -98,7 +98,7 @@ def _warn_of_empty_visits(trial: Visits, name: str) -> None:
 
 
 def first_that_converges(problem: MixedModelProblem, names: Sequence[str], use: Callable[[Solution], T]) -> T:
-    """Try the structures in order. `use` may also find that one has no fit."""
+    """Return `use` of the first structure that has a fit. `use` may reject one too, by raising `NoFitError`."""
     failures = []
     for name in names:
         structure = Structure(KINDS[name], problem.trial.places, problem.sums.together > 0)
@@ -131,7 +131,7 @@ def _refuse_visits_without_variance(y: Array, residuals: Array, labels: Sequence
 
 
 def _estimable(sums: Sums, terms: Sequence[Term], filled: Mask) -> Mask:
-    """Mark the coefficients of the cells that have patients, and of the covariates that add something."""
+    """Mark the coefficients that the data determine: cells with patients, and covariates that are not redundant."""
     gram = sums.cross(sums.unweighted)[0]
     kept = np.concatenate((filled, np.ones(len(terms), dtype=bool)))
     visit_of_cell = np.repeat(np.arange(sums.visits), len(filled) // sums.visits)[filled]
@@ -140,7 +140,7 @@ def _estimable(sums: Sums, terms: Sequence[Term], filled: Mask) -> Mask:
 
 
 def prepare(trial: Visits) -> MixedModelProblem:
-    """Take a least squares fit away. An outcome of NaN is a missed visit."""
+    """Fit by least squares, and sum up the standardised residuals for REML. An outcome of NaN is a missed visit."""
     design, y = build_design(trial), trial.outcomes()
     counts = (~np.isnan(y)).T @ design.z[:, : trial.arms]
     centre = float(np.nanmean(trial.y))

@@ -22,7 +22,7 @@ _CONVERGED, _NEAR = 1e-12, 1e-3
 
 
 class NoFitError(ArithmeticError):
-    """The message says why a structure has no fit."""
+    """A covariance structure has no fit. The message says why."""
 
 
 class GlsFit(NamedTuple):
@@ -50,9 +50,9 @@ class Optimum(NamedTuple):
 
 
 def _evaluate(sums: Sums, structure: Structure, theta: Array) -> GlsFit | None:
-    """Return None if θ gives no valid covariance."""
+    """Return the generalised least squares fit at θ, or None if θ gives no valid covariance."""
     both, correlation = sums.seen[:, :, None] & sums.seen[:, None, :], structure.correlation(theta)
-    if not structure.determined.all():  # only what patients have must be valid
+    if not structure.determined.all():  # only the blocks of the observed patterns must be valid
         correlation = np.where(both, correlation, np.eye(sums.visits))
     if not np.linalg.eigvalsh(correlation).min() > _SINGULAR:
         return None
@@ -66,23 +66,26 @@ def _evaluate(sums: Sums, structure: Structure, theta: Array) -> GlsFit | None:
     phi = np.linalg.inv(information).astype(float)
     coefficients = phi @ sums.cross_with(omega[:, None], sums.zy)[0]
     zr, rr = sums.residuals(coefficients)
+    # The REML deviance is log|V| + rᵀV⁻¹r + log|XᵀV⁻¹X|. Padding with the identity changes no determinant.
     deviance = sums.patients @ np.linalg.slogdet(padded)[1] + (omega * rr).sum() + log_information
     return GlsFit(theta, float(deviance), omega, coefficients, phi, zr, rr)
 
 
 def _blocks(sums: Sums, derivatives: Array) -> Iterator[slice]:
+    """Split the patterns into blocks, to bound the memory that their derivatives take."""
     step = max(1, _BLOCK // derivatives.size)
     return (slice(start, start + step) for start in range(0, len(sums.patients), step))
 
 
 def _explained(sums: Sums, point: GlsFit) -> Array:
+    """Return Ω(Σ rrᵀ + Σ XΦXᵀ)Ω for each pattern, where the sums run over its patients."""
     return point.omega @ (point.rr + sums.fitted_variance(point.phi)) @ point.omega
 
 
 def _after_em_steps(sums: Sums, structure: Structure, point: GlsFit) -> GlsFit:
-    """Move an unstructured Σ to the expected products of the completed residuals, while that gains much.
+    """Improve an unstructured Σ by EM steps, for as long as each lowers the deviance by more than 1.
 
-    Near a correlation of 1, Newton's steps in ρ are short, and these are not.
+    Near a correlation of 1, Newton's steps in ρ are short, and EM steps are not.
     """
     for _ in range(_MAX_STEPS):
         sigma = structure.matrix(point.theta)
@@ -101,8 +104,10 @@ def _slopes(sums: Sums, structure: Structure, point: GlsFit) -> tuple[Array, Arr
     flat = derivatives.reshape(len(derivatives), -1)
     weighted = sums.patients[:, None, None] * omega
     explained = _explained(sums, point)
+    # The deviance's derivative by each entry of Σ. The chain rule through the Vᵢ gives the gradient.
     by_entry = (weighted - explained).sum(axis=0)
 
+    # Pᵢ, and uᵢ = XᵀV⁻¹VᵢV⁻¹r.
     p, u = np.zeros((len(flat), *phi.shape)), np.zeros((len(flat), len(phi)))
     for block in _blocks(sums, derivatives):
         part, sandwiches = sums.part(block), omega[block, None] @ derivatives @ omega[block, None]
@@ -110,10 +115,12 @@ def _slopes(sums: Sums, structure: Structure, point: GlsFit) -> tuple[Array, Arr
         u += part.cross_with(sandwiches, point.zr[block])
     phi_p = phi @ p
 
-    # Σ tr(Vᵢ Ω Vⱼ K) over the patterns, through the sum of Ω ⊗ K.
+    # Σ tr(Vᵢ Ω Vⱼ K) over the patterns, with K = 2·explained − weighted, through the sum of Ω ⊗ K.
     pairs = omega.reshape(len(omega), -1).T @ (2 * explained - weighted).reshape(len(omega), -1)
     pairs = pairs.reshape((visits,) * 4).transpose(3, 0, 1, 2).reshape(visits**2, -1)
+    # tr(ΦPᵢΦPⱼ) for each pair of parameters.
     traces = phi_p.reshape(len(flat), -1) @ phi_p.transpose(0, 2, 1).reshape(len(flat), -1).T
+    # This is the Hessian if Σ is linear in θ. `curvature` adds the term of its second derivatives.
     hessian = flat @ pairs @ flat.T - traces - 2 * u @ phi @ u.T
     return (
         flat @ by_entry.ravel(),
@@ -124,6 +131,7 @@ def _slopes(sums: Sums, structure: Structure, point: GlsFit) -> tuple[Array, Arr
 
 
 def _line_search(sums: Sums, structure: Structure, point: GlsFit, step: Array) -> GlsFit:
+    """Move no parameter by more than 1, and halve the step until Σ is valid and the deviance does not rise."""
     step = step / max(1.0, np.abs(step).max())
     for _ in range(25):
         found = _evaluate(sums, structure, point.theta + step)
@@ -134,7 +142,7 @@ def _line_search(sums: Sums, structure: Structure, point: GlsFit, step: Array) -
 
 
 def maximise(sums: Sums, structure: Structure, start: Array | None = None) -> Optimum:
-    """Fit outcomes from which a least squares fit has been taken away."""
+    """Maximise the REML likelihood. The outcomes in `sums` must be least squares residuals."""
     point = _evaluate(sums, structure, structure.start(sums.yy.sum(axis=0), sums.together) if start is None else start)
     if point is None:
         raise NoFitError("it has no valid start")
@@ -143,6 +151,7 @@ def maximise(sums: Sums, structure: Structure, start: Array | None = None) -> Op
     previous = np.inf
     for _ in range(_MAX_STEPS):
         gradient, hessian, derivatives, phi_p = _slopes(sums, structure, point)
+        # Scale the Hessian to a unit diagonal, so that the limits on its eigenvalues do not depend on units.
         scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-12))
         values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
         # Far from the optimum the Hessian can be indefinite; its absolute value still points downhill.
@@ -152,7 +161,7 @@ def maximise(sums: Sums, structure: Structure, start: Array | None = None) -> Op
         if decrement < _CONVERGED or previous <= decrement < _NEAR:
             if values[0] < 1e-11:
                 raise NoFitError("the data do not determine all its parameters")
-            return Optimum(point, derivatives, phi_p, 2 * inverse)
+            return Optimum(point, derivatives, phi_p, 2 * inverse)  # the information is half the deviance's Hessian
         full = _evaluate(sums, structure, point.theta + step) if decrement < _NEAR else None
         point, previous = full or _line_search(sums, structure, point, step), decrement
     raise NoFitError(f"the fit did not converge in {_MAX_STEPS} steps")
@@ -166,5 +175,6 @@ def kenward_roger(sums: Sums, optimum: Optimum) -> Array:
     # Σᵢ Vᵢ Ω (Σⱼ Wᵢⱼ Vⱼ) is linear in Ω, so one matrix maps every pattern's Ω to it.
     linear_map = np.einsum("iab,icd->bcad", derivatives, mixed, optimize=True).reshape(omega[0].size, -1)
     inner = (omega.reshape(len(omega), -1) @ linear_map).reshape(omega.shape)
+    # Σ Wᵢⱼ Qᵢⱼ, where Qᵢⱼ = XᵀV⁻¹VᵢV⁻¹VⱼV⁻¹X.
     q = sums.cross((omega @ inner @ omega)[:, None])[0]
     return phi + 2 * (phi @ q - (phi_p @ np.tensordot(w, phi_p, 1)).sum(axis=0)) @ phi

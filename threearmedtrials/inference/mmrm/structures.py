@@ -32,12 +32,12 @@ KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """One kind for a trial's visits. Its parameters θ are the log standard deviations, then the correlations."""
+    """A covariance structure for a trial's visits. θ holds the log standard deviations, then the correlations."""
 
     kind: Kind
     #: Each visit's place among the planned ones.
     places: Sequence[int]
-    #: The pairs of visits that some patient has both of. A correlation that no such pair has is no parameter.
+    #: Marks the pairs of visits that some patient attended both of. Only their correlations are parameters.
     together: Mask
 
     @property
@@ -52,7 +52,8 @@ class Structure:
 
     @cached_property
     def _lags(self) -> Array:
-        return np.abs(np.subtract.outer(*[np.array(self.places, dtype=float)] * 2))
+        places = np.array(self.places, dtype=float)
+        return np.abs(np.subtract.outer(places, places))
 
     @cached_property
     def _scaled_by(self) -> Array:
@@ -79,14 +80,14 @@ class Structure:
         return sigma[..., :, None] * sigma[..., None, :], theta[..., count:]
 
     def correlation(self, theta: Array) -> Array:
-        """Return R."""
+        """Return the correlation matrix R."""
         rho = theta[..., len(self._scaled_by) :]
         if self.kind.correlations == "power":
             return rho[..., None] ** self._lags
         return np.eye(self.visits) + np.tensordot(rho, self.entries, 1)
 
     def matrix(self, theta: Array) -> Array:
-        """Return Σ."""
+        """Return the covariance matrix Σ."""
         return self._split(theta)[0] * self.correlation(theta)
 
     def derivatives(self, theta: Array) -> Array:
@@ -116,15 +117,16 @@ class Structure:
         return self.kind.correlations == "pair" and bool(self.together.all())
 
     def unstructured(self, matrix: Array) -> Array:
-        """Return the θ of any Σ, if `is_free`."""
+        """Return the θ that gives this covariance matrix. The structure must be `is_free`."""
         sigma = np.sqrt(np.diag(matrix))
         return np.append(np.log(sigma), (matrix / np.outer(sigma, sigma))[np.triu_indices(self.visits, 1)])
 
     def start(self, products: Array, together: Array) -> Array:
-        """Guess θ from the sums of products of residuals, and the patients behind each."""
+        """Return a starting θ from the residuals' sums of products, and the number of patients behind each sum."""
         moments = products / np.maximum(together, 1)
         sigma = np.sqrt(np.diag(moments))
         marks = self.entries * (self._lags == 1) if self.kind.correlations == "power" else self.entries
+        # Each ρ starts at the mean of the sample correlations that it governs, weighted by their patients.
         weights = (marks * together).reshape(len(marks), -1)
         rho = weights @ (moments / np.outer(sigma, sigma)).ravel() / np.maximum(weights.sum(axis=1), 1)
         if self.kind.correlations == "power" and not rho[0]:  # no two neighbouring visits are seen together

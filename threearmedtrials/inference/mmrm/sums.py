@@ -16,7 +16,7 @@ from ...numerics.arrays import Array, Index, Mask
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """The first axis runs over the patterns."""
+    """The sums of zzᵀ, zyᵀ and yyᵀ over each pattern's patients. The first axis runs over the patterns."""
 
     seen: Mask
     patients: Array
@@ -38,7 +38,7 @@ class Sums:
         return cls(seen[order[starts[:-1]]], np.diff(starts).astype(float), zz, zy, yy, varying, expand)
 
     def part(self, patterns: slice) -> Self:
-        """Pick patterns."""
+        """Return the sums of a slice of the patterns."""
         names = ("seen", "patients", "zz", "zy", "yy")
         return replace(self, **{name: getattr(self, name)[patterns] for name in names})
 
@@ -49,7 +49,7 @@ class Sums:
 
     @property
     def together(self) -> Array:
-        """The patients who were seen at both of two visits."""
+        """The number of patients who were seen at both visits, for each pair of visits."""
         return (self.seen.T * self.patients) @ self.seen
 
     @property
@@ -58,6 +58,7 @@ class Sums:
         return (self.seen[:, :, None] * np.eye(self.visits))[:, None]
 
     def _blocks(self) -> tuple[Array, Array, Array]:
+        """Return the flattened blocks of `zz`: varying by varying, varying by shared, and shared by shared."""
         r, count = self.varying, len(self.zz)
         blocks = self.zz[:, :r, :r], self.zz[:, :r, r:], self.zz[:, r:, r:]
         first, mixed, shared = (block.reshape(count, -1) for block in blocks)
@@ -68,6 +69,8 @@ class Sums:
         count, matrices, visits, _ = weights.shape
         r, rest, size = self.varying, self.zz.shape[1] - self.varying, visits * self.varying
         first, mixed, shared = self._blocks()
+        # Between visits s and t the varying block is M[s, t]·zzᵀ. A shared column is the same at every visit, so its
+        # blocks take the row sums of M, or its total.
         rows = weights @ np.ones(visits)
         wide = np.empty((matrices, size + rest, size + rest))
         by_visit = (weights.reshape(count, -1).T @ first).reshape(matrices, visits, visits, r, r)
@@ -86,7 +89,7 @@ class Sums:
         return wide @ self.expand
 
     def by_visit(self, coefficients: Array) -> Array:
-        """Return the matrix B for which zᵀB is a patient's mean at each visit. Here and below, batches lead."""
+        """Return the matrix B for which zᵀB is a patient's mean at each visit. Leading axes are a batch."""
         wide, size = coefficients @ self.expand.T, self.visits * self.varying
         own = wide[..., :size].reshape(*wide.shape[:-1], self.visits, -1).swapaxes(-1, -2)
         return np.concatenate((own, wide[..., size:, None].repeat(self.visits, axis=-1)), axis=-2)
@@ -98,7 +101,7 @@ class Sums:
         return zr, self.yy - self.zy.transpose(0, 2, 1) @ b - b.swapaxes(-1, -2) @ zr
 
     def fitted_variance(self, covariance: Array) -> Array:
-        """Return Σ XᵢΦXᵢᵀ for each pattern."""
+        """Return Σ XᵢΦXᵢᵀ for each pattern, where Φ is the coefficients' `covariance`. Leading axes are a batch."""
         visits, r, size, batch = self.visits, self.varying, self.visits * self.varying, covariance.shape[:-2]
         wide = (self.expand @ covariance @ self.expand.T).reshape(-1, len(self.expand), len(self.expand))
         first, mixed, shared = self._blocks()
@@ -112,6 +115,7 @@ class Sums:
 
 def sort_by_pattern(seen: Mask) -> tuple[Index, Index]:
     """Return an order of the patients that groups the patterns, and where each group starts and the last ends."""
+    # Read each patient's pattern as a binary number.
     key = seen @ (1 << np.arange(seen.shape[1], dtype=np.int64))
     order = key.argsort(kind="stable")
     return order, np.concatenate(([0], np.flatnonzero(np.diff(key[order])) + 1, [len(key)]))

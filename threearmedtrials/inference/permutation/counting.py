@@ -56,7 +56,7 @@ class PermutationTest:
 
     @classmethod
     def of(cls, arms: Sequence[Array], n_perm: int, seed: int | RSeed) -> Self:
-        """Prepare three samples."""
+        """Pool three samples in exact units, and centre them at their median to keep the sums small."""
         pooled, scale, noise = _exact_units(np.concatenate(arms))
         median = np.partition(pooled, len(pooled) // 2)[len(pooled) // 2]
         return cls(pooled - median, np.array([len(arm) for arm in arms]), scale, noise, n_perm, seed)
@@ -88,13 +88,14 @@ class PermutationTest:
             noise = self.noise * total(size) * (1 + (abs(statistic) if spread else 0.0))
 
             def slack(mean: Array, variance: Array) -> Array:
+                """Bound the rounding error of the contrast of these means."""
                 return noise + (np.abs(mean) + np.sqrt(variance)) @ (_MEAN_ERROR * size)
 
             # T* counts unless it exceeds T beyond both their rounding errors. An undefined T* counts too.
             bound = statistic
             if spread:
                 bound = statistic + _SE_ERROR * abs(statistic) + slack(mean, variance) / np.sqrt(spread)
-            count = 1
+            count = 1  # the observed grouping counts as one permutation
             for means, variances in self.permuted() if permuted is None else permuted:
                 least = (combine(contrast, means) - slack(means, variances)) / np.sqrt(variances @ weights)
                 count += len(least) - int(np.count_nonzero(least > bound))

@@ -19,7 +19,7 @@ NO_RATIO = (
 
 @dataclass(frozen=True, eq=False)
 class PermutationEvidence(Evidence):
-    """The data, with a seed that gives the same permutations for every contrast."""
+    """Three arms' data, with a seed that gives the same permutations for every contrast."""
 
     stats: Stats
     permutations: PermutationTest

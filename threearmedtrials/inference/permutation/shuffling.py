@@ -29,12 +29,13 @@ def regrouped_moments(pooled: Array, sizes: Index, n_perm: int, seed: int | RSee
 
 
 def _like_r(pooled: Array, sizes: Index, chunk: int, seed: RSeed) -> Iterator[tuple[Array, Array]]:
+    """Yield chunks of arm means and variances from the permutations that R draws with this seed."""
     for order in seed.permutations(len(pooled), chunk):
         yield arm_moments(np.split(pooled[order], sizes.cumsum()[:2], axis=1))
 
 
 def _below(keys: Keys, rank: Array) -> tuple[Mask, Index]:
-    """Mark and count each row's keys below the one that has this rank on average."""
+    """Mark and count each row's keys below the value that a uniform key of this rank is expected to have."""
     bound = np.minimum(np.maximum(rank * (_KEYS / keys.shape[1]), 0), _KEYS - 1).astype(np.uint32)
     marks = keys < bound[:, None]
     return marks, marks.view(np.uint8).sum(axis=1, dtype=np.uint32).astype(np.intp)
@@ -48,6 +49,7 @@ def _key_of_rank(keys: Keys, rank: int) -> Keys:
     rows = len(keys)
     marks, count = _below(keys, np.full(rows, float(rank)))
     miss = rank + 0.5 - count
+    # Aim past the rank by four standard deviations of the count and a little more, so that it lies in the band.
     further_marks, further_count = _below(keys, rank + miss + np.sign(miss) * (4 * np.sqrt(np.abs(miss)) + 8))
     skipped, reached = np.minimum(count, further_count), np.maximum(count, further_count)
     counts = reached - skipped
@@ -75,10 +77,12 @@ def random_groups(size: int, first: int, last: int, rows: int, rng: np.random.Ge
 
 
 def _fast(pooled: Array, sizes: Index, chunk: int, seed: int) -> Iterator[tuple[Array, Array]]:
+    """Yield chunks of arm means and variances of random groupings, from each arm's count, sum and sum of squares."""
     rng = np.random.default_rng(seed)
     pooled = np.sort(pooled)  # so that the order of the rows cannot change the result
     powers = np.column_stack((np.ones_like(pooled), pooled, pooled**2))
     whole = powers.sum(axis=0)
+    # Only the two smaller arms are drawn and summed. The largest has the rest.
     one, two, largest = np.argsort(sizes, kind="stable").tolist()
     n = sizes[:, None].astype(float)
     while True:
@@ -86,9 +90,10 @@ def _fast(pooled: Array, sizes: Index, chunk: int, seed: int) -> Iterator[tuple[
         sums = np.empty((3, 3, chunk))  # power, arm, permutation
         sums[:, one], sums[:, two] = (in_one @ powers).T, (in_two @ powers).T
         sums[:, largest] = whole[:, None] - sums[:, one] - sums[:, two]
-        complete = sums[0, largest] == sizes[largest]
+        complete = sums[0, largest] == sizes[largest]  # False where tied keys left a group short
         mean = sums[1] / n
         squares = sums[2] - sums[1] * mean
+        # Σx² − (Σx)²/n can cancel, and the largest arm's came from the whole. Such rows are computed again directly.
         sums[2, largest] = whole[2]
         inexact = (squares < _CANCELLATION * sums[2]) & complete
         variance = squares / (n - 1)

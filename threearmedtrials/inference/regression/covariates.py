@@ -13,7 +13,7 @@ class Covariate(NamedTuple):
 
     name: str
     values: Array
-    #: None for a slope.
+    #: The levels' labels; None for a slope.
     levels: list[str] | None
 
     def take(self, rows: Any) -> "Covariate":
@@ -32,12 +32,12 @@ class Covariate(NamedTuple):
 
     @property
     def columns(self) -> int:
-        """The columns that it takes if every level has its own."""
+        """The number of design columns, if every level has its own."""
         return 1 if self.levels is None else len(self.levels)
 
     @property
     def coefficients(self) -> int:
-        """The coefficients that it adds to a model with a constant."""
+        """The number of coefficients that the covariate adds to a model with a constant."""
         return 1 if self.levels is None else len(self.levels) - 1
 
     @property

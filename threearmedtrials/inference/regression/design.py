@@ -60,13 +60,14 @@ def estimable_columns(gram: Array, terms: Sequence[Term], occasions: Index) -> M
     left out with a caution. One that involves the arms is an error.
     """
     cells, constants = len(occasions), occasions.max() + 1
+    # Merge the arms' indicators into one constant for each visit, to see what the covariates alone determine.
     without_arms = np.eye(constants + len(terms))[np.concatenate((occasions, constants + np.arange(len(terms))))]
     among_covariates = independent_columns(without_arms.T @ gram @ without_arms)[constants:]
     kept = np.concatenate((np.ones(cells, dtype=bool), among_covariates))
     if not (free := independent_columns(gram[np.ix_(kept, kept)])[cells:]).all():
-        guilty = terms[int(np.flatnonzero(among_covariates)[free.argmin()])]
+        collinear_term = terms[int(np.flatnonzero(among_covariates)[free.argmin()])]
         raise ValueError(
-            f"The covariate {guilty} is collinear with the arms, given the covariates before it, so their effects "
+            f"The covariate {collinear_term} is collinear with the arms, given the covariates before it, so their effects "
             "cannot be told apart. Drop it, or merge its levels."
         )
     _warn_of_redundancy(terms, among_covariates, np.diag(gram)[cells:] > 0)
@@ -79,9 +80,9 @@ def _warn_of_redundancy(terms: Sequence[Term], kept: Mask, present: Mask) -> Non
         # One level of every factor is determined by the others and the constant.
         expected = max(int(np.count_nonzero(own & present)) - 1, 1)
         if np.count_nonzero(own & kept) < expected:
-            part = "partly " * bool((own & kept).any())
+            extent = "partly" if (own & kept).any() else "constant or"
             warn(
-                f"The covariate {name} is {'constant or ' * (not part)}{part}determined by the covariates before it, "
+                f"The covariate {name} is {extent} determined by the covariates before it, "
                 "as a site is by being nested in a region. The redundant columns are left out, which changes no arm "
                 "mean or p-value."
             )

@@ -39,7 +39,10 @@ class AdjustedEvidence(ModelEvidence):
             check_equal_variances(variances, df, self.stats.n, contrasts_of(hypothesis))
 
     def _satterthwaite(self, contrast: Array, terms: Array) -> Array:
-        """A further arm outside the contrast has no term of its own: the first three share it."""
+        """Return Satterthwaite's degrees of freedom from each arm's term of the variance.
+
+        The term of a further arm outside the contrast is shared equally among the first three arms.
+        """
         position = np.arange(self.n_arms)
         is_idle = (position >= 3) & (contrast[..., : self.n_arms] == 0)
         shared = total(terms * is_idle)[..., None] / 3

@@ -53,11 +53,14 @@ def information(x: Any, weight: Array) -> Array:
 def _maximise(
     problem: RegressionProblem, start: Array, likelihood: Callable[[Array], tuple[float, Array, Array]]
 ) -> Array:
-    """`likelihood` turns linear predictors into the log-likelihood, and each patient's score and information."""
+    """Return the coefficients at the likelihood's maximum, by Newton's method with step halving.
+
+    `likelihood` turns linear predictors into the log-likelihood, and each patient's score and information.
+    """
     _, x, _, offset, diagnose = problem
     coefficients = start
     with np.errstate(all="ignore"):
-        height, score, weight = likelihood(x @ coefficients + offset)
+        log_likelihood, score, weight = likelihood(x @ coefficients + offset)
         for done in range(_MAX_ROUNDS):
             if done == _SUSPICIOUS_ROUNDS:
                 diagnose()
@@ -65,12 +68,12 @@ def _maximise(
                 step = np.linalg.solve(information(x, weight), x.T @ score)
             except np.linalg.LinAlgError:
                 break
-            if np.abs(step).max() < 1e-7 * (1 + np.abs(coefficients).max()):  # the error left is its square
+            if np.abs(step).max() < 1e-7 * (1 + np.abs(coefficients).max()):  # the next step would be about its square
                 return coefficients + step
-            floor = height - 1e-12 * abs(height)
+            floor = log_likelihood - 1e-12 * abs(log_likelihood)
             for _ in range(40):
-                height, score, weight = likelihood(x @ (coefficients + step) + offset)
-                if height >= floor:
+                log_likelihood, score, weight = likelihood(x @ (coefficients + step) + offset)
+                if log_likelihood >= floor:
                     break
                 step = step / 2
             coefficients = coefficients + step
@@ -113,18 +116,21 @@ def _log_linear(problem: RegressionProblem, shape: float = 0.0, start: Array | N
     def likelihood(eta: Array) -> tuple[float, Array, Array]:
         mu = np.exp(eta)
         spread = 1 + shape * mu
+        # The negative binomial log-likelihood without its terms that are free of μ. At shape 0 it is Poisson's.
         cost = (y + 1 / shape) * np.log1p(shape * mu) if shape else mu
         return (y * eta - cost).sum(), (y - mu) / spread, mu * (1 + shape * y) / spread**2
 
     if start is None:
         start = _start(problem, np.log(y.mean() / np.mean(np.exp(offset))))
     coefficients = _maximise(problem, start, likelihood)
+    # Newton's method used the observed information. The sandwich takes the expected one, μ / (1 + shape·μ).
     mu = np.exp(x @ coefficients + offset)
     spread = 1 + shape * mu
     return RegressionFit(coefficients, lambda eta: (np.exp(eta),) * 2, y - mu, (y - mu) / spread, mu / spread, shape)
 
 
 def _shape_given_means(y: Array, mu: Array) -> float:
+    """Return the negative binomial's shape by maximum likelihood, with the means held fixed."""
     counts, repeats = np.unique(y, return_counts=True)
 
     def descent(shapes: Array) -> Array:

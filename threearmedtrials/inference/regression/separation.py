@@ -14,7 +14,7 @@ from .design import Term
 
 
 def _levels(covariate: Covariate) -> tuple[Index, Sequence[str]] | None:
-    """A number with two values is a factor too."""
+    """Return a factor's codes and levels, or None for a slope. A number with two values counts as a factor."""
     values = covariate.values
     if covariate.levels is not None:
         return values.astype(np.intp), covariate.levels
@@ -48,7 +48,7 @@ def some(names: Sequence[object]) -> str:
 
 
 def warn_of_settled_levels(levels: Sequence[str], patients: int, *, bounded: bool) -> None:
-    """Say which patients tell nothing about the arms."""
+    """Warn of the levels whose outcome does not vary, so that their patients tell nothing about the arms."""
     warn(
         f"Nobody{' or everybody' * bounded} has an event in {some(levels)}. Those {patients} patient(s) tell nothing "
         "about the differences, and enter every arm's mean with their own outcome. Consider merging small levels."
@@ -59,11 +59,13 @@ def refuse_separation(y: Array, x: Any, terms: Sequence[Term], arm_set: ArmSet, 
     """Raise if the likelihood rises for ever along some direction, which a linear program finds.
 
     `x` has the arms and a column for every level. Of all such directions the program takes the one with the
-    smallest coefficients, so it names a guilty level itself, and not all the others.
+    smallest coefficients, so it names the separating level itself, and not all the others.
     """
     from scipy.optimize import linprog
 
     count = len(arm_set.labels)
+    # Along the direction a predictor may only fall where y is 0, and only rise where a binary y is 1. Positive counts
+    # hold it fixed. The direction is split into positive and negative parts, so that its size is linear in them.
     sides = np.where(y == 0, -1.0, float(bounded))
     both = scipy.sparse.hstack((x, -x), format="csr")
     free, fixed = (both * sides[:, None]).tocsr()[sides != 0], both[sides == 0]
@@ -75,10 +77,10 @@ def refuse_separation(y: Array, x: Any, terms: Sequence[Term], arm_set: ArmSet, 
     )
     if found.success:
         direction = np.subtract(*found.x.reshape(2, -1))
-        guilty = [term for term, size in zip(terms, direction[count:], strict=True) if abs(size) > 1e-6]
+        separating = [term for term, size in zip(terms, direction[count:], strict=True) if abs(size) > 1e-6]
         apart = np.abs(direction[:count] - np.median(direction[:count])) > 1e-6
         arms = [arm_set.describe(arm) for arm in np.flatnonzero(apart).tolist()]
         raise ValueError(
-            f"Separation: {some([*guilty, *arms])} predict{'s' * (len(guilty) + len(arms) < 2)} some outcomes "
+            f"Separation: {some([*separating, *arms])} predict{'s' * (len(separating) + len(arms) < 2)} some outcomes "
             "perfectly, so the regression has no finite fit. Merge those levels with others, or drop the covariate."
         )

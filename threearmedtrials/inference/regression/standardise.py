@@ -21,7 +21,7 @@ _BLOCK = 2**21
 
 
 def _sandwich_type(fit: RegressionFit) -> int:
-    """HC2 divides squared residuals by 1 − leverage, and HC3 by its square.
+    """Return 2 or 3: HC2 divides squared residuals by 1 − leverage, and HC3 by its square.
 
     A negative binomial fit needs the larger correction, since many small sites also bias its shape downward.
     """
@@ -56,6 +56,7 @@ def _informative(model: Model, adjustment: Adjustment, y: Array, arm: Index, arm
 def _problem(
     model: Model, adjustment: Adjustment, y: Array, arm: Index, kept: Mask, arm_set: ArmSet
 ) -> RegressionProblem:
+    """Build the regression of the `kept` patients, with a design of full rank."""
     exposure = adjustment.exposure
     covariates = [covariate if kept.all() else covariate.take(kept) for covariate in adjustment.covariates]
     blocks, terms = all_columns(covariates)
@@ -78,6 +79,7 @@ def _problem(
 
 
 def _leverage(x: Any, weight: Array, inverse: Array) -> Array:
+    """Return the diagonal of the hat matrix, w·xᵀ(XᵀWX)⁻¹x, in blocks of rows to bound the memory."""
     step = max(1, _BLOCK // x.shape[1])
     parts = (x[start : start + step] for start in range(0, x.shape[0], step))
     return weight * np.concatenate([part.multiply(part @ inverse).sum(axis=1) for part in parts])
@@ -104,16 +106,18 @@ def adjust(
             "The arms, covariates and exposure fit the outcome exactly, so no variance is left. Drop a covariate."
         )
 
-    # Predict every patient on every arm. A patient who was set aside keeps the own outcome.
+    # Predict every patient on every arm. A patient who was set aside keeps the observed outcome.
     predicted = y[:, None].repeat(count, axis=1)
     covariate_part = x @ np.concatenate((np.zeros(count), fit.coefficients[count:]))
     predicted[kept], slope = fit.predict(fit.coefficients[:count] + covariate_part[:, None])
     mean = predicted.mean(axis=0)
 
-    # A patient moves the means through the coefficients, by gradientᵀ·I⁻¹·x·score, and through the own covariates.
+    # A patient's influence on the means has two parts: gradientᵀ·I⁻¹·x·score through the coefficients, and `sampling`
+    # through the patient's covariates. The sandwich covariance is the sum of the influences' outer products.
     gradient = np.vstack((np.diag(slope.sum(axis=0)), (x.T @ slope)[count:])) / len(y)
     inverse: Array = np.linalg.inv(information(x, fit.weight)).astype(float)
-    response, leverage = x @ (inverse @ gradient), _leverage(x, fit.weight, inverse)
+    response = x @ (inverse @ gradient)
+    leverage = _leverage(x, fit.weight, inverse)
     sampling = (predicted - mean) / len(y)
     influence = np.zeros_like(sampling) if model.outcome == "real" else sampling
     residual_df = float(len(y) - x.shape[1]) if model.pooled else None

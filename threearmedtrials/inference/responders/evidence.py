@@ -140,7 +140,7 @@ class ResponderEvidence(Evidence):
         return Spread(contrast[..., self._taking_part] ** 2 @ variances, None)
 
     def _null_variance(self, contrast: Array, offset: Array) -> Array:
-        """Fit every stratum on the boundary of every contrast (rows, arms that take part), in one batch."""
+        """Return the variance under the null of each contrast (rows, arms that take part), fitting each stratum."""
         patients = self._counts[1]
         rows, strata = len(contrast), len(patients)
         n, c = np.tile(patients, (rows, 1)), contrast.repeat(strata, axis=0)

@@ -18,7 +18,10 @@ _MOST_SHOWN = 31
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IncompleteResponders(ResponderEvidence, Shiftable):
-    """A shift counts patients. It starts from the imputed outcomes, or without any from the observed rates."""
+    """Responder counts with missing outcomes, in which a shift is a number of further responders.
+
+    Shifts start from the imputed outcomes or, if nothing was imputed, from the observed rates.
+    """
 
     #: Arrays (strata, arms), before any imputation.
     observed_responders: Array
@@ -44,7 +47,7 @@ class IncompleteResponders(ResponderEvidence, Shiftable):
 
     @cached_property
     def _expected(self) -> Array:
-        """The responders that each cell's missing patients would have."""
+        """Each cell's expected responders among its missing patients, at its observed rate or else its arm's."""
         of_the_arm = self.observed_responders.sum(axis=0) / self.observed.sum(axis=0)
         return self.missing * np.where(
             self.observed > 0, self.observed_responders / np.maximum(self.observed, 1), of_the_arm
@@ -59,7 +62,10 @@ class IncompleteResponders(ResponderEvidence, Shiftable):
 
     @cached_property
     def _queues(self) -> list[Index]:
-        """For each arm, the strata of its missing patients in the order in which they respond, in proportion."""
+        """For each arm, its missing patients' strata, in the order in which a growing shift makes them respond.
+
+        The order shares the responders among the strata in proportion to the expected ones.
+        """
         queues = []
         for missing, expected in zip(self.missing.T.astype(np.intp), self._expected.T, strict=True):
             stratum = np.arange(len(missing)).repeat(missing)

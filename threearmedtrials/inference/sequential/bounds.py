@@ -13,7 +13,7 @@ _LOWEST, _HIGHEST = -8.0, 30.0
 
 
 class Spending(NamedTuple):
-    """A share of the level for each information fraction."""
+    """A spending function, which gives the error spent by each information fraction."""
 
     kind: Literal["obrien-fleming", "pocock", "gamma", "fixed"]
     #: Hwang, Shih and DeCani's γ; for "fixed", the error that the interim look spends whenever it comes.
@@ -36,7 +36,11 @@ class Spending(NamedTuple):
 
 
 def _next_bound(position: Array, mass: Array, step: float, root: float, spend: float, gone: float) -> float:
-    """Find the bound that the paths still running cross with the chance `spend`. `gone` have stopped."""
+    """Find the z bound that the paths still running cross with the chance `spend`.
+
+    The paths have the chances `mass` at the scores `position`, and `gone` bounds the chance of those that stopped.
+    `step` is the standard deviation of the score's increment, and `root` the square root of the information.
+    """
     from scipy.optimize import brentq
 
     if spend <= 1e-300:
@@ -63,6 +67,7 @@ def efficacy_bounds(information: Array, spent: Array, binding: Sequence[float] =
         gone = spent[look] - spend + scipy.special.ndtr(binding[:look]).sum()
         bounds[look] = _next_bound(position, mass, step, root, spend, gone)
         if look + 1 < len(roots):
+            # Convolve the density with the normal increment, on quadrature nodes between the bounds, where paths go on.
             low = max(binding[look], _LOWEST) if look < len(binding) else _LOWEST
             nodes, weights = resolving(low * root, min(bounds[look], _HIGHEST) * root, min(steps[look : look + 2]))
             position, mass = nodes, weights * (density(nodes[:, None] - position, step) @ mass)

@@ -1,4 +1,4 @@
-"""What happens at a look. Deciding a real trial and simulating many both come here."""
+"""The stopping rule at a look, for real and simulated trials alike."""
 
 from typing import NamedTuple, Protocol
 
@@ -21,7 +21,7 @@ class Bounds(NamedTuple):
 
 
 class State(NamedTuple):
-    """Trials just after a look."""
+    """What each trial has shown just after a look, and whether it is futile."""
 
     gate_shown: Mask
     main_shown: Mask
@@ -29,7 +29,10 @@ class State(NamedTuple):
 
 
 def after_look(gate_shown: Mask, gate_z: Array, main_z: Array, bounds: Bounds) -> State:
-    """The gate stays shown once it is. The main test counts from that look on. An undefined z crosses nothing."""
+    """Apply one look's bounds to the z statistics.
+
+    The gate stays shown once it is, and the main test counts from that look on. An undefined z crosses no bound.
+    """
     gate_shown = gate_shown | (gate_z > bounds.gate_efficacy)
     main_shown = gate_shown & (main_z > bounds.main_efficacy)
 
@@ -45,7 +48,7 @@ LEAST_NEWS = 1e-10
 
 
 class StoppingRule(Protocol):
-    """What replaying needs of a design."""
+    """The parts of a design that `replay` needs."""
 
     @property
     def bounds(self) -> Bounds:
@@ -59,19 +62,21 @@ class Look(NamedTuple):
     """A look that was taken."""
 
     state: State
-    #: The gate's are NaN once it has been shown.
+    #: The gate's bounds are NaN once it has been shown.
     bounds: Bounds
     #: Whether no later look can show anything.
     last: bool
 
 
 def _take_look(rule: StoppingRule, fractions: Array, z: Array, gate_shown: bool, final: bool) -> Look:
-    """`fractions` (2, looks) are those of all looks up to this one."""
+    """Decide the latest look. `fractions` (2, looks) holds both tests' information fractions up to this look."""
     (gate_fractions, main_fractions), look = fractions, fractions.shape[1] - 1
     last = bool(final or look + 1 == len(rule.bounds.main_efficacy) or main_fractions[-1] >= 1)
-    # A look that adds nothing to the gate's arms is no look for the gate, and neither is one after its level is spent.
-    news = (np.diff(gate_fractions, prepend=0.0) > LEAST_NEWS) & (np.append(0.0, gate_fractions[:-1]) < 1)
-    gate_bound = np.inf if gate_shown or not news[-1] else rule.efficacy_bound(0, gate_fractions[news], last)
+    # The gate skips a look that adds no information on its arms, and every look after its level is spent.
+    is_gate_look = (np.diff(gate_fractions, prepend=0.0) > LEAST_NEWS) & (np.append(0.0, gate_fractions[:-1]) < 1)
+    gate_bound = (
+        np.inf if gate_shown or not is_gate_look[-1] else rule.efficacy_bound(0, gate_fractions[is_gate_look], last)
+    )
     lower = (-np.inf, -np.inf) if last else rule.bounds.at(look)[2:]
     bounds = Bounds(*np.array([gate_bound, rule.efficacy_bound(1, main_fractions, last), *lower]))
     state = after_look(np.array(gate_shown), z[0], z[1], bounds)

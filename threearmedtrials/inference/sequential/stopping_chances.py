@@ -26,18 +26,19 @@ class StoppingChances(NamedTuple):
     gate_shown: Array
 
 
-def _moved(a: Array, mass: Array, step: float, onto: tuple[Array, Array]) -> tuple[Array, Array]:
-    """Let A take its step, onto new nodes and weights."""
+def _after_step(a: Array, mass: Array, step: float, onto: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Carry the mass of the gate's score A through one normal increment, onto new quadrature nodes and weights."""
     nodes, weights = onto
     return nodes, (weights[:, None] * density(nodes[:, None] - a, step)) @ mass
 
 
 def chances_in_proportion(fractions: Array, rho: float, bounds: Bounds) -> StoppingChances:
-    """For any number of looks, at which the arms keep their proportions.
+    """Return the stopping chances for any number of looks, at which the arms keep their proportions.
 
-    The scores are Brownian motions A and B = ρA + sW, with W independent of A. While the gate is open the density
-    of (A, W) is carried along; once it is shown, that of B. W's step is taken in two halves through an even grid,
-    on which the trapezoid rule is all but exact. That turns a sum over four axes into three sums over three.
+    The gate's and the main test's scores are Brownian motions A and B = ρA + sW, with W independent of A. While the
+    gate is open the density of (A, W) is carried along; once it is shown, that of B. W's step is taken in two halves
+    through an even grid, on which the trapezoid rule is all but exact. That turns a sum over four axes into three sums
+    over three.
     """
     roots, steps = np.sqrt(fractions), np.sqrt(np.diff(fractions, prepend=0.0))
     gate_high, main_high, gate_low, main_low = (np.clip(bound, -_REACH, _REACH) * roots for bound in bounds)
@@ -47,20 +48,24 @@ def chances_in_proportion(fractions: Array, rho: float, bounds: Bounds) -> Stopp
     b, b_mass = np.zeros(0), np.zeros(0)
     for look, (root, step) in enumerate(zip(roots, steps, strict=True)):
         edge, half, detail = _REACH * root, step / np.sqrt(2), min(steps[look : look + 2])
+        # The first half of W's step.
         grid = np.arange(-edge, edge, 0.7 * half)
         halfway = np.einsum("aw,awu->au", mass, density(w[..., None] - grid, half)) * (0.7 * half)
         fine = detail * min(1.0, s / max(abs(rho), 1e-9))
-        beyond, crossing = _moved(a, halfway, step, resolving(gate_high[look], edge, fine, _MOST_NODES))
+        # Success: A crosses its bound now, or did so earlier, and B is above its bound.
+        beyond, crossing = _after_step(a, halfway, step, resolving(gate_high[look], edge, fine, _MOST_NODES))
         centres = rho * beyond[:, None] + s * grid
         found[0, look] = (crossing * scipy.special.ndtr((centres - main_high[look]) / (s * half))).sum()
         found[0, look] += b_mass @ scipy.special.ndtr((b - main_high[look]) / step)
         if look + 1 == len(roots):
             break
 
+        # The paths that go on with the gate shown: B lies between its bounds.
         nodes, weights = resolving(main_low[look], main_high[look], detail * s, _MOST_NODES)
         entering = density(nodes[:, None] - centres.ravel(), s * half) @ crossing.ravel()
         b, b_mass = nodes, weights * (entering + density(nodes[:, None] - b, step) @ b_mass)
-        a, staying = _moved(a, halfway, step, resolving(gate_low[look], gate_high[look], fine, _MOST_NODES))
+        # The paths that go on with the gate open: A lies between its bounds, and B above its futility bound.
+        a, staying = _after_step(a, halfway, step, resolving(gate_low[look], gate_high[look], fine, _MOST_NODES))
         lowest = np.maximum((main_low[look] - rho * a) / s, -edge)
         w, weights = legendre(lowest, edge + np.zeros_like(a), len(resolving(-edge, edge, detail, _MOST_NODES)[0]))
         mass = weights * np.einsum("au,awu->aw", staying, density(w[..., None] - grid, half))
@@ -82,8 +87,9 @@ def interim_chances(first: Bounds, rho: Array) -> tuple[Array, Array, Array]:
 
 
 def two_stage_power(correlation: Array, bounds: Bounds, nodes: int) -> Array:
-    """For a batch of two-stage designs in any proportions. `correlation` (rows, 4, 4) is that of A₁, B₁, A₂, B₂.
+    """Return the power of a batch of two-stage designs, whose arms may change their proportions.
 
+    `correlation` (rows, 4, 4) is that of A₁, B₁, A₂, B₂: the gate's and the main test's statistics at each look.
     The nodes run over the interim statistics, and Owen's formula gives the rest.
     """
     first, last = Bounds(*(bound.clip(-_REACH, _REACH) for bound in bounds.at(0))), bounds.at(1)

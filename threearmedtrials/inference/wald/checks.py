@@ -20,11 +20,11 @@ _MATTERS = 1.1
 
 
 def check_dispersion(arms: Sequence[Array]) -> None:
-    """Compare Pearson's statistic with its law given each arm's total, which is multinomial.
+    """Warn of overdispersion, by Pearson's statistic. Given an arm's total, Poisson counts are multinomial.
 
     A chi-squared law fitted to the exact three cumulants (Haldane's) also holds for sparse counts.
     """
-    pearson = mean = variance = skew = step = 0.0
+    pearson = mean = variance = third_cumulant = step = 0.0
     for counts in arms:
         n, events = len(counts), float(np.add.reduce(counts))
         if events > 1:
@@ -32,11 +32,12 @@ def check_dispersion(arms: Sequence[Array]) -> None:
             pearson += float(deviations.dot(deviations)) * n / events
             mean += n - 1
             variance += 2 * (n - 1) * (events - 1) / events
-            skew += 4 * (n - 1) * (events - 1) * (2 * events + n - 6) / events**2
+            third_cumulant += 4 * (n - 1) * (events - 1) * (2 * events + n - 6) / events**2
             step = max(step, 2 * n / events)
-    if pearson <= _MATTERS * mean or skew <= 0:
+    if pearson <= _MATTERS * mean or third_cumulant <= 0:
         return
-    df = 8 * variance**3 / skew**2
+    # These degrees of freedom match the skewness. The statistic moves in steps, so half a step corrects for continuity.
+    df = 8 * variance**3 / third_cumulant**2
     if scipy.special.chdtrc(df, df + (pearson - step / 2 - mean) * (2 * df / variance) ** 0.5) < _CLEAR:
         warn(
             f"The counts are overdispersed: their variance is {pearson / mean:.3g} times their mean, where the "
@@ -50,6 +51,7 @@ def _shares_of_time_at_risk(times: Array, events: Array) -> Array:
     """Return the share of the arm's total time at risk that has passed at each event."""
     order = times.argsort()
     times = times[order]
+    # The total time at risk up to each time: the earlier times in full, and this time for each patient still at risk.
     at_risk = times.cumsum() + times * np.arange(len(times) - 1, -1, -1)
     (ends,) = (times[1:] != times[:-1]).nonzero()
     if len(ends) < len(times) - 1:  # tied times are spread over the interval that they close
@@ -60,7 +62,10 @@ def _shares_of_time_at_risk(times: Array, events: Array) -> Array:
 
 
 def check_constant_hazard(arms: Sequence[Array]) -> None:
-    """Under a constant hazard the events fall uniformly over the time at risk, so −Σ log(share) is gamma."""
+    """Warn of a hazard that rises or falls over time.
+
+    Under a constant hazard the events fall uniformly over the time at risk, so −Σ log(share) is gamma.
+    """
     shares = np.concatenate([_shares_of_time_at_risk(times, events) for times, events in arms])
     count, earliness = len(shares), -float(np.log(shares).sum())
     if not count or 1 / _MATTERS < earliness / count < _MATTERS:
@@ -78,12 +83,12 @@ def check_constant_hazard(arms: Sequence[Array]) -> None:
 
 
 def contrasts_of(hypothesis: Hypothesis) -> Array:
-    """Return the contrasts of a hypothesis's steps, that of the main test first."""
+    """Return the contrasts of a hypothesis's steps, with the main test first."""
     return np.array([step.contrast for step in reversed(hypothesis.steps)])
 
 
 def check_equal_variances(variances: Array, df: Array, n: Array, contrasts: Array, remedy: str = "") -> None:
-    """Bartlett's test, and whether pooling changes the standard error of one of the tested `contrasts`."""
+    """Warn if Bartlett's test finds unequal variances, and pooling changes the standard error of a contrast."""
     pooled = df @ variances / df.sum()
     if not pooled > 0 or df.min() < 1:
         return

@@ -48,7 +48,7 @@ class ModelEvidence(Evidence):
 
     @property
     def needs_score_test(self) -> bool:
-        """Whether the score test is another test than this one, and could contradict it."""
+        """Whether the score test differs from this test, and could contradict it."""
         if (self.model.restricted and self.model.linear) or "var_estimation" not in self.model.options:
             return False
         return self.model.outcome == "binary" or bool(self.events.min() < _FEW_COUNTED_EVENTS)
@@ -114,9 +114,9 @@ class ScoreEvidence(WaldEvidence):
 
 @dataclass(frozen=True, eq=False)
 class RescaledEvidence(Evidence):
-    """Stands in for the score test of an adjusted or pooled analysis, which has none.
+    """A stand-in for the score test of an adjusted or pooled analysis, which has none of its own.
 
-    Its variance grows by the factor by which a plain trial with the same means has a larger one under the null.
+    Its statistic is scaled by the ratio of the score to the Wald statistic in a plain trial with the same means.
     """
 
     original: Evidence
@@ -124,7 +124,7 @@ class RescaledEvidence(Evidence):
 
     @classmethod
     def of(cls, original: Evidence, part: Evidence) -> Self | None:
-        """Return None if `part`, which gives the model and the sizes, needs no second opinion."""
+        """Rescale `original`, or return None if `part`, which gives the model and sizes, needs no score test."""
         plain = part.unadjusted()
         if not (isinstance(plain, WaldEvidence) and plain.needs_score_test):
             return None

@@ -41,8 +41,12 @@ def wald_test(model: Model, stats: Stats, contrast: Array, offset: Array | float
 
 
 def _null_variance(model: Model, stats: Stats, contrast: Array, offset: Array | float, effect: Array) -> Array:
-    """Return v at the likelihood's maximum over the null: on its boundary, unless the estimate is inside."""
+    """Return each arm's variance per patient at the restricted maximum likelihood (RML) estimate.
+
+    That is the plain estimate if it lies inside the null hypothesis, and otherwise the best fit on its boundary.
+    """
     shape, arms = effect.shape, stats.mean.shape[-1]
+    # Broadcast the trials against the contrasts and offsets, and note which trial each test belongs to.
     positions = np.arange(stats.mean.size // arms).reshape(stats.mean.shape[:-1])
     trials = (positions + np.zeros(shape, dtype=np.intp)).ravel()
     variance = np.full((len(trials), arms), np.nan)
