@@ -68,7 +68,7 @@ def wants_optimal(allocation: object) -> bool:
 
 
 def read_cost(name: str, value: object) -> float:
-    """Return an extra price of a patient."""
+    """Return the extra cost of a patient."""
     cost = number(name, value)
     if not 0 <= cost <= MAX_PLACEBO_COST:
         raise ValueError(

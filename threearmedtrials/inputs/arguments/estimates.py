@@ -18,7 +18,7 @@ from .scalars import number
 _ROUNDING = 1e-8
 
 
-def _three(name: str, values: object) -> Array:
+def _one_number_per_arm(name: str, values: object) -> Array:
     pairs = zip(ARMS, in_arm_order(as_pandas(values), name), strict=True)
     result = np.array([number(f"The {name} of {arm}", value) for arm, value in pairs])
     if np.abs(result).max() > MAX_MAGNITUDE:
@@ -35,7 +35,7 @@ def _labels(values: object) -> list[object]:
 
 
 def _order_to_follow(estimate: object, name: str, spread: object) -> list[int]:
-    """Plain figures beside labelled estimates stand in the estimates' order."""
+    """Return the arms' positions in `spread`. Without labels of its own it follows the order of the estimates."""
     labels = _labels(estimate)
     if not labels or _labels(as_pandas(spread)):
         return [0, 1, 2]
@@ -71,7 +71,8 @@ def _from_matrix(covariance: object) -> Array:
     if matrix.shape != (3, 3) or not np.isfinite(matrix).all():
         raise ValueError(f"covariance must be a 3 × 3 matrix of finite numbers; found {show(covariance)}.")
     unit = np.sqrt(np.abs(np.diag(matrix)))
-    scaled = matrix / np.outer(*[np.where(unit > 0, unit, unit.max() or 1.0)] * 2)
+    unit = np.where(unit > 0, unit, unit.max() or 1.0)
+    scaled = matrix / np.outer(unit, unit)  # as correlations, so that the tolerance does not depend on units
     if np.abs(scaled - scaled.T).max() > _ROUNDING:
         raise ValueError("covariance is not symmetric. Fill in both halves of the matrix.")
     if np.linalg.eigvalsh(scaled)[0] < -_ROUNDING:
@@ -84,13 +85,17 @@ def _from_matrix(covariance: object) -> Array:
 
 def read_estimates(estimate: object, se: object, covariance: object, df: object) -> NormalEvidence:
     """Check the arguments of `ArmEstimates`."""
-    values = _three("estimate", estimate)
+    values = _one_number_per_arm("estimate", estimate)
     if (se is None) == (covariance is None):
         raise ValueError("Give either se, for independent estimates, or covariance, as adjusted means need.")
     order = _order_to_follow(
         as_pandas(estimate), "covariance" if se is None else "se", covariance if se is None else se
     )
-    matrix = _from_matrix(covariance)[np.ix_(order, order)] if se is None else _from_errors(_three("se", se)[order])
+    matrix = (
+        _from_matrix(covariance)[np.ix_(order, order)]
+        if se is None
+        else _from_errors(_one_number_per_arm("se", se)[order])
+    )
     freedom = None if df is None or (isinstance(df, float) and df == math.inf) else number("df", df)
     if freedom is not None and freedom <= 0:
         raise ValueError(f"df must be positive, or None for the normal law; found {freedom:g}.")

@@ -45,12 +45,13 @@ def _shares(name: str, values: object, titles: Sequence[str]) -> Array:
 
 
 def _holm(weights: Array) -> Array:
+    """Return Holm's transitions: each claim passes its weight to the others in proportion to theirs."""
     others = weights * (1 - np.eye(len(weights)))
     return np.divide(others, others.sum(axis=1, keepdims=True), out=np.zeros_like(others), where=others > 0)
 
 
 def read_graph(weights: object, transitions: object, titles: Sequence[str]) -> Graph:
-    """Without `transitions` no weight is passed on. Holm's procedure without `weights` has equal ones."""
+    """Return the checked graph. Without `transitions` no weight is passed on. Holm's default weights are equal."""
     is_holm = isinstance(transitions, str) and choice("transitions", transitions, ("holm",), "a matrix or a dict")
     if weights is None and not is_holm:
         raise ValueError("transitions need weights: each claim's share of the level at the start.")

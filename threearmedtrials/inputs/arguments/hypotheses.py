@@ -46,7 +46,7 @@ class StatedHypothesis(NamedTuple):
             warn_of_ratio_of_logarithms(endpoint)
 
     def for_means(self, means: Array, scale: Scale) -> "StatedHypothesis":
-        """Turn a ratio of means round if both are negative, and refuse it if their signs differ."""
+        """Reverse a ratio margin if both means are negative, and refuse it if their signs differ."""
         old = self.hypothesis
         if not old.needs_positive_means or old.admits(means):
             return self
@@ -61,7 +61,7 @@ class StatedHypothesis(NamedTuple):
 
 
 def read_gates(hypothesis: Hypothesis, assay_sensitivity: object) -> Hypothesis:
-    """Put the tests against placebo first that `assay_sensitivity` names; None is the usual choice."""
+    """Return the hypothesis with the tests against placebo that `assay_sensitivity` names; None means the usual."""
     if assay_sensitivity is None or isinstance(assay_sensitivity, bool | np.bool_):
         return hypothesis.gated(hypothesis.usual_gates if assay_sensitivity is None or assay_sensitivity else None)
     gates = choice("assay_sensitivity", assay_sensitivity, ("reference", "experiment", "both"), unless="True or False")
@@ -88,7 +88,7 @@ def refuse_percentage_points(difference: float, span: float = 1.0) -> None:
         )
 
 
-def _fixed(margin: Margin, scale: Scale, sign: float, permutes: bool) -> Hypothesis:
+def _margin_hypothesis(margin: Margin, scale: Scale, sign: float, permutes: bool) -> Hypothesis:
     if margin.difference is not None:
         # A logarithm in a formula of statsmodels is the one scale of ratios on which a difference has a plain meaning.
         if scale.ratio is not None and not (scale.outcome == "lognormal" and scale.margin_doubt):
@@ -127,12 +127,12 @@ def state_hypothesis(
             f"{option('Delta')} and {option('margin')} are both given. Each states a hypothesis, so give one of them."
         )
     checked = margin if isinstance(margin, Margin) else Margin(cast(float, margin))
-    hypothesis = _fixed(checked, scale, sign, permutes)
+    hypothesis = _margin_hypothesis(checked, scale, sign, permutes)
     if scale.margin_doubt and not (checked.ratio and scale.outcome == "lognormal"):
         warn(scale.margin_doubt, undermines=True)
     return StatedHypothesis(hypothesis, None, checked)
 
 
 def read_hypothesis(setting: Setting, delta: object, margin: object) -> StatedHypothesis:
-    """As `state_hypothesis`, under a model."""
+    """Return the hypothesis that `Delta` or `margin` states, on the scale of the setting's model."""
     return state_hypothesis(delta, margin, Scale.of(setting.model), setting.sign, permutes=setting.permutations > 0)

@@ -24,7 +24,7 @@ _MODEL_OPTIONS = ("var_estimation", "var_equal", "h", "h_inv", "higher_is_better
 
 
 class SequentialInputs(NamedTuple):
-    """What every design with interim looks rests on."""
+    """The checked arguments that all designs with interim looks share."""
 
     setting: Setting
     stated: StatedHypothesis
@@ -71,14 +71,15 @@ def read_power(power: object, sig_level: float) -> float:
     return target
 
 
-def _several(value: object) -> list[object] | None:
+def _as_list(value: object) -> list[object] | None:
+    """Return the items, up to one more than the limit of looks, or None for a single value."""
     is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
     return list(islice(cast(Iterable[object], value), MAX_LOOKS + 1)) if is_list else None
 
 
 def read_looks(looks: object) -> Array:
     """Return the information fractions."""
-    values = _several(looks)
+    values = _as_list(looks)
     if values is None:
         count = whole_number("looks", looks, 1, MAX_LOOKS)
         return np.arange(1, count + 1) / count
@@ -109,8 +110,8 @@ def _one_spending(value: object) -> Spending:
 
 
 def read_spending(spending: object) -> tuple[Spending, Spending]:
-    """Return that of the gate, and that of the main test."""
-    values = _several(spending) or [spending] * 2
+    """Return the spending functions of the gate and of the main test."""
+    values = _as_list(spending) or [spending] * 2
     if len(values) != 2:
         raise ValueError(
             f"{option('spending')} must be one value, or a pair for the gate and the main test; found {show(spending)}."
@@ -120,7 +121,7 @@ def read_spending(spending: object) -> tuple[Spending, Spending]:
 
 def read_futility(futility: object, looks: int) -> Array:
     """Return a bound for each look: −inf at the last, and wherever there is none."""
-    values = _several(futility)
+    values = _as_list(futility)
     if looks == 1 and futility is not None:
         raise ValueError(f"{option('futility')} needs an interim look, but looks has only the final one.")
     if values is not None and len(values) != looks - 1:
@@ -136,8 +137,8 @@ def read_futility(futility: object, looks: int) -> Array:
 
 def read_information(information: object, looks: int) -> Array:
     """Return the fractions (2, looks) of the gate and the main test, from one or a pair for each look."""
-    values = _several(information) or [information]
-    pairs = [_several(value) or [value] * 2 for value in values]
+    values = _as_list(information) or [information]
+    pairs = [_as_list(value) or [value] * 2 for value in values]
     if len(pairs) != looks or any(len(pair) != 2 for pair in pairs):
         raise ValueError(
             f"{option('information')} must hold a fraction, or a pair for the gate and the main test, for each of the "

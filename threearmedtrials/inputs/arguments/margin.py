@@ -1,4 +1,4 @@
-"""`Margin`."""
+"""A fixed margin for non-inferiority or equivalence, and its checks."""
 
 from dataclasses import KW_ONLY, dataclass
 
@@ -57,7 +57,7 @@ class Margin:
 
     def __repr__(self) -> str:
         size = f"{self.difference!r}" if self.ratio is None else f"ratio={self.ratio!r}"
-        return f"Margin({size}{', equivalence=True' * self.equivalence})"
+        return f"Margin({size}, equivalence=True)" if self.equivalence else f"Margin({size})"
 
 
 def _checked_difference(value: object) -> float:

@@ -31,7 +31,7 @@ class FrozenDistribution(Protocol):
 
 
 class Allocated(Protocol):
-    """A design."""
+    """A design or a power result, whose allocation can be reused."""
 
     @property
     def allocation(self) -> "pd.Series[float]":
@@ -155,7 +155,7 @@ def read_dropout(dropout: object) -> list[float]:
 
 
 def enrolment(sizes: Sequence[int], dropout: object) -> list[int]:
-    """Return the patients to enrol so that, on average, these complete."""
+    """Return the patients to enrol in each arm so that, on average, `sizes` of them complete the trial."""
     # 21 / (1 − 0.3) is a hair above 30 in floating point.
     return [
         math.ceil(size / (1 - share) * (1 - 1e-13)) for size, share in zip(sizes, read_dropout(dropout), strict=True)

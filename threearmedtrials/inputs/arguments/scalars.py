@@ -85,9 +85,8 @@ def choice(name: str, value: object, choices: Collection[str], unless: str = "")
             if known.lower() == value.lower():
                 return known
     error = ValueError if isinstance(value, str) else TypeError
-    raise error(
-        f"{option(name)}{f', if not {unless},' * bool(unless)} must be one of {listing(choices)}; found {show(value)}."
-    )
+    aside = f", if not {unless}," if unless else ""
+    raise error(f"{option(name)}{aside} must be one of {listing(choices)}; found {show(value)}.")
 
 
 def tail_of(level: object) -> float:
@@ -96,7 +95,7 @@ def tail_of(level: object) -> float:
 
 
 def one_sided_level(sig_level: object) -> float:
-    """Return a level that also sets a two-sided interval."""
+    """Return a one-sided level below 0.5, so that it also sets a two-sided interval."""
     result = probability("sig_level", sig_level)
     if result >= 0.5:
         raise ValueError(f"{option('sig_level')} is one-sided and must be below 0.5; found {result:g}.")
@@ -122,5 +121,5 @@ def split_levels(sig_level: object, check: Callable[[object], float]) -> tuple[f
 
 
 def planning_levels(sig_level: object) -> tuple[float | None, float]:
-    """As `split_levels`, where no interval is needed."""
+    """Return the gates' level or None, and the main test's. Planning needs no interval, so they may exceed 0.5."""
     return split_levels(sig_level, partial(probability, "sig_level"))

@@ -20,12 +20,13 @@ from .roles import Roles
 
 
 def check_adjustable(model: Model, given: Sequence[str]) -> None:
-    """Refuse the combinations that are not offered."""
+    """Refuse covariates or an exposure under a model that cannot take them."""
     if "exposure" in given and model.outcome != "count":
         raise ValueError(not_offered("exposure", model, [m.name for m in MODELS.values() if m.outcome == "count"]))
     if "covariates" in given and model.regression is None:
         offered = not_offered("covariates", model, [m.name for m in MODELS.values() if m.regression])
-        raise ValueError(offered + f" For times to event use {function('fit_cox')}." * (model.outcome == "survival"))
+        hint = f" For times to event use {function('fit_cox')}." if model.outcome == "survival" else ""
+        raise ValueError(offered + hint)
     if model.restricted and ("covariates" in given or "exposure" in given):
         raise ValueError(
             f"{option('var_estimation', 'RML')} is not offered with {option('covariates')} or {option('exposure')}, "
@@ -74,6 +75,7 @@ def check_dense_size(rows: int, covariates: Sequence[Covariate]) -> None:
 
 
 def _combinations(strata: Sequence[Covariate], rows: Index) -> Index:
+    """Number each row's combination of the strata's levels."""
     codes = np.zeros(len(rows), dtype=np.intp)
     for stratum in strata:
         codes = pd.factorize(codes * len(stratum.levels or ()) + stratum.values[rows].astype(np.intp))[0]
@@ -83,7 +85,7 @@ def _combinations(strata: Sequence[Covariate], rows: Index) -> Index:
 def read_adjustment(
     frame: pd.DataFrame, arm: Index, wanted: Roles, roles: Mapping[str, Hashable]
 ) -> tuple[Adjustment | None, Mask]:
-    """Return the adjustment for the complete rows, and which those are. `roles` has the single columns."""
+    """Return the adjustment for the complete rows, and a mask of them. `roles` names the single columns."""
     names, strata_names = (column_list(frame, getattr(wanted, key), key) for key in ("covariates", "strata"))
     found = read_covariates(frame, names, wanted.categorical, roles)
     strata = read_covariates(frame, strata_names, strata_names, roles)

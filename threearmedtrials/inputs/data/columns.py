@@ -102,7 +102,7 @@ class Column:
         return codes, list(distinct)
 
     def only_yes_and_blank(self) -> ValueError:
-        """Word the error for a flag that never says no."""
+        """Return the error for a flag that holds only yes and blanks."""
         return ValueError(
             f"{self.name} holds only yes and blanks. A blank counts as missing, but in such a flag it may mean no. "
             "If it does, fill the blanks with 'N'."
@@ -125,7 +125,7 @@ class Column:
         parsed.append(np.nan)  # code -1 is missing
         expected = "Use 0/1, True/False, Y/N or yes/no" if yes_no else "That is not a number"
         is_category = self.labelled is not None and isinstance(self.labelled.dtype, pd.CategoricalDtype)
-        hint = f" If these are value labels, read the file with {option('value_labels', False)}." * is_category
+        hint = f" If these are value labels, read the file with {option('value_labels', False)}." if is_category else ""
         self.require(np.array([x is None for x in parsed])[codes], f"{expected}; leave a missing value blank.{hint}")
         return np.array(parsed, dtype=float)[codes]
 
@@ -138,7 +138,7 @@ class Column:
     def counts(
         self, rule: str = "Counts must be whole numbers, not negative or fractional.", *, yes_no: bool = False
     ) -> Array:
-        """Return whole numbers from 0."""
+        """Return counts, which must be whole and not negative."""
         result = self.numbers(yes_no=yes_no)
         # Read without its sign, a negative integer is huge, so one maximum clears an integer column of every fault.
         if self.values.dtype == np.int64 and np.maximum.reduce(self.values.view(np.uint64), initial=0) <= MAX_COUNT:
@@ -148,7 +148,7 @@ class Column:
         return result
 
     def times(self) -> Array:
-        """Return numbers from 0."""
+        """Return times, which must not be negative."""
         result = self.numbers()
         self.require(result < 0, "Times must not be negative.")
         return result
@@ -165,7 +165,7 @@ class Column:
         return self.binary("An event indicator must be 1 (event) or 0 (censored); recode 1/2 as status - 1.")
 
     def events_from_censoring(self) -> Array:
-        """As `events`, from ADaM's coding: 0 is an event, and each positive code a reason for censoring."""
+        """Return 1 for an event and 0 for a censored time, from ADaM's codes: 0 is an event, and others censor."""
         codes = self.counts("A censoring code must be 0 (event) or a positive whole number.", yes_no=True)
         return 1 - np.minimum(codes, 1.0)
 

@@ -82,7 +82,7 @@ def _read(series: "pd.Series[Any]", *, declared: bool) -> Covariate:
 
 
 def _warn_of_misspelled_levels(name: Hashable, levels: Sequence[str], sizes: Index) -> None:
-    """A slip of the pen makes a level of one or two patients, who then count for next to nothing."""
+    """Warn of a level of one or two patients that looks like a misspelling of a commoner one."""
     if len(levels) > MAX_DESIGN_COLUMNS:
         return
     for rare in np.flatnonzero(sizes <= 2).tolist():
@@ -145,9 +145,9 @@ def _warn_of_codes_as_slope(covariate: Covariate, columns: Iterable[Hashable]) -
     if (values % 1).any():
         return
     distinct = np.unique(values)
-    numbers_another = loose(name).endswith("n") and loose(name)[:-1] in map(loose, columns)  # ADaM's RACEN and RACE
+    is_code_column = loose(name).endswith("n") and loose(name)[:-1] in map(loose, columns)  # ADaM's RACEN and RACE
     # With two values a slope and levels are the same model.
-    if len(distinct) > 2 and (is_named_like_codes(name) or numbers_another or _are_like_codes(distinct, len(values))):
+    if len(distinct) > 2 and (is_named_like_codes(name) or is_code_column or _are_like_codes(distinct, len(values))):
         warn(
             f"The covariate {show(name)} is fitted as a slope, but its values ({listing(map(int, distinct), 4)}) look "
             f"like codes. Pass {option('categorical', [name])} to fit levels, or {option('categorical', [])} to "

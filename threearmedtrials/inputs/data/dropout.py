@@ -27,14 +27,14 @@ _KNOWN = {name.lower(): k for k, name in enumerate(STRATEGIES)}
 
 
 class ImputationInput(NamedTuple):
-    """The model's trial, what is plan of it, and a row for each patient with the arm and the covariates."""
+    """The model's trial, the plan of imputation, and a row for each patient with the arm and the covariates."""
 
     model: VisitTrial
     plan: ImputationPlan
     patients: pd.DataFrame
 
 
-def _one_each(records: Records, values: Array, what: str) -> Array:
+def _value_per_patient(records: Records, values: Array, what: str) -> Array:
     """Return each patient's one value, which need not stand in every row; NaN if it stands in none."""
     own, given = np.full(len(records.ids), np.nan), ~np.isnan(values)
     own[records.patient[given]] = values[given]
@@ -46,9 +46,10 @@ def _one_each(records: Records, values: Array, what: str) -> Array:
     return own
 
 
-def _steady(records: Records, covariate: Covariate, used: Mask) -> Covariate:
+def _constant_covariate(records: Records, covariate: Covariate, used: Mask) -> Covariate:
+    """Give all of a patient's `used` rows that patient's one value. Refuse a value that changes or is missing."""
     what = f"The covariate {show(covariate.name)}"
-    own = _one_each(records, covariate.values, what)[records.patient]
+    own = _value_per_patient(records, covariate.values, what)[records.patient]
     if (absent := np.isnan(own) | (np.isnan(covariate.values) & records.observed)).any():
         raise ValueError(
             f"{what} is missing for {len(set(records.patient[absent]))} patient(s), first "
@@ -66,7 +67,7 @@ def _coded_column(
     if unknown := [value for value in labels.values if key(value) not in codes]:
         raise ValueError(f"Column {show(name)} has {listing(unknown, 3)}. {rule}")
     values = np.array([*(codes[key(value)] for value in labels.values), np.nan])[labels.codes]
-    return _one_each(records, values, f"Column {show(name)}")
+    return _value_per_patient(records, values, f"Column {show(name)}")
 
 
 def strategy_column(frame: pd.DataFrame, strategy: object) -> Hashable | None:
@@ -94,13 +95,12 @@ def _strategies(records: Records, strategy: object) -> Index:
 
 
 def _events(records: Records, model: VisitTrial, event_visit: object) -> Index:
+    """Return each patient's first visit after the event: by default the one after the last observed visit."""
     labels = model.trial.labels
     if event_visit is None:
         return (~np.isnan(model.trial.outcomes()) * np.arange(1, len(labels) + 1)).max(axis=1)
-    column, known = (
-        find_column(records.frame, event_visit, "event_visit"),
-        {visit_key(x): k for k, x in enumerate(labels)},
-    )
+    column = find_column(records.frame, event_visit, "event_visit")
+    known = {visit_key(x): k for k, x in enumerate(labels)}
     rule = f"That is no visit: the first one after an event must be one of {listing(labels)}, or blank for none."
     return np.nan_to_num(_coded_column(records, column, known, rule, visits=True), nan=len(labels)).astype(np.intp)
 
@@ -145,11 +145,14 @@ def read_dropout(
 ) -> ImputationInput:
     """Read every patient of the arms, with or without an outcome."""
     records = read_records(frame, roles)
-    (names, shared), first_rows = covariate_names(frame, roles), np.unique(records.patient, return_index=True)[1]
+    names, shared = covariate_names(frame, roles)
+    first_rows = np.unique(records.patient, return_index=True)[1]
     used = records.observed
+    # A patient without any outcome keeps one row, and so stays in the trial.
     used[first_rows[np.bincount(records.patient, used) == 0]] = True
     covariates = [
-        _steady(records, x, used) for x in read_covariates(records.frame, names, roles.categorical, records.roles)
+        _constant_covariate(records, x, used)
+        for x in read_covariates(records.frame, names, roles.categorical, records.roles)
     ]
     model = assemble(records, used, covariates, shared, at)
     _check_work(model.trial.outcomes())

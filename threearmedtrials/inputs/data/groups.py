@@ -79,7 +79,7 @@ def rows_of_the_arms(
 
 
 def hint_of_missing_codes(series: "pd.Series[Any]") -> str:
-    """Say so if the column's missing values were words in its file."""
+    """Return a hint if words in the column's file, such as "NA", were read as missing; otherwise an empty text."""
     words = series.attrs.get(READ_AS_MISSING, {}).get(series.name)
     if not words:
         return ""

@@ -33,7 +33,7 @@ class Labels(NamedTuple):
         return [self.spellings[k][0] if k in self.spellings else as_text(x) for k, x in enumerate(self.values)]
 
     def warn_of_spellings(self, where: str, what: str, among: Collection[int] | None = None) -> None:
-        """Say which spellings are taken as one, of all labels or of those at some positions."""
+        """Warn of spellings that are taken as one label, for all labels or for the positions `among`."""
         if merged := [group for k, group in self.spellings.items() if among is None or k in among]:
             warn(
                 f"In {where}, {' and '.join(map(listing, merged[:3]))} differ only in letter case or spelling, and "
@@ -42,7 +42,7 @@ class Labels(NamedTuple):
 
 
 def _are_plain(values: Sequence[Any]) -> bool:
-    """Whether no two of these texts can be one label. That spares a million identifiers a look at each."""
+    """Whether these texts are surely distinct labels. This quick test avoids normalising a million identifiers."""
     try:
         text = "/".join(values)
     except TypeError:

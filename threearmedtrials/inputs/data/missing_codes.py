@@ -13,7 +13,10 @@ _FEWEST_OTHERS = 8
 
 
 def _is_far_out(code: float, count: int, others: Array) -> bool:
-    """A code lies further from the other values than those span. One that repeats may lie half as far."""
+    """Whether a code lies further from the other values than their range, or half as far if it repeats.
+
+    A negative code that repeats is far out whenever no other value is negative.
+    """
     low, high = others.min(), others.max()
     if code < 0 <= low and count > 1:
         return True

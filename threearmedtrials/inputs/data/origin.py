@@ -1,4 +1,4 @@
-"""The file that a frame was read from, for as long as that is true of the frame.
+"""The file that a frame was read from, and whether the frame still holds that file's values.
 
 pandas hands `attrs` on to every copy, however it is changed. So the note keeps the rows as they were read, and an
 analysis compares the columns that it uses with them.
@@ -21,7 +21,7 @@ _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 class RowCount(NamedTuple):
-    """What was left after one step. The patients are known if a column identifies them."""
+    """The rows left after one step of selection, and the patients if a column identifies them."""
 
     step: str
     rows: int
@@ -29,7 +29,7 @@ class RowCount(NamedTuple):
 
     @classmethod
     def of(cls, step: str, frame: pd.DataFrame, subject: Hashable = None) -> Self:
-        """Count a frame."""
+        """Count a frame's rows and patients."""
         column = _patient_column(frame, subject)
         return cls(step, len(frame), None if column is None else frame[column].nunique())
 
@@ -101,7 +101,7 @@ def _are_rows_of(file: pd.DataFrame, frame: pd.DataFrame, columns: Iterable[Hash
 
 
 def origin_of(frame: object, *named: object, subject: Hashable = None) -> Origin | None:
-    """Say how far a frame is its file, in the columns that these arguments name."""
+    """Return a frame's file, and which of the `named` columns have changed since; None if no file is noted."""
     if not isinstance(frame, pd.DataFrame) or not isinstance(note := frame.attrs.get(SHA256), _Digest):
         return None
     given = [name for names in (*named, subject) if names is not None for name in one_or_several(names)]

@@ -35,19 +35,19 @@ class _Filter(NamedTuple):
         return f"{show(self.name)} ({values})"
 
 
-def _labels_beside(series: "pd.Series[Any]") -> Labels:
+def _labels_of_unused(series: "pd.Series[Any]") -> Labels:
     """Read a column that the analysis does not use, so that none of its cells may stop it."""
     return read_labels(series.astype(str).where(series.notna()) if series.dtype == object else series, is_used=False)
 
 
 def _spelled(series: "pd.Series[Any]") -> tuple[Index, list[str]]:
     """Factorize by spelling, with "" for missing."""
-    labels = _labels_beside(series)
+    labels = _labels_of_unused(series)
     return np.where(labels.codes < 0, len(labels.values), labels.codes), [*labels.texts, ""]
 
 
 def _lossless_filter(series: "pd.Series[Any]", key: Index) -> _Filter | None:
-    """Return the values that every `key` has, if choosing one removes some rows."""
+    """Return a filter on the column's values that occur for every `key`, or None if no such filter removes rows."""
     codes, texts = _spelled(series)
     if len(texts) > _MOST_VALUES or codes.min() == codes.max():
         return None
@@ -106,7 +106,8 @@ def advice_on_repeats(rows: pd.DataFrame, key: Index, roles: Sequence[Hashable],
         steps = list(_filters(rows, key, [columns[name] for name in candidates]))
         if steps and steps[-1][1]:
             return f"Filter to one row per {unit} first, on {' and '.join(str(step) for step, _ in steps)}."
-    rest = f"choose one row per {unit} by a rule of the analysis plan{', or use fit_mmrm' * (unit == 'patient')}."
+    or_mmrm = ", or use fit_mmrm" if unit == "patient" else ""
+    rest = f"choose one row per {unit} by a rule of the analysis plan{or_mmrm}."
     if partial := [str(step) for step, _ in _filters(rows, key, [columns[name] for name in known])]:
         return f"Filter on {' and '.join(partial)}, and then {rest}"
     return f"No filter keeps every patient, so {rest}"
@@ -125,7 +126,7 @@ def patient_column(frame: pd.DataFrame, roles: Sequence[Hashable] = ()) -> Hasha
 
 def patient_numbers(frame: pd.DataFrame, column: Hashable, arm: Index, roles: Sequence[Hashable] = ()) -> Index:
     """Number each row's patient, with -1 for a blank. Identifiers but USUBJID may start again in each arm or site."""
-    number = patient = _labels_beside(frame[column]).codes
+    number = patient = _labels_of_unused(frame[column]).codes
     if loose(column) != "usubjid":
         number = number * (arm.max() + 2) + arm + 1
         if (site := _usable_columns(frame, roles).get("siteid")) is not None:

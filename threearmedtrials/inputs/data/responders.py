@@ -54,7 +54,7 @@ def _outcomes(frame: pd.DataFrame, roles: Mapping[str, Hashable], imputes: bool)
     return responded, patients
 
 
-def _crossed(frame: pd.DataFrame, names: Sequence[Hashable], patients: float) -> tuple[Index, list[str]]:
+def _cross_strata(frame: pd.DataFrame, names: Sequence[Hashable], patients: float) -> tuple[Index, list[str]]:
     """Return each row's stratum, or -1 if a value is missing, and the strata's names."""
     columns = [read_labels(frame[name]) for name in names]
     codes = np.zeros(len(frame), dtype=np.intp)
@@ -96,7 +96,7 @@ def _check_strata(patients: Array, arms: ArmSet) -> None:
 
 
 def _warn_of_imputed_arms(counts: ResponderTable, source: Source, value: int) -> None:
-    """Warn of an arm that is over three quarters imputed. In a flag that is only ever set, a blank is an outcome."""
+    """Warn of an arm that is over three quarters imputed, unless the outcome is a flag with blanks for `value`."""
     observed, missing = counts.observed.sum(axis=0), counts.missing.sum(axis=0)
     if counts.responders.sum() == (1 - value) * observed.sum() and observed.any():
         return
@@ -119,7 +119,7 @@ def read_counts(frame: pd.DataFrame, wanted: Roles, impute: int | None) -> tuple
     responded, patients = _outcomes(rows, roles, imputes)
     seen = ~np.isnan(responded)
     warn_of_repeats(rows, seen | imputes, arm, [*roles.values(), *names])
-    stratum, stratum_names = _crossed(rows, names, patients.sum())
+    stratum, stratum_names = _cross_strata(rows, names, patients.sum())
 
     if "total" in roles:
         warn_of_subtotals(np.array([responded, patients, arm, stratum]), list(rows.index), stratum_names)

@@ -48,7 +48,7 @@ def _order(frame: pd.DataFrame, name: Hashable, labels: Labels, wanted: list[int
 
 
 def _planned(frame: pd.DataFrame, name: Hashable, labels: Labels, seen: list[int]) -> list[int]:
-    """Add each empty visit that has a certain place. "Unscheduled", and a code such as 99, have none."""
+    """Return the `seen` visits with each empty one whose place is certain. "Unscheduled" and 99 have no place."""
     planned = seen
     for k in sorted(set(range(len(labels.values))) - set(seen))[:MAX_VISITS]:
         positions, certain = _order(frame, name, labels, [*planned, k])

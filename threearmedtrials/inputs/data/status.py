@@ -38,7 +38,7 @@ def warn_of_status_name(role: str, name: Hashable) -> bool:
 
 
 def warn_of_events_at_the_end(role: str, name: Hashable, times: Array, events: Array) -> None:
-    """Patients who reach the end of follow-up share the longest time, and are censored there."""
+    """Warn if the many patients with the longest time all have an event, where the end of follow-up would censor."""
     at_the_end = events[times == np.fmax.reduce(times)]
     if len(at_the_end) >= max(10, len(times) / 10) and (at_the_end == 1).all() and (events == 0).any():
         warn(

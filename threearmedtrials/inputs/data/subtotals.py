@@ -31,7 +31,7 @@ def _candidate_parts(counts: Array, total: int) -> Iterator[Array]:
 
 
 def find_subtotal(events: Array, patients: Array) -> tuple[int, Index] | None:
-    """Return a stratum that in every arm is the sum of several others, and those. Arrays are (strata, arms)."""
+    """Find a stratum that in every arm is the sum of others. Return it and its parts. Arrays are (strata, arms)."""
     filled = np.flatnonzero(patients.any(axis=1))
     if not 3 <= len(filled) <= _MOST_STRATA:
         return None
@@ -58,7 +58,7 @@ def _warn(total: str, parts: str) -> None:
 
 
 def warn_of_subtotals(rows: Array, row_labels: Sequence[object], strata: Sequence[str] = ()) -> None:
-    """Look among any strata, and then among each arm's rows in their order.
+    """Warn of a subtotal among the strata, or else among each arm's rows in their order.
 
     `rows` has four arrays: each row's events, patients, arm, and stratum or -1.
     """
@@ -82,7 +82,7 @@ def warn_of_subtotals(rows: Array, row_labels: Sequence[object], strata: Sequenc
 
 
 def warn_of_total_labels(columns: pd.DataFrame) -> None:
-    """Warn of a label such as "Total" beside other labels, whose numbers a slip may keep from adding up."""
+    """Warn of a label such as "Total" beside other labels. This finds a total even if its numbers do not add up."""
     for name, column in columns.items():
         labels = column.dropna().astype(str).unique().tolist() if column.dtype.kind == "O" else []
         totals = [label for label in labels if _TOTAL.fullmatch(label.strip())]

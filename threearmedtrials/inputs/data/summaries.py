@@ -57,7 +57,8 @@ def read_summaries(stats: object, arms: object, model: Model) -> tuple[Stats, So
         if name == "events" and model.outcome != "count":
             column.require(x > values["n"], "Events cannot exceed the patients n.")
     labels = tuple(map(as_text, rows.index))
-    name = f"summaries of {joined(labels)}{', per unit of exposure' * ('exposure' in values)}"
+    unit = ", per unit of exposure" if "exposure" in values else ""
+    name = f"summaries of {joined(labels)}{unit}"
     source = Source(labels, name, tuple(values["n"].astype(int).tolist()))
     if "exposure" in values:  # a unit of exposure takes the place of a patient, in the likelihood too
         values["n"] = values.pop("exposure")

@@ -51,7 +51,7 @@ class Trial:
         return Trial(self.arms[: len(self.source.labels)], replace(self.source, other_groups=left_out, further=()))
 
     def estimable(self, has_estimate: Sequence[bool], lack: str) -> "Trial":
-        """Set the further arms aside that have no estimate, for a `lack` such as "no events". They inform no other."""
+        """Set aside the further arms without an estimate. `lack` gives the reason, such as "no events"."""
         arms = self.source.arms
         kept = [bool(has) or place < arms.main for place, has in enumerate(has_estimate)]
         if all(kept):
@@ -105,7 +105,7 @@ def _checked(trial: Trial) -> Trial:
 
 
 def _are_columns_of_one_frame(data: Sequence[object], absent: Sequence[Mask]) -> bool:
-    """Padding makes columns as long as the longest, which has none."""
+    """Whether the arms look like padded columns of one frame: they share an index, and one is full at its end."""
     indexes = [arm.index for arm in data if isinstance(arm, pd.Series | pd.DataFrame)]
     alike = len(indexes) == 3 and all(index.equals(indexes[0]) for index in indexes)
     return alike and not all(mask[-1] for mask in absent)
@@ -114,7 +114,7 @@ def _are_columns_of_one_frame(data: Sequence[object], absent: Sequence[Mask]) ->
 def _from_arms(
     data: Sequence[object], names: Sequence[str], labels: tuple[str, ...], model: Model, padded: bool = False
 ) -> Trial:
-    """The blanks at the ends of a `padded` arm only fill its column, and are not missing outcomes."""
+    """Read three separate arms. Blanks at the ends of a `padded` arm do not count as missing outcomes."""
     pairs = list(zip(names, data, strict=True))
     if model.outcome == "survival":
         times, columns = zip(*(_time_and_event(name, arm) for name, arm in pairs), strict=True)
@@ -170,9 +170,8 @@ def _from_wide(frame: pd.DataFrame, arms: object, model: Model) -> Trial:
         ) from None
     names = [frame.columns[k] for k in positions]
     columns = [frame[name] for name in names]
-    padded = bool(
-        len(frame) and frame.iloc[[0, -1]].notna().any(axis="columns").all()
-    )  # perhaps up to a further, longer column
+    # The arms may be padded to the length of any column, even one that is no arm.
+    padded = bool(len(frame) and frame.iloc[[0, -1]].notna().any(axis="columns").all())
     return _from_arms(columns, [f"Column {show(name)}" for name in names], tuple(map(as_text, names)), model, padded)
 
 

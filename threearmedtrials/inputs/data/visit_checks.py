@@ -17,7 +17,7 @@ from .visit_order import BASELINE
 
 
 def warn_of_derived_rows(frame: pd.DataFrame) -> None:
-    """Notice ADaM's rows that are carried forward."""
+    """Warn of rows that ADaM's DTYPE marks as carried forward or otherwise derived."""
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
         if loose(name) == "dtype" and (derived := read_labels(frame[name])).values:
             warn(
@@ -30,7 +30,7 @@ def warn_of_derived_rows(frame: pd.DataFrame) -> None:
 
 
 def warn_of_changing_covariates(covariates: Iterable[Covariate], patient: Index) -> None:
-    """Notice covariates that the treatment could change."""
+    """Warn of covariates that change within patients, since the treatment could affect them."""
     for covariate in covariates:
         if covariate.changes_within(patient):
             warn(
@@ -56,7 +56,7 @@ def check_size(trial: Visits) -> None:
 
 
 def refuse_baseline_visit(trial: Visits) -> None:
-    """A visit whose outcome is a covariate has no variance of its own, which a simple structure would not notice."""
+    """Refuse a visit whose outcome equals a covariate. It has no variance left, which a simple structure hides."""
     patients = np.bincount(trial.visit)
     for name, values, levels in (*trial.shared, *trial.by_visit):
         if levels is None and len(np.unique(values[:1000])) > 2:
@@ -69,7 +69,7 @@ def refuse_baseline_visit(trial: Visits) -> None:
 
 
 def warn_of_baseline_label(trial: Visits, target: Sequence[int]) -> None:
-    """Unadjusted and untested, a baseline among the outcomes does no harm."""
+    """Warn of a visit that is named like the baseline, if it is tested or the model has a numeric covariate."""
     adjusted = any(covariate.levels is None for covariate in (*trial.shared, *trial.by_visit))
     for position, label in enumerate(trial.labels):
         if BASELINE.search(loose(label)) and (adjusted or position in target):

@@ -51,7 +51,7 @@ def _sorted_by(keys: Sequence[Any]) -> list[int]:
 
 
 def _agreed(readings: Sequence[Sequence[Any]]) -> Order:
-    """Take the first reading. It is certain if all give one order, without ties."""
+    """Order by the first reading of the labels. The order is certain if all readings agree, without ties."""
     orders = [_sorted_by(keys) for keys in readings]
     return Order(orders[0], all(x == orders[0] for x in orders) and len(set(readings[0])) == len(readings[0]))
 
@@ -78,7 +78,7 @@ def _units(text: str) -> list[float | None]:
 
 
 def _numbers(text: str, comma: str = ".") -> tuple[float, ...]:
-    """A comma is decimal, or with `comma=""` separates thousands where it could."""
+    """Return the numbers in a label. A comma is decimal, or with `comma=""` separates thousands where it could."""
     found = (re.sub(r",(?=\d{3}$)", comma, number) for number in _NUMBER.findall(text))
     return tuple(float(number.replace(",", ".")) for number in found)
 
@@ -87,7 +87,7 @@ def _by_numbers(texts: Sequence[str]) -> Order:
     """Order labels of one form. With several numbers, the larger unit counts first."""
     units = _units(texts[0])
     ranked = None not in units and len(set(units)) == len(units)
-    first = _sorted_by([-(unit or 0) * ranked for unit in units])
+    first = _sorted_by([-(unit or 0) if ranked else 0 for unit in units])
     readings = [[tuple(_numbers(text, comma)[k] for k in first) for text in texts] for comma in (".", "")]
     positions, certain = _agreed(readings)
     rising = (a <= b for before, after in pairwise(sorted(readings[0])) for a, b in zip(before, after, strict=True))
@@ -128,13 +128,13 @@ def _by_categories(dtype: object, values: Sequence[Any]) -> list[int] | None:
 
 
 def numbering_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
-    """ADaM numbers AVISIT in AVISITN, and SDTM numbers VISIT in VISITNUM."""
+    """Return the column that numbers the visits, such as AVISITN for AVISIT or VISITNUM for VISIT, or None."""
     twins = (column for column in frame.columns if loose(column) in (f"{loose(name)}n", f"{loose(name)}num"))
     return next((column for column in twins if frame[column].ndim == 1 and frame[column].dtype.kind in "iuf"), None)
 
 
 def order_of_visits(values: Sequence[Any], dtype: object, numbers: Sequence[float] | None) -> Order:
-    """Go by an ordered category, by the labels, by their `numbers` in another column, or by arranged categories.
+    """Order visits by an ordered category, or else by their labels, their `numbers`, or arranged categories.
 
     An ordered category that contradicts the labels leaves the order uncertain.
     """

@@ -36,7 +36,7 @@ from .visit_order import visit_key
 
 
 def _patients(subjects: "pd.Series[Any]", arm: Index, visit: Index) -> Labels:
-    """Identifiers that differ only in letter case are one patient, unless that would put one in two places."""
+    """Read the identifiers. Letter case is ignored, unless that puts a patient in two arms or twice at a visit."""
     merged = read_labels(subjects)
     if merged.spellings:
         apart = read_labels(subjects, as_text)
@@ -71,7 +71,7 @@ def _refuse_repeats(frame: pd.DataFrame, patient: Index, visit: Index, roles: Ma
         )
 
 
-def _count(patient: Index, rows: Mask, patients: int) -> Mask:
+def _patients_with(patient: Index, rows: Mask, patients: int) -> Mask:
     """Mark the patients who have one of these rows."""
     return np.bincount(patient[rows], minlength=patients) > 0
 
@@ -161,12 +161,12 @@ class VisitTrial(NamedTuple):
 def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shared: int, at: object) -> VisitTrial:
     """Build the trial from the `used` rows, whose values the covariates hold.
 
-    One without an outcome keeps its patient.
+    A used row without an outcome keeps its patient in the trial.
     """
     roles, arms, observed = records.roles, records.arms, records.observed
     check_design_size(int(used.sum()), covariates)
     schedule = read_schedule(records.frame, roles["visit"], records.visits, used & observed)
-    analysed, with_outcome = (_count(records.patient, rows, len(records.ids)) for rows in (used, observed))
+    analysed, with_outcome = (_patients_with(records.patient, rows, len(records.ids)) for rows in (used, observed))
     trial = Visits(
         np.where(observed, records.y, np.nan)[used],
         (analysed.cumsum() - 1)[records.patient[used]],
@@ -208,7 +208,8 @@ def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shar
 def read_visits(frame: pd.DataFrame, wanted: Roles, at: object, log: bool = False) -> VisitTrial:
     """Read the observed rows that have all covariates. The source counts patients, not rows."""
     records = read_records(frame, wanted, log)
-    used, (names, shared) = records.observed, covariate_names(frame, wanted)
+    used = records.observed
+    names, shared = covariate_names(frame, wanted)
     rows = records.frame if used.all() else records.frame[used]
     found = read_covariates(rows, names, wanted.categorical, records.roles)
     complete = complete_rows(rows, {name: x.values for name, x in zip(names, found, strict=True)})

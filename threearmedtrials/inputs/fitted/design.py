@@ -168,7 +168,7 @@ def check_arms_differ(grid: Array, group: Hashable) -> None:
 
 
 def spans(x: Array, rows: Array) -> Mask:
-    """Mark those of `rows` that are linear combinations of the rows of `x`."""
+    """Mark the `rows` that are linear combinations of the rows of `x`."""
     size = np.abs(x).max(axis=0).clip(1e-300)
     _, singular, directions = np.linalg.svd(x / size, full_matrices=False)
     basis, scaled = directions[singular > 1e-9 * singular[0]], rows / size

@@ -65,7 +65,7 @@ def _family_of(model: Any) -> Family:
 
 
 def _link_named(values: Array) -> LinkName:
-    """Know a link by its values, since statsmodels has several classes for each."""
+    """Identify a link by its values, since statsmodels has several classes for each."""
     return next((name for name, known in _LINK_VALUES.items() if np.allclose(values, known)), "other")
 
 
@@ -83,7 +83,7 @@ class FittedModel:
 
     @classmethod
     def of(cls, result: Any) -> Self:
-        """Refuse anything but a result of the accepted classes."""
+        """Wrap a result of one of the accepted classes, and refuse any other."""
         kind = _class_name(result)
         if kind in ("GLM", "GEE"):
             values = result.model.family.link(_PROBES)

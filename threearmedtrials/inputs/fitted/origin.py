@@ -26,7 +26,7 @@ def _follows(values: Array, column: "pd.Series[float]") -> bool:
 
 
 def _columns_of_arrays(design: FormulaDesign) -> Iterator[tuple[str, Hashable]]:
-    """statsmodels keeps these arguments without their names. Yield each with a column that gives it, or None."""
+    """Yield each array argument of the fit with the column that gives it, or None. statsmodels keeps no names."""
     fit, columns = design.fit, list(design.rows.items())
     for role in _NUMBERS:
         if fit.kind == "GLM" and role == "weights":  # those of its last iteration
@@ -51,7 +51,7 @@ def _outcome_is_from_the_frame(design: FormulaDesign, left_side: str) -> bool:
 
 
 def origin_of_fit(design: FormulaDesign, group: Hashable, subject: Hashable) -> Origin | None:
-    """Say how far the fitted values are those of the frame's file."""
+    """Return the file of the fit's frame, with the inputs that do not come from it; None if no file is noted."""
     frame, formula = design.fit.model.data.frame, str(design.fit.model.formula)
     if origin_of(frame, group) is None:
         return None

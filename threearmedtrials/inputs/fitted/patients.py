@@ -48,6 +48,7 @@ def _has_fixed_effects(fit: FittedModel, patient: Index) -> bool:
     """Whether the design has a term for each patient, so that it holds any vector that is constant within them."""
     if fit.x.shape[1] <= patient.max():
         return False
+    # One irregular vector that is constant within patients stands in for all such vectors.
     return bool(spans(fit.x.T, np.cos(patient + 1.0)[None])[0])
 
 
@@ -92,14 +93,17 @@ def _warn_of_unnamed_patients(fit: FittedModel, rows: pd.DataFrame, arm: Index) 
 
 
 def _groups_are_patients(groups: Index, arm: Index, occasion: Index) -> bool:
-    """A patient has one arm, or in a crossover each treatment once on each occasion. A site has many of each."""
+    """Whether the fit's groups are patients, and not sites.
+
+    A patient has one arm, or in a crossover each treatment once on each occasion. A site has many of each.
+    """
     return (
         lies_within(groups, arm) or not pd.DataFrame({"group": groups, "arm": arm, "at": occasion}).duplicated().any()
     )
 
 
 def _patients_in_each_row(fit: FittedModel) -> Array:
-    """Whole weights on a binomial share are its denominator."""
+    """Return the patients that each row stands for. Whole weights on a binomial share are its denominator."""
     has_totals = fit.family == "binomial" and np.array_equal(fit.precision, fit.precision.round())
     return fit.copies * fit.trials * (fit.precision if has_totals else 1.0)
 

@@ -1,6 +1,6 @@
 """A formula fit of statsmodels becomes the arms' estimates with their covariance.
 
-A fit is taken plainly only if its scale, contrast, variance and patients are known. Each has a module beside this one.
+The fit's scale, contrast, variance and patients are each checked in a module beside this one.
 """
 
 from collections.abc import Hashable
@@ -59,7 +59,7 @@ class BridgedFit(NamedTuple):
     scale: Scale
     source: Source
     evidence: NormalEvidence
-    #: Its sentences in a report's methods.
+    #: The sentences for a report's methods.
     methods: str
 
 
@@ -172,7 +172,7 @@ def _methods(fit: FittedModel, scale: Scale, where: str) -> str:
 
 
 def _all_arms(groups: "pd.Series[Any]", arms: object, other_arms: object) -> tuple[Index, ArmSet]:
-    """Without `other_arms`, every other group of the fit is a further arm."""
+    """Return each row's arm, and the arms. Without `other_arms`, every other group of the fit is a further arm."""
     arm, found = arm_of_each_row(groups, arms, other_arms)
     others = read_labels(groups[arm < 0]).texts
     if other_arms is None and 0 < len(others) <= MAX_ARMS - len(found.labels):
@@ -188,9 +188,8 @@ def _estimable_arms(fit: FittedModel, grid: Array, arms: ArmSet) -> Mask:
     if (undetermined := contrast.inestimable(fit, grid, base))[: arms.main].any():
         raise ValueError(
             f"{arms.as_subject(int(undetermined.argmax()))}'s effect cannot be estimated from this fit: a cell "
-            "of an "
-            "interaction with the group is empty, or a covariate repeats the group. Simplify the formula, or choose "
-            "another at."
+            "of an interaction with the group is empty, or a covariate repeats the group. Simplify the formula, or "
+            "choose another at."
         )
     if (infinite := contrast.separated(fit, grid, base))[: arms.main].any():
         raise ValueError(
@@ -217,6 +216,7 @@ def read_fit(result: Any, group: object, arms: object, other_arms: object, at: o
     grid = np.array([np.average(x, axis=0, weights=fit.copies * fit.trials) for x in designs])
     contrast.check_arms_differ(grid, column)
     kept = _estimable_arms(fit, grid, arm_set)
+    # Renumber the arms that have an estimate. Rows of the others, and rows of no arm, get -1.
     arm = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)[arm]
     arm_set = arm_set._replace(labels=tuple(compress(arm_set.labels, kept)))
     grid = grid[kept] if fit.has_intercept else grid[kept] - grid[arm_set.main - 1]

@@ -74,7 +74,7 @@ def _is_quotient_of_columns(node: ast.expr | None) -> bool:
 
 
 def _multiple_of_log(node: ast.expr | None) -> float | None:
-    """Return the multiple of a natural logarithm that this is: of a column, or of one column over another."""
+    """Return k if the term is k·ln of a column, or of one column over another; otherwise None."""
     node = _unwrapped(node)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub):
         left, right = _multiple_of_log(node.left), _multiple_of_log(node.right)
@@ -128,7 +128,7 @@ def _is_no(level: str) -> bool | None:
 
 
 def _outcome_with_levels(fit: FittedModel, term: str, levels: list[str], scale: Scale) -> FittedOutcome:
-    """Of text, booleans or C() statsmodels models the first level, such as False. That is turned round."""
+    """Read an outcome of text, booleans or C(). statsmodels models its first level, so a "no" there is reversed."""
     if len(levels) != 2:
         raise ValueError(f"The outcome {show(term)} has {len(levels)} levels. Code it as 0 and 1, and fit again.")
     meanings = tuple(map(_is_no, levels))

@@ -1,4 +1,4 @@
-"""Whether the covariance of a statsmodels fit can bear a claim."""
+"""Checks that the covariance of a statsmodels fit is reliable enough for a claim."""
 
 from itertools import combinations
 
@@ -12,14 +12,14 @@ from .model import FittedModel
 from .patients import lies_within, numbered
 
 _SANDWICHES = ("HC0", "HC1", "HC2", "HC3", "cluster", "robust", "bias_reduced")
-#: A variance is too small if chance explains the excess more rarely than `_CLEAR`, and the excess `_MATTERS`.
+#: A variance is too small if the excess has a p-value below `_CLEAR`, and is a factor of more than `_MATTERS`.
 _CLEAR, _MATTERS = 0.002, 1.2
 #: The most false claims, at a nominal 2.5%, that a small sample may cause.
 _MOST_FALSE_CLAIMS = 0.035
 
 
 def _pairs(arms: int) -> Array:
-    """Return the contrast of every two arms, that of the first two first."""
+    """Return the contrast of every pair of arms, starting with the first two arms."""
     return np.array([first - second for first, second in combinations(np.eye(arms), 2)])
 
 
@@ -40,7 +40,7 @@ def read_covariance(fit: FittedModel, grid: Array) -> Array:
 
 
 def _is_at_the_maximum(fit: FittedModel, covariance: Array) -> bool:
-    """Trust the optimiser's word, and where there is a likelihood also ask its slope, which a penalty leaves."""
+    """Whether the fit reports convergence and, where that can be checked, its likelihood has no slope left."""
     result = getattr(fit.result, "results_constrained", fit.result)
     if hasattr(result, "regularization"):
         return False
@@ -53,7 +53,7 @@ def _is_at_the_maximum(fit: FittedModel, covariance: Array) -> bool:
 
 
 def _check_dispersion(fit: FittedModel) -> bool:
-    """Compare Pearson's statistic with a chi-squared law of its own mean and variance. Returns whether it fits."""
+    """Return whether Pearson's statistic fits a chi-squared law of its own mean and variance, and warn if not."""
     if fit.kind not in ("GLM", "Poisson") or (fit.is_binary and (fit.trials == 1).all()) or fit.result.df_resid < 1:
         return True
     mean, weight, df = fit.fitted, fit.precision * fit.trials, float(fit.result.df_resid)
@@ -113,7 +113,7 @@ def _check_against_sandwich(fit: FittedModel, grid: Array, covariance: Array, un
 
 
 def _check_arms_vary_alike(fit: FittedModel, arm: Index) -> None:
-    """Least squares pools the arms' variances, which matters if the arms differ in size."""
+    """Warn if the arms' residual variances differ so much that pooling them changes a standard error."""
     n = np.bincount(arm + 1).astype(float)
     squares = np.bincount(arm + 1, fit.precision * np.asarray(fit.result.resid) ** 2)
     df = n * fit.result.df_resid / len(arm)
@@ -162,7 +162,7 @@ def _moments_of_variance(fit: FittedModel, pair: Array, arm: Index, unit: Index)
 
 
 def _check_sample_is_large(fit: FittedModel, grid: Array, arm: Index, unit: Index) -> None:
-    """Work out how often an estimated variance, with the fit's own reference law, gives a false claim."""
+    """Warn if the variance is estimated from so few units that the fit's own test makes too many false claims."""
     has_known_variance = fit.family not in ("normal", "other") and fit.kind != "NegativeBinomial"
     if fit.is_model_based and has_known_variance and getattr(fit.result, "scale", 1) == 1:
         return
