@@ -65,9 +65,9 @@ def estimable_columns(gram: Array, terms: Sequence[Term], occasions: Index) -> M
     among_covariates = independent_columns(without_arms.T @ gram @ without_arms)[constants:]
     kept = np.concatenate((np.ones(cells, dtype=bool), among_covariates))
     if not (free := independent_columns(gram[np.ix_(kept, kept)])[cells:]).all():
-        collinear_term = terms[int(np.flatnonzero(among_covariates)[free.argmin()])]
+        culprit = terms[int(np.flatnonzero(among_covariates)[free.argmin()])]
         raise ValueError(
-            f"The covariate {collinear_term} is collinear with the arms, given the covariates before it, so their effects "
+            f"The covariate {culprit} is collinear with the arms, given the covariates before it, so their effects "
             "cannot be told apart. Drop it, or merge its levels."
         )
     _warn_of_redundancy(terms, among_covariates, np.diag(gram)[cells:] > 0)
