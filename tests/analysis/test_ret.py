@@ -72,7 +72,7 @@ def test_summaries_with_exposure(kind):
 
 def test_unused_numbers_in_summaries_warn():
     table = pd.DataFrame({"n": 100, "events": [50, 50, 90], "years": [50, 100, 100], "source": "Table 2"}, index=ARMS)
-    with pytest.warns(ThreeArmWarning, match=r"column\(s\) 'years' of stats are not used"):
+    with pytest.warns(ThreeArmWarning, match=r"column 'years' of stats is not used"):
         assert len(test_RET_from_stats(table, 0.8, distribution="poisson").cautions) == 1
 
 

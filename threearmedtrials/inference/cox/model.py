@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..._errors import show, warn
+from ..._errors import counted, show, warn
 from ..._options import option
 from ...numerics.arrays import Array, Index, Mask
 from ..arms import ArmSet
@@ -90,9 +90,11 @@ def _informative(event: Array, covariates: Sequence[Covariate]) -> tuple[Mask, l
     kept, levels = informative_patients(event, covariates, bounded=False)
     if not levels:
         return kept, list(covariates)
+    aside = int(np.count_nonzero(~kept))
     warn(
-        f"Nobody has an event in {some(levels)}. Those {np.count_nonzero(~kept)} patient(s) tell nothing about the "
-        "hazard ratios, which are those of the others. Consider merging small levels."
+        f"Nobody has an event in {some(levels)}. The {counted(aside, 'patient')} there "
+        f"{'tells' if aside == 1 else 'tell'} nothing about the hazard ratios, which are those of the others. "
+        "Consider merging small levels."
     )
     left = (covariate.take(kept) for covariate in covariates)
     return kept, [covariate for covariate in left if np.ptp(covariate.values)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ...numerics.arrays import Array, Index, Mask
 from ..arms import ArmSet
 from .covariates import Covariate
@@ -49,9 +49,11 @@ def some(names: Sequence[object]) -> str:
 
 def warn_of_settled_levels(levels: Sequence[str], patients: int, *, bounded: bool) -> None:
     """Warn of the levels whose outcome does not vary, so that their patients tell nothing about the arms."""
+    who = "Nobody or everybody" if bounded else "Nobody"
+    tell, enter = ("tells", "enters") if patients == 1 else ("tell", "enter")
     warn(
-        f"Nobody{' or everybody' * bounded} has an event in {some(levels)}. Those {patients} patient(s) tell nothing "
-        "about the differences, and enter every arm's mean with their own outcome. Consider merging small levels."
+        f"{who} has an event in {some(levels)}. The {counted(patients, 'patient')} there {tell} nothing about the "
+        f"differences, and {enter} every arm's mean with their own outcome. Consider merging small levels."
     )
 
 
@@ -80,7 +82,8 @@ def refuse_separation(y: Array, x: Any, terms: Sequence[Term], arm_set: ArmSet, 
         separating = [term for term, size in zip(terms, direction[count:], strict=True) if abs(size) > 1e-6]
         apart = np.abs(direction[:count] - np.median(direction[:count])) > 1e-6
         arms = [arm_set.describe(arm) for arm in np.flatnonzero(apart).tolist()]
+        causes = [*separating, *arms]
         raise ValueError(
-            f"Separation: {some([*separating, *arms])} predict{'s' * (len(separating) + len(arms) < 2)} some outcomes "
+            f"Separation: {some(causes)} {'predicts' if len(causes) < 2 else 'predict'} some outcomes "
             "perfectly, so the regression has no finite fit. Merge those levels with others, or drop the covariate."
         )

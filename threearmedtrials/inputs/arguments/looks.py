@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
-from ..._errors import exact, listing, show
+from ..._errors import counted, exact, listing, show
 from ..._options import function, option
 from ...inference.sequential.bounds import Spending
 from ...models.base import Params
@@ -126,8 +126,8 @@ def read_futility(futility: object, looks: int) -> Array:
         raise ValueError(f"{option('futility')} needs an interim look, but looks has only the final one.")
     if values is not None and len(values) != looks - 1:
         raise ValueError(
-            f"{option('futility')} must be one bound, or one for each of the {looks - 1} interim look(s); found "
-            f"{len(values)}."
+            f"{option('futility')} must be one bound, or one for each interim look; found "
+            f"{counted(len(values), 'bound')} for {counted(looks - 1, 'interim look')}."
         )
     bounds = [
         -np.inf if x is None or x == -np.inf else number("futility", x) for x in values or [futility] * (looks - 1)
@@ -141,8 +141,8 @@ def read_information(information: object, looks: int) -> Array:
     pairs = [_as_list(value) or [value] * 2 for value in values]
     if len(pairs) != looks or any(len(pair) != 2 for pair in pairs):
         raise ValueError(
-            f"{option('information')} must hold a fraction, or a pair for the gate and the main test, for each of the "
-            f"{looks} look(s) so far; found {show(information)}."
+            f"{option('information')} must hold a fraction, or a pair for the gate and the main test, for each look so "
+            f"far; found {show(information)} for {counted(looks, 'look')}."
         )
     fractions = np.array([[number("Each of information", value) for value in pair] for pair in pairs]).T
     if fractions.min() <= 0 or fractions.max() > MAX_INFORMATION or (np.diff(fractions) < 0).any():

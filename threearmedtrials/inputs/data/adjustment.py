@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ..._options import function, option
 from ...inference.regression.covariates import Adjustment, Covariate
 from ...models import MODELS, Model
@@ -44,7 +44,9 @@ def complete_rows(frame: pd.DataFrame, values: Mapping[Hashable, Array]) -> Mask
     if not complete.any():
         raise ValueError(f"No patient is left once rows with missing values in {listing(gaps)} are dropped.{hints}")
     if gaps:
-        warn(f"{np.count_nonzero(~complete)} row(s) with missing values in {listing(gaps)} are dropped.{hints}")
+        dropped = int(np.count_nonzero(~complete))
+        verb = "is" if dropped == 1 else "are"
+        warn(f"{counted(dropped, 'row')} with missing values in {listing(gaps)} {verb} dropped.{hints}")
     return complete
 
 

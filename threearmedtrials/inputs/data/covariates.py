@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ..._options import either, option
 from ...inference.regression.covariates import Covariate
 from ...numerics.arrays import Array, Index
@@ -89,8 +89,9 @@ def _warn_of_misspelled_levels(name: Hashable, levels: Sequence[str], sizes: Ind
         common = (levels[k] for k in np.flatnonzero(sizes > 2 * sizes[rare]).tolist())
         if meant := next((level for level in common if is_near_miss(levels[rare], level, rare=True)), None):
             warn(
-                f"In the covariate {show(name)}, {show(levels[rare])} is a level of its own with {sizes[rare]} "
-                f"row(s). If it means {show(meant)}, correct it; {option('categorical', [name])} confirms the levels."
+                f"In the covariate {show(name)}, {show(levels[rare])} is a level of its own with "
+                f"{counted(sizes[rare], 'row')}. If it means {show(meant)}, correct it; "
+                f"{option('categorical', [name])} confirms the levels."
             )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show
+from ..._errors import counted, listing, show
 from ..._options import option
 from ...inference.arms import ArmSet
 from ...inference.imputation.analysis import ImputationPlan
@@ -52,7 +52,7 @@ def _constant_covariate(records: Records, covariate: Covariate, used: Mask) -> C
     own = _value_per_patient(records, covariate.values, what)[records.patient]
     if (absent := np.isnan(own) | (np.isnan(covariate.values) & records.observed)).any():
         raise ValueError(
-            f"{what} is missing for {len(set(records.patient[absent]))} patient(s), first "
+            f"{what} is missing for {counted(len(set(records.patient[absent])), 'patient')}, first "
             f"{show(records.ids[records.patient[absent.argmax()]])}. Only outcomes are imputed, so fill it in."
         )
     return covariate._replace(values=own).take(used)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ..._options import option
 from ...inference.arms import ArmSet
 from ...numerics.arrays import Index, Mask
@@ -105,15 +105,17 @@ def warn_of_lost_rows(groups: "pd.Series[Any]", codes: Index, has_outcome: Mask,
     text = lost.astype(object).where(lost.notna(), "").map(as_text)
     if (blank := text == "").any():
         _refuse_arms_on_first_rows(groups)
+        have, are = ("has", "is") if blank.sum() == 1 else ("have", "are")
         warn(
-            f"{blank.sum()} row(s) have an outcome but nothing in column {show(groups.name)}, first row "
-            f"{show(lost.index[blank][0])}, and are left out. Fill in their arm.{hint_of_missing_codes(groups)}"
+            f"{counted(blank.sum(), 'row')} {have} an outcome but nothing in column {show(groups.name)}, first row "
+            f"{show(lost.index[blank][0])}, and {are} left out. Fill in the arm.{hint_of_missing_codes(groups)}"
         )
     sizes = np.bincount(codes[codes >= 0], minlength=len(labels))
     for label, count in text[~blank].value_counts().head(_MOST_OTHER_LABELS).items():
         arms = zip(labels, sizes, strict=True)
         if meant := [arm for arm, size in arms if is_near_miss(str(label), arm, rare=4 * count <= size)]:
+            have, are = ("has", "is") if count == 1 else ("have", "are")
             warn(
-                f"{count} row(s) have {show(label)} in column {show(groups.name)} and are left out. "
+                f"{counted(count, 'row')} {have} {show(label)} in column {show(groups.name)} and {are} left out. "
                 f"If that means {show(meant[0])}, correct the label."
             )

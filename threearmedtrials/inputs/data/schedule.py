@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ..._options import function
 from ...numerics.arrays import Index, Mask
 from ..limits import MAX_VISITS
@@ -68,8 +68,8 @@ def read_schedule(frame: pd.DataFrame, name: Hashable, labels: Labels, observed:
             else "Group the times into analysis visits."
         )
         raise ValueError(
-            f"Column {show(name)} has {len(present)} visit(s) with an outcome, but the model takes 2 to the limit "
-            f"of {MAX_VISITS}. {way_out}"
+            f"Column {show(name)} has {counted(len(present), 'visit')} with an outcome, but the model takes 2 to the "
+            f"limit of {MAX_VISITS}. {way_out}"
         )
     seen, certain = _order(frame, name, labels, present)
     if not certain:

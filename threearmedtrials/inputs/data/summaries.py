@@ -69,4 +69,5 @@ def read_summaries(stats: object, arms: object, model: Model) -> tuple[Stats, So
 def _warn_of_unused(rows: pd.DataFrame, used: list[str]) -> None:
     others = (name for name in rows.columns if loose(name) not in used)
     if unused := [name for name in others if any(NUMBER.fullmatch(as_text(value)) for value in rows[name])]:
-        warn(f"The numeric column(s) {listing(unused)} of stats are not used. This test reads only {listing(used)}.")
+        noun, verb = ("column", "is") if len(unused) == 1 else ("columns", "are")
+        warn(f"The numeric {noun} {listing(unused)} of stats {verb} not used. This test reads only {listing(used)}.")

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ..._options import option
 from ...inference.arms import ArmSet
 from ...inference.regression.covariates import Adjustment
@@ -93,7 +93,7 @@ def _checked(trial: Trial) -> Trial:
     for arm, values in enumerate(trial.arms[: len(trial.source.labels)]):
         if values.shape[-1] < 2:
             raise ValueError(
-                f"{trial.source.describe(arm)} has {values.shape[-1]} usable observation(s), with "
+                f"{trial.source.describe(arm)} has {counted(values.shape[-1], 'usable observation')}, with "
                 f"{trial.source.missing[arm]} missing. Each arm needs at least two."
             )
     if any(trial.source.missing):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ...inference.mmrm.design import Visits
 from ...inference.mmrm.sums import sort_by_pattern
 from ...inference.regression.covariates import Covariate
@@ -20,11 +20,12 @@ def warn_of_derived_rows(frame: pd.DataFrame) -> None:
     """Warn of rows that ADaM's DTYPE marks as carried forward or otherwise derived."""
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
         if loose(name) == "dtype" and (derived := read_labels(frame[name])).values:
+            count = int(np.count_nonzero(derived.codes >= 0))
             warn(
-                f"{np.count_nonzero(derived.codes >= 0)} row(s) are carried forward or otherwise derived "
-                f"({show(name)} is {listing(derived.values, 4)}). The model takes them as observed, which biases the "
-                "means and understates their errors. It handles missed visits itself, so keep only the rows where "
-                f"{show(name)} is blank.",
+                f"{counted(count, 'row')} {'is' if count == 1 else 'are'} carried forward or otherwise derived "
+                f"({show(name)} is {listing(derived.values, 4)}). The model takes such rows as observed, which biases "
+                "the means and understates their errors. It handles missed visits itself, so keep only the rows "
+                f"where {show(name)} is blank.",
                 undermines=True,
             )
 

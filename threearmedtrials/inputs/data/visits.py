@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import listing, show, warn
+from ..._errors import counted, listing, show, warn
 from ..._options import option
 from ...inference.arms import ArmSet
 from ...inference.mmrm.design import Visits
@@ -64,9 +64,10 @@ def _refuse_repeats(frame: pd.DataFrame, patient: Index, visit: Index, roles: Ma
     key = patient * (visit.max() + 1) + visit
     if (repeated := pd.Index(key).duplicated()).any():
         subject, when = (frame[roles[role]].iloc[int(repeated.argmax())] for role in ("subject", "visit"))
+        count = int(np.count_nonzero(repeated))
         raise ValueError(
             f"Patient {show(subject)} has two rows for the visit {show(when)}, and "
-            f"{np.count_nonzero(repeated)} row(s) repeat a visit in all. "
+            f"{counted(count, 'row')} {'repeats' if count == 1 else 'repeat'} a visit in all. "
             f"{advice_on_repeats(frame, key, list(roles.values()), 'patient and visit')}"
         )
 
@@ -132,8 +133,12 @@ def read_records(frame: pd.DataFrame, wanted: Roles, log: bool = False) -> Recor
 
 def _check_rows(records: Records) -> None:
     roles, observed, visit = records.roles, records.observed, records.visits.codes
-    if undated := np.count_nonzero((visit < 0) & ~np.isnan(records.y)):
-        warn(f"{undated} row(s) have an outcome but nothing in column {show(roles['visit'])}, and are left out.")
+    if undated := int(np.count_nonzero((visit < 0) & ~np.isnan(records.y))):
+        have, are = ("has", "is") if undated == 1 else ("have", "are")
+        warn(
+            f"{counted(undated, 'row')} {have} an outcome but nothing in column {show(roles['visit'])}, and {are} "
+            "left out."
+        )
     if not observed.any():
         raise ValueError(f"No row has both an outcome and a visit in {listing([roles['outcome'], roles['visit']])}.")
     rows = records.frame if observed.all() else records.frame[observed]
