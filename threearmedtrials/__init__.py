@@ -6,6 +6,7 @@ from ._version import __version__
 from .analysis.arms import fit_arms
 from .analysis.claims import conclude
 from .analysis.cox import fit_cox
+from .analysis.crossover import fit_crossover
 from .analysis.imputed import fit_imputed
 from .analysis.mmrm import fit_mmrm
 from .analysis.pooling import pool_imputations
@@ -29,7 +30,7 @@ from .results.claim import Claim
 from .results.conclusion import Conclusion
 from .results.decision import Decision
 from .results.estimates import ArmEstimates, PooledEstimates
-from .results.fits import ArmsFit, CoxFit, MMRMFit, ResponderFit
+from .results.fits import ArmsFit, CoxFit, CrossoverFit, MMRMFit, ResponderFit
 from .results.htest import HTest
 from .results.imputed import ImputedFit
 from .results.maximin import MaximinDesign
@@ -46,6 +47,7 @@ __all__ = [
     "Claim",
     "Conclusion",
     "CoxFit",
+    "CrossoverFit",
     "Decision",
     "HTest",
     "ImputedFit",
@@ -70,6 +72,7 @@ __all__ = [
     "exact_power_RET",
     "fit_arms",
     "fit_cox",
+    "fit_crossover",
     "fit_imputed",
     "fit_mmrm",
     "fit_responders",

@@ -1,1 +1,1 @@
-"""Testing the retention-of-effect hypothesis on data."""
+"""The public functions that analyse data: the fits, `test_RET` and `conclude`."""

@@ -166,7 +166,7 @@ def fit_imputed(
     names = (find_column(frame, name, "") for name in (visit, outcome))
     return ImputedFit(
         title,
-        Estimation(title, scale_of(trial), source, evidence, tuple(cautions.messages)),
+        Estimation(title, scale_of(trial.y), source, evidence, tuple(cautions.messages)),
         fit.structure,
         tuple(trial.labels),
         labels,

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._errors import Cautions, listing, warn
 from ..inference.hypothesis import Scale
-from ..inference.mmrm.design import Visits
 from ..inference.mmrm.model import MixedModelFit, fit_model
 from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.scalars import choice, flag, one_or_several
@@ -17,7 +16,7 @@ from ..inputs.data.source import Source
 from ..inputs.data.visits import read_visits
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, as_text
-from ..numerics.arrays import are_zeros_and_ones
+from ..numerics.arrays import Array, are_zeros_and_ones
 from ..results.estimation import Estimation
 from ..results.fits import MMRMFit
 
@@ -42,11 +41,12 @@ def with_observed_share(source: Source, fit: MixedModelFit, target: Sequence[int
     return replace(source, observed_share=tuple(np.minimum(shares, 1).tolist()))
 
 
-def scale_of(trial: Visits) -> Scale:
+def scale_of(outcomes: Array, log: bool = False) -> Scale:
     """Return the scale of adjusted means, which are proportions if the outcomes are zeros and ones."""
-    return Scale(
-        "mean", estimate="adjusted mean", span=1.0 if are_zeros_and_ones(trial.y[~np.isnan(trial.y)]) else np.inf
-    )
+    if log:
+        return Scale.of_logarithms()
+    is_binary = are_zeros_and_ones(outcomes[~np.isnan(outcomes)])
+    return Scale("mean", estimate="adjusted mean", span=1.0 if is_binary else np.inf)
 
 
 def fit_mmrm(
@@ -144,7 +144,7 @@ def fit_mmrm(
         if unseen:
             warn(f"The further arm {listing(unseen)} has no outcome at a tested visit, so it has no estimate there.")
     source = replace(with_observed_share(source, fit, target), without_estimate=unseen).read_from(data, roles)
-    labels, scale = tuple(trial.labels[k] for k in target), Scale.of_logarithms() if log else scale_of(trial)
+    labels, scale = tuple(trial.labels[k] for k in target), scale_of(trial.y, log)
     title = (
         f"repeated measures{' of logarithms' if log else ''} {name_visits(visit, labels)} "
         f"({KINDS[fit.structure].title} covariance, {_DF_METHODS[method]})"

@@ -20,7 +20,7 @@ from ..inputs.arguments.options import Setting
 from ..inputs.arguments.scalars import tail_of
 from ..views import trial_plots
 from ..views.document import Figure, Part
-from ..views.tables import Table, p_equals
+from ..views.tables import Table, p_equals, significant
 from ..views.titles import test_title
 from .base import Reporting
 from .estimates import ArmEstimates
@@ -125,6 +125,31 @@ def _differences_to(base: int, evidence: NormalEvidence, tail: float) -> pd.Data
     difference, reach = contrasts @ evidence.efficacy, -scipy.special.stdtrit(df, tail) * np.sqrt(variance)
     columns = {"": difference, "_se": np.sqrt(variance), "_low": difference - reach, "_high": difference + reach}
     return pd.DataFrame(columns).add_prefix("difference")
+
+
+@dataclass(frozen=True, repr=False)
+class CrossoverFit(ArmEstimates):
+    """`ArmEstimates` from a crossover. `group_sizes` counts the patients who have each treatment.
+
+    Attributes
+    ----------
+    sd_within
+        The standard deviation within patients; with `log`, that of the logarithms.
+    """
+
+    sd_within: float
+
+    def _rows(self) -> list[tuple[str, str]]:
+        text = f"Standard deviation {significant(self.sd_within)}"
+        if self.estimation.scale.outcome == "lognormal":
+            text += f" of the logarithms, a coefficient of variation of {np.sqrt(np.expm1(self.sd_within**2)):.1%}"
+        return [*super()._rows(), ("Within patients", f"{text}.")]
+
+    def details(self, reporting: Reporting) -> list[Part]:
+        return [Part("", "{}: {}".format(*self._rows()[-1]))]
+
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | {"sd_within": self.sd_within}
 
 
 @dataclass(frozen=True, repr=False)

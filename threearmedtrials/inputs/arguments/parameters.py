@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._errors import exact, listing, show
-from ..._options import either, option
+from ..._options import either, function, option
 from ...models import Model
 from ...models.base import MAX_MAGNITUDE, Parameter, Params
 from ...numerics.arrays import ARMS, Array, Index
 from ..frames import Frame, as_pandas
 from ..labels import in_arm_order, loose, rows_by_arm
-from ..limits import MAX_SIMULATED_ARM
+from ..limits import MAX_ARMS, MAX_SIMULATED_ARM
 from .scalars import number, whole_number
 
 #: Three values in arm order, or by label.
@@ -118,6 +118,11 @@ def read_parameters(arms: Sequence[object], model: Model) -> Params:
 def read_allocation(allocation: object, *, allow_zero: bool = False) -> Array:
     """Return three shares that sum to 1, from any positive weights."""
     allocation = getattr(allocation, "allocation", allocation)  # a design or a power result
+    if isinstance(allocation, Sized) and not isinstance(allocation, str) and len(allocation) in range(4, MAX_ARMS + 1):
+        raise ValueError(
+            f"{option('allocation')} must hold three values: experiment, reference, placebo; found {len(allocation)}. "
+            f"For more arms, write the trial down for {function('read_study')}, and ask for that study's power."
+        )
     weights = [
         number(f"Each weight of {option('allocation')}", weight) for weight in in_arm_order(allocation, "allocation")
     ]

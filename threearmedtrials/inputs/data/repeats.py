@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listing, show, warn
+from ..._options import function
 from ...numerics.arrays import Index, Mask
 from ..labels import loose
 from .label_column import Labels, read_labels
 
 PATIENT_COLUMNS = ("usubjid", "subjid", "subject", "subject_id", "patient", "patient_id", "patid", "id")
 _ENDPOINT = ("paramcd", "param", "endpoint", "avisit", "avisitn", "atpt", "aperiod")
+_PERIOD = ("aperiod", "period", "sequence", "trtseqp")
 _OCCASION = ("visit", "visitnum", "week")
 _FLAG = re.compile(r"anl\d\dfl|dtype")
 #: As mice, SAS, SPSS and Stata call the number of a completed data set.
@@ -134,6 +136,13 @@ def patient_numbers(frame: pd.DataFrame, column: Hashable, arm: Index, roles: Se
     return np.where(patient < 0, -1, number)
 
 
+def _looks_like_a_crossover(identifiers: "pd.Series[Any]", arm: Index, columns: Mapping[str, Hashable]) -> bool:
+    """Whether most identifiers occur in several arms, and are unique by definition or stand beside a period."""
+    if not (loose(identifiers.name) == "usubjid" or columns.keys() & _PERIOD) or identifiers.is_unique:
+        return False
+    return bool((pd.Series(arm).groupby(_labels_of_unused(identifiers).codes).nunique() > 1).mean() > 0.5)
+
+
 def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence[Hashable]) -> None:
     """Warn if the `used` rows repeat patients."""
     columns = _usable_columns(frame, roles)
@@ -154,7 +163,14 @@ def warn_of_repeats(frame: pd.DataFrame, used: Mask, arm: Index, roles: Sequence
     patient = patient_numbers(frame, identifier, arm, roles)
     known = used & (patient >= 0)
     patients = len(pd.unique(patient[known]))
-    if patients < np.count_nonzero(known):
+    is_crossover = _looks_like_a_crossover(frame[identifier][known], arm[known], columns)
+    if is_crossover:
+        warn(
+            f"Patients of column {show(identifier)} are in several arms, but are analysed as independent. For a "
+            f"crossover use {function('fit_crossover')}. Otherwise give each patient an identifier of their own.",
+            undermines=True,
+        )
+    elif patients < np.count_nonzero(known):
         warn(
             f"{np.count_nonzero(known)} rows belong to {patients} patients (column {show(identifier)} repeats). "
             "Patients with several rows are counted once for each, so the p-value is too small. "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import counted, listing, show, warn
-from ..._options import option
+from ..._options import function, option
 from ...inference.arms import ArmSet
 from ...inference.mmrm.design import Visits
 from ...inference.regression.covariates import Covariate
@@ -55,7 +55,8 @@ def _arm_of_each_patient(patient: Index, arm: Index, ids: Sequence[Any], labels:
         row = int(clash.argmax())
         raise ValueError(
             f"Patient {show(ids[patient[row]])} is in two arms, {show(labels[arm[row]])} and "
-            f"{show(labels[arms[patient[row]]])}. Use the planned arm, and identifiers that are unique in the trial."
+            f"{show(labels[arms[patient[row]]])}. Use the planned arm, and identifiers that are unique in the trial. "
+            f"If each patient has several treatments in turn, use {function('fit_crossover')}."
         )
     return arms
 
