@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from unittest.mock import ANY
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -12,8 +13,10 @@ import threearmedtrials as tat
 from compat.models import survival_trial, visit_trial
 from tests.support import LONG, long_frame, samples
 from threearmedtrials import Margin
+from threearmedtrials.analysis.catalogue import ANALYSES
 from threearmedtrials.cli import main
 from threearmedtrials.cli.parser import build_parser
+from threearmedtrials.cli.spelling import flag
 
 FRAME = long_frame(samples("poisson ML")).assign(USUBJID=range(180), SITE=[1, 2, 3] * 60, AVISITN=4)
 TEST = "test trial.csv --delta 0.8 --distribution poisson --outcome y --group arm"
@@ -167,13 +170,40 @@ def test_the_examples_in_the_help_run(run):
         {"experiment": "New", "reference": "Old"}
     ).to_csv("trial.csv", index=False)
     examples = build_parser().epilog.splitlines()[1:]
-    names = {"arm": "TRT01P", "id": "USUBJID", "week": "AVISIT", "y": "CHG", "time": "AVAL"}
-    labels = {"experiment": "New", "reference": "Old"}
-    for name, frame in (("visits", visit_trial()), ("times", survival_trial().eval("CNSR = 1 - event"))):
-        frame.rename(columns=names).replace(labels).to_csv(f"{name}.csv", index=False)
-    assert len(examples) == 10
+    assert len(examples) == 8
     for example in examples:
         assert run(example.replace("threearmedtrials", ""))[::2] == (0, "")
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_each_analysis_has_a_flag_for_each_keyword_and_an_example_that_runs(run, capsys, name):
+    kind, rng, labels = ANALYSES[name], np.random.default_rng(1), np.array(["New", "Old", "Placebo"])
+    patient, turn = np.indices((90, 3 if kind.repeats_by else 1)).reshape(2, -1)
+    arm = (patient + turn * (kind.repeats_by == "period")) % 3
+    rows = pd.DataFrame({"USUBJID": patient, "TRT01P": labels[arm], "AVISIT": turn, "APERIOD": turn})
+    rows["AVAL"], rows["CNSR"], rows["SITE"] = (
+        1 + rng.poisson(4, len(rows)),
+        rng.integers(2, size=len(rows)),
+        patient // 45,
+    )
+    rows["CHG"] = rows["QTC"] = rows["CURE"] = pd.Series(rng.integers(2, size=len(rows))).mask(rows.index == 5)
+    rows.assign(CHG=rng.normal(size=len(rows)) + rows["CHG"]).to_csv("trial.csv", index=False)
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    text = capsys.readouterr().out
+    assert all(flag(keyword) in text for keyword in kind.keywords.keys() - {"h_inv"})
+    assert run(text.splitlines()[-1].replace("threearmedtrials", ""))[0] == 0
+
+
+def test_a_claim_from_the_shell_is_that_of_the_library(run):
+    line = "--outcome y --group arm --distribution poisson --where AVISITN=4 --ratio experiment placebo --below 1"
+    expected = tat.fit_arms(FRAME, distribution="poisson", **LONG).ratio("experiment", "placebo", below=1)
+    for start in ("trial.csv --arms experiment placebo", "--arms experiment reference placebo trial.csv"):
+        status, out, _ = run(f"arms {start} {line} --json")
+        assert status == 0 and json.loads(out)["claim"]["p_value"] == pytest.approx(expected.p_value)
+    assert "1. Shown" in run(f"arms trial.csv {line} --summary")[1]
+    assert "takes no --delta" in run(f"arms trial.csv {line} --delta 0.5")[2]
+    assert "either --difference or --ratio" in run(f"arms trial.csv {line} --difference exp ref")[2]
 
 
 def test_sequential_plans_simulates_and_decides(run):

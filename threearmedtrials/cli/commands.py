@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from .._errors import Cautions
-from ..analysis.cox import fit_cox
-from ..analysis.imputed import fit_imputed
-from ..analysis.mmrm import fit_mmrm
-from ..analysis.responders import fit_responders
+from ..analysis.catalogue import ANALYSES, AnalysisKind
+from ..analysis.claims import conclude
 from ..analysis.ret import test_RET
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import choice
@@ -26,12 +24,13 @@ from ..rbridge.counterparts import refusal
 from ..rbridge.folder import check_folder, write_call
 from ..report import check_path, replace_file, write
 from ..results.base import Reporting, plain
-from ..results.estimates import ArmEstimates
+from ..results.claim import Claim
 from ..results.htest import HTest
 from ..views import forest
 from ..views.document import Figure
 from ..views.pictures import render, warn_of_missing_letters
 from ..views.rformat import format_numbers
+from ..views.tables import capitalised
 from .data import Flags, read_data, take
 from .output import Output, present_design
 from .sequential import run_sequential
@@ -49,6 +48,20 @@ class _Conclusion(NamedTuple):
     def take(cls, options: Flags) -> Self:
         reporting = Reporting.of(options.pop("sig_level", 0.025), options.pop("assay_sensitivity", None))
         return cls(options.pop("summary", False), reporting)
+
+    @property
+    def levels(self) -> dict[str, Any]:
+        return {"sig_level": self.reporting.sig_level, "assay_sensitivity": self.reporting.assay_sensitivity}
+
+    def present_claim(self, claim: Claim) -> Output:
+        """Give a claim's sentence, and with --summary its verdict."""
+        if not self.summary:
+            return Output(str(claim), lambda: {"claim": claim.to_dict()}, None, {"The claim": claim})
+        needs_gate = self.reporting.assay_sensitivity is not False
+        title = capitalised(claim.statement)
+        verdict = conclude({title: claim}, sig_level=claim.sig_level or 0.025, assay_sensitivity=needs_gate)
+        records = {"claim": claim.to_dict(), "conclusion": verdict.to_dict()}
+        return Output(f"{claim}\n\n{verdict}", records.copy, None, {"Conclusion": verdict})
 
     def present(self, result: HTest) -> Output:
         sig_level, gates = self.reporting.sig_level, self.reporting.assay_sensitivity
@@ -73,36 +86,43 @@ def _test(options: Flags) -> Output:
         if "rng" in options:
             raise ValueError("Give --rng or --r-seed, not both.")
         options["rng"] = RSeed(options.pop("r_seed"))
-    call = Call.run(test_RET, frame, **options)
+    call = Call.run(test_RET, frame, **options, **conclusion.levels)
     return conclusion.present(call.result)._replace(call=call)
 
 
-def _fit(function: Callable[..., ArmEstimates], options: Flags) -> Output:
+def _read_analysis_flags(options: Flags) -> None:
+    """Turn the flags that take several words into the library's arguments."""
+    if "file" not in options and len(options.get("arms", ())) == 4:  # the file follows the three labels
+        options["file"] = options["arms"].pop()
+    if "file" not in options:
+        raise ValueError("Give the file, right after the command.")
+    if names := options.get("strategy"):
+        arms = options.get("arms", ARMS)
+        if len(names) not in (1, len(arms)):
+            raise ValueError(f"--strategy takes one name or column, or a name for each arm; found {len(names)}.")
+        options["strategy"] = names[0] if len(names) == 1 else dict(zip(arms, names, strict=True))
+
+
+def _fit(kind: AnalysisKind, options: Flags) -> Output:
+    _read_analysis_flags(options)
     frame, conclusion = read_data(options), _Conclusion.take(options)
     tipping = options.pop("tipping_point", False)
-    call = Call.run(function, frame, **options)
+    call = Call.run(kind.function, frame, **options, **conclusion.levels)
     fit = call.result
 
     def record() -> dict[str, Any]:
         return {"fit": fit.to_dict(), "comparisons": plain(fit.comparisons().to_dict("index"))}
 
     output = Output(str(fit), record, getattr(fit, "plot", None), {"The model": fit}, conclusion.reporting)
-    if call.test or conclusion.summary or tipping:
-        output = output.followed_by(conclusion.present(result := call.test or test_RET(fit)))
+    if call.claim:
+        output = output.followed_by(conclusion.present_claim(call.claim))
+    elif call.test or conclusion.summary or tipping:
+        output = output.followed_by(conclusion.present(test := call.test or test_RET(fit)))
     if tipping:
-        found = result.tipping_point(*conclusion.reporting[:2])
+        found = call.claim.tipping_point() if call.claim else test.tipping_point(**conclusion.levels)
         more = Output(str(found), lambda: {"tipping_point": found.to_dict()}, None, {"Tipping point": found})
         output = output.followed_by(more)._replace(draw=found.plot)
     return output._replace(call=call)
-
-
-def _imputed(options: Flags) -> Output:
-    if len(names := options.get("strategy", ["MAR"])) not in (1, 3):
-        raise ValueError(
-            f"--strategy takes one name or column, or a name for each of the three arms; found {len(names)}."
-        )
-    options["strategy"] = names[0] if len(names) == 1 else dict(zip(options.get("arms", ARMS), names, strict=True))
-    return _fit(fit_imputed, options)
 
 
 def _power(options: Flags) -> Output:
@@ -134,10 +154,7 @@ def _simulate(options: Flags) -> Output:
 
 _COMMANDS: dict[str, Callable[[Flags], Output]] = {
     "test": _test,
-    "mmrm": partial(_fit, fit_mmrm),
-    "cox": partial(_fit, fit_cox),
-    "responders": partial(_fit, fit_responders),
-    "imputed": _imputed,
+    **{name: partial(_fit, kind) for name, kind in ANALYSES.items()},
     "power": _power,
     "alloc": _alloc,
     "simulate": _simulate,
@@ -174,13 +191,15 @@ def run(options: Flags, line: str) -> str:
     if report is not None:
         check_path(report)
     folder = check_folder(options.pop("r_check")) if "r_check" in options else None
-    concludes = report is not None or options.keys() & {"summary", "tipping_point"}
+    concludes = (
+        report is not None or folder is not None or options.keys() & {"summary", "tipping_point", "difference", "ratio"}
+    )
     if (
         name not in ("power", "simulate", "sequential")
         and options.keys() & {"sig_level", "placebo_sig_level", "assay_sensitivity"}
         and not concludes
     ):
-        raise ValueError("--sig-level and --assay-sensitivity apply to --summary and --report.")
+        raise ValueError("--sig-level and --assay-sensitivity apply to a claim, --summary, --report and --r-check.")
     _join_levels(options, None if name == "power" else 0.025)
     _join_margin(options)
     output = _COMMANDS[name](options)

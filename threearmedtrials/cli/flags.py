@@ -1,14 +1,16 @@
 """The groups of flags that several commands share."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterable
 from fractions import Fraction
 from itertools import chain
 from typing import Any
 
 from ..files.formats import EXTENSIONS
+from ..inference.mmrm.structures import KINDS
 from ..inputs.arguments.options import distributions
 from ..numerics.arrays import ARMS
+from .spelling import flag
 
 _SWITCH = argparse.BooleanOptionalAction
 Add = Callable[..., object]
@@ -85,11 +87,7 @@ def add_model(parser: argparse.ArgumentParser, *, fitted: bool = True, permutes:
     """Add the hypothesis, the distribution and its options."""
     add = parser.add_argument_group("hypothesis and model").add_argument
     add_hypothesis(add, margins=fitted)
-    add("--distribution", metavar="NAME", help=", ".join(distributions()))
-    add("--h", metavar="SCALE", help="identity or log, or for binary outcomes logit")
-    if fitted:
-        add("--var-estimation", metavar="ML|RML", help="RML estimates the variance under the null")
-        add("--var-equal", action=_SWITCH, help="whether the normal model pools the variances")
+    add_keywords(add, ("distribution", "h", "var_estimation", "var_equal") if fitted else ("distribution", "h"))
     if permutes:
         add("--n-perm", type=float, metavar="N", help="permutations (10000)")
         add("--rng", type=int, metavar="SEED", help="a seed for reproducible results")
@@ -105,28 +103,81 @@ def add_parameters(parser: argparse.ArgumentParser, *, required: bool = True) ->
         group.add_argument(f"--{arm}", type=float, nargs="+", required=required, metavar="X")
 
 
-def add_data(
-    parser: argparse.ArgumentParser, *, needs_columns: bool, looks: bool = False, modelled: bool = True
-) -> Add:
-    """Add a file, or one for each look, with its columns and reading options. Returns the means to add more."""
+_COLUMN: dict[str, Any] = {"metavar": "COLUMN"}
+_COLUMNS: dict[str, Any] = {"nargs": "+", "metavar": "COLUMN"}
+#: The flag for each keyword of the analyses: its help, and how it is parsed.
+_KEYWORD_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "outcome": ("the outcome", _COLUMN),
+    "group": ("the arm", _COLUMN),
+    "arms": ("the labels of experiment, reference and placebo, or of two arms", {"nargs": "+", "metavar": "LABEL"}),
+    "other_arms": ("further groups that stay in the model", {"nargs": "+", "metavar": "LABEL"}),
+    "subject": ("the patient", _COLUMN),
+    "visit": ("the visit", _COLUMN),
+    "period": ("the period", _COLUMN),
+    "event": ("1 for an event, 0 for a censored time", _COLUMN),
+    "censored": ("0 for an event, as in ADaM", _COLUMN),
+    "exposure": ("each patient's follow-up, for counts", _COLUMN),
+    "total": ("the patients, in a table whose --outcome counts the responders", _COLUMN),
+    "covariates": ("columns to adjust for", _COLUMNS),
+    "by_visit": ("covariates with a coefficient for each visit", _COLUMNS),
+    "categorical": ("covariates whose numbers are codes; bare, that none are", _COLUMNS | {"nargs": "*"}),
+    "strata": ("columns, whose combinations are the strata", _COLUMNS),
+    "event_visit": ("the first visit after a patient's event (after the last observed)", _COLUMN),
+    "distribution": (", ".join(distributions()), {"metavar": "NAME"}),
+    "h": ("identity or log, or for binary outcomes logit", {"metavar": "SCALE"}),
+    "log": ("model the logarithm, and compare geometric means", {"action": "store_true"}),
+    "var_estimation": ("RML estimates the variance under the null", {"metavar": "ML|RML"}),
+    "var_equal": ("whether the normal model pools the variances", {"action": _SWITCH}),
+    "method": ("miettinen-nurminen (default), mantel-haenszel or yates", {"metavar": "NAME"}),
+    "against_placebo": ("test against placebo by Fisher's exact test", {"metavar": "fisher"}),
+    "impute": ("the value of a missing outcome", {"type": int, "metavar": "0|1"}),
+    "at": ("the visit to test, or several to average (the last)", {"nargs": "+", "metavar": "VISIT"}),
+    "covariance": (f"tried in order; of {', '.join(KINDS)} (us)", {"nargs": "+", "metavar": "NAME"}),
+    "df": ("kenward-roger (default) or satterthwaite", {"metavar": "METHOD"}),
+    "strategy": (
+        "MAR (default), JR, CR, CIR or LMCF; one for each arm; or a column",
+        {"nargs": "+", "metavar": "NAME"},
+    ),
+    "shift": ("added to each arm's imputed outcomes", {"type": float, "nargs": "+", "metavar": "X"}),
+    "progress": ("whether to show a progress bar", {"action": _SWITCH}),
+    "ties": ("efron (default) or breslow", {"metavar": "METHOD"}),
+    "subjects": ("fixed (default) or random", {"metavar": "KIND"}),
+}
+
+
+def add_keywords(add: Add, names: Iterable[str], required: Container[str] = ()) -> None:
+    """Add the flag of each keyword that has one."""
+    for name in filter(_KEYWORD_FLAGS.__contains__, names):
+        text, parsing = _KEYWORD_FLAGS[name]
+        add(flag(name), help=text, required=name in required, **parsing)
+
+
+def add_claim(add: Add) -> None:
+    """Add a claim on any two arms."""
+    pair: dict[str, Any] = {"nargs": 2, "metavar": ("ARM", "AGAINST")}
+    add("--difference", help="claim that the first arm minus the second lies within the bounds", **pair)
+    add("--ratio", help="or the first over the second", **pair)
+    add("--above", type=float, metavar="BOUND", help="the claim's lower bound")
+    add("--below", type=float, metavar="BOUND", help="its upper bound")
+
+
+def add_data(parser: argparse.ArgumentParser, *, looks: bool = False) -> Add:
+    """Add a file, or one for each look, and how to read it. Returns the function that adds more flags to the group."""
     add = parser.add_argument_group("data").add_argument
     if looks:
         add("--results", nargs="+", metavar="FILE", help="to decide: for each look so far, all data up to that look")
     else:
-        add("file", nargs=None if needs_columns else "?", help=f"a file of one of the types {', '.join(EXTENSIONS)}")
+        add("file", nargs="?", help=f"a file of one of the types {', '.join(EXTENSIONS)}")
     add("--where", action="append", metavar="COLUMN=VALUE", help="keep these rows; also !=, and no VALUE for blanks")
-    add("--arms", nargs=3, metavar=("EXP", "REF", "PLA"), help="the arms' labels, or their columns in a wide file")
-    add("--outcome", required=needs_columns, metavar="COLUMN", help="the outcome in a long file")
-    add("--group", required=needs_columns, metavar="COLUMN", help="the arm in a long file")
-    if modelled:
-        add("--other-arms", nargs="+", metavar="LABEL", help="further groups that stay in the model")
-        add("--covariates", nargs="+", metavar="COLUMN", help="columns to adjust for")
-        add(
-            "--categorical", nargs="*", metavar="COLUMN", help="covariates whose numbers are codes; bare, that none are"
-        )
-        add("--numeric", nargs="+", metavar="COLUMN", help="covariates whose digits are a measurement, such as 07")
+    add("--numeric", nargs="+", metavar="COLUMN", help="covariates whose digits are a measurement, such as 07")
     _add_reading(parser.add_argument_group("reading an ambiguous file").add_argument)
     return add
+
+
+def add_columns_of_a_test(add: Add) -> None:
+    """Add the arms and columns of `test_RET`, whose file may be wide."""
+    add("--arms", nargs=3, metavar=("EXP", "REF", "PLA"), help="the arms' labels, or their columns in a wide file")
+    add_keywords(add, ("outcome", "group", "other_arms", "covariates", "categorical", "event", "censored", "exposure"))
 
 
 def _add_reading(add: Add) -> None:
@@ -140,12 +191,6 @@ def _add_reading(add: Add) -> None:
     add("--keep-rows", type=line_numbers, nargs="+", action=_Lines, metavar="LINE", help="that are patients")
     add("--missing", nargs="*", action=_Missing, metavar="[COLUMN=]CODE", help="replaces NA, . and the like")
     add("--value-labels", action=_SWITCH, help="whether to apply SPSS, Stata and R value labels")
-
-
-def add_status(add: Add) -> None:
-    """Add the two ways to mark an event."""
-    add("--event", metavar="COLUMN", help="1 for an event, 0 for a censored time")
-    add("--censored", metavar="COLUMN", help="0 for an event, as in ADaM")
 
 
 def add_summary(parser: argparse.ArgumentParser, *, tipping: bool = False) -> None:

@@ -1,21 +1,26 @@
 """The commands' flags and help. A flag that is not given is left out, so the library's defaults apply."""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..inference.mmrm.structures import KINDS
+from ..analysis.catalogue import ANALYSES, AnalysisKind
+from ..inputs.data.roles import Roles
 from .flags import (
     Add,
+    add_claim,
+    add_columns_of_a_test,
     add_data,
     add_gates,
     add_hypothesis,
+    add_keywords,
     add_level,
     add_method,
     add_model,
     add_parameters,
     add_simulation,
-    add_status,
     add_summary,
     fraction,
     number_or_word,
@@ -27,20 +32,7 @@ _EXAMPLES = {
         "--dataset remission --delta 0.8 --distribution binary --h logit --higher-is-better",
         "trial.csv --delta 0.8 --distribution poisson --outcome AVAL --group TRT01P --arms New Old Placebo --json",
     ],
-    "mmrm": [
-        "visits.csv --outcome CHG --group TRT01P --arms New Old Placebo --subject USUBJID --visit AVISIT --margin 2"
-    ],
-    "cox": [
-        "times.csv --outcome AVAL --censored CNSR --group TRT01P --arms New Old Placebo --delta 0.5 --higher-is-better"
-    ],
-    "responders": [
-        "cure.csv --outcome CURE --group TRT01P --arms New Old Placebo --strata SITE --impute 0 --margin 0.1 "
-        "--higher-is-better"
-    ],
-    "imputed": [
-        "visits.csv --outcome CHG --group TRT01P --arms New Old Placebo --subject USUBJID --visit AVISIT --margin 2 "
-        "--tipping-point"
-    ],
+    **{name: [f"trial.csv --group TRT01P --arms New Old Placebo {kind.example}"] for name, kind in ANALYSES.items()},
     "power": [
         "--experiment 15 --reference 17 --placebo 20 --delta 0.8 --sig-level 0.025 --power 0.8 --distribution poisson"
     ],
@@ -56,7 +48,6 @@ _EXAMPLES = {
         "--experiment 0 1 --reference 0 1 --placebo 0.4 1 --margin 0.2 --distribution normal --optimal",
     ],
 }
-_IN_OWN_HELP_ONLY = ("responders", "imputed")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -77,71 +68,24 @@ def _examples(*commands: str) -> str:
 
 
 def _add_test(parser: argparse.ArgumentParser) -> None:
-    add = add_data(parser, needs_columns=False)
+    add = add_data(parser)
+    add_columns_of_a_test(add)
     add("--dataset", metavar="NAME", help="instead of a file: remission, or the simulated seizures or GElesions")
     add("--source", metavar="bundled|r", help="which rows of the dataset to use")
-    add_status(add)
-    add("--exposure", metavar="COLUMN", help="each patient's follow-up, for counts")
     add_model(parser, permutes=True)
     parser.add_argument("--r-seed", type=int, metavar="SEED", help="permute as R does after set.seed(SEED)")
     add_summary(parser)
 
 
-def _add_test_of_fit(parser: argparse.ArgumentParser) -> Add:
-    group = parser.add_argument_group("hypothesis and model", "without a hypothesis, only the fit is printed")
-    add_hypothesis(group.add_argument)
-    return group.add_argument
-
-
-def _add_responders(parser: argparse.ArgumentParser) -> None:
-    add = add_data(parser, needs_columns=True, modelled=False)
-    add("--total", metavar="COLUMN", help="the patients, in a table whose --outcome counts the responders")
-    add("--strata", nargs="+", metavar="COLUMN", help="columns, whose combinations are the strata")
-    add = _add_test_of_fit(parser)
-    add("--method", metavar="NAME", help="miettinen-nurminen (default), mantel-haenszel or yates")
-    add("--against-placebo", metavar="fisher", help="test against placebo by Fisher's exact test")
-    add("--impute", type=int, metavar="0|1", help="the value of a missing outcome")
-    add_summary(parser, tipping=True)
-
-
-def _add_visits(parser: argparse.ArgumentParser) -> Add:
-    add = add_data(parser, needs_columns=True)
-    add("--subject", required=True, metavar="COLUMN", help="the patient")
-    add("--visit", required=True, metavar="COLUMN", help="the visit")
-    add("--by-visit", nargs="+", metavar="COLUMN", help="covariates with a coefficient for each visit")
-    add = _add_test_of_fit(parser)
-    add("--at", nargs="+", metavar="VISIT", help="the visit to test, or several to average (the last)")
-    add("--covariance", nargs="+", metavar="NAME", help=f"tried in order; of {', '.join(KINDS)} (us)")
-    return add
-
-
-def _add_imputed(parser: argparse.ArgumentParser) -> None:
-    add = _add_visits(parser)
-    add(
-        "--strategy",
-        nargs="+",
-        metavar="NAME",
-        help="MAR (default), JR, CR, CIR or LMCF; one for each arm; or a column",
-    )
-    add("--event-visit", metavar="COLUMN", help="the first visit after a patient's event (after the last observed)")
-    add("--shift", dest="delta", type=float, nargs=3, metavar="X", help="added to each arm's imputed outcomes")
-    add("--progress", action=argparse.BooleanOptionalAction, help="whether to show a progress bar")
-    add_summary(parser, tipping=True)
-
-
-def _add_mmrm(parser: argparse.ArgumentParser) -> None:
-    add = _add_visits(parser)
-    add("--df", metavar="METHOD", help="kenward-roger (default) or satterthwaite")
-    add_summary(parser)
-
-
-def _add_cox(parser: argparse.ArgumentParser) -> None:
-    add = add_data(parser, needs_columns=True)
-    add_status(add)
-    add("--strata", nargs="+", metavar="COLUMN", help="columns whose levels have their own baseline hazard")
-    add = _add_test_of_fit(parser)
-    add("--ties", metavar="METHOD", help="efron (default) or breslow")
-    add_summary(parser)
+def _add_analysis(kind: AnalysisKind, parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each keyword of the analysis, and those of a claim or a test."""
+    columns = [name for name in kind.keywords if name in Roles._fields]
+    add_keywords(add_data(parser), columns, kind.required)
+    model = parser.add_argument_group("model").add_argument
+    add_keywords(model, [name for name in kind.keywords if name not in columns], kind.required)
+    add_claim(parser.add_argument_group("a claim", "without a claim or a test, only the fit is printed").add_argument)
+    add_hypothesis(parser.add_argument_group("or a test of experiment, reference and placebo").add_argument)
+    add_summary(parser, tipping=kind.has_tipping_point)
 
 
 def _add_power(parser: argparse.ArgumentParser) -> None:
@@ -201,14 +145,24 @@ def _add_sequential(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("simulation").add_argument
     add_simulation(add, "also run this many trials through the real tests")
     add("--rng", type=int, metavar="SEED", help="a seed for reproducible results")
-    _add_results(add_data(parser, needs_columns=False, looks=True))
+    _add_results(add_data(parser, looks=True))
 
 
 def _add_results(add: Add) -> None:
-    add_status(add)
-    add("--exposure", metavar="COLUMN", help="each patient's follow-up, for counts")
+    add_columns_of_a_test(add)
     add("--information", type=fraction, nargs="+", metavar="FRACTION", help="each look's, in place of the computed one")
     add("--final", action="store_true", help="the last of --results ends the trial ahead of plan")
+
+
+#: Each command's name, purpose and flags, and what its --plot saves.
+_COMMANDS: list[tuple[str, str, Callable[[argparse.ArgumentParser], None], str | None]] = [
+    ("test", "test retention or a margin on a file or dataset", _add_test, "the forest plot"),
+    *((name, kind.purpose, partial(_add_analysis, kind), kind.figure) for name, kind in ANALYSES.items()),
+    ("power", "solve for the sample size, power or level", _add_power, "the power curve"),
+    ("alloc", "find the optimal or the maximin allocation", _add_alloc, "the maximin design's efficiency"),
+    ("simulate", "estimate the real power or type I error", _add_simulate, None),
+    ("sequential", "plan interim looks, and decide at one", _add_sequential, "the bounds and the trial's path"),
+]
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -216,26 +170,11 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="threearmedtrials",
         description="Plan and analyse three-arm trials: experiment, reference and placebo.",
-        epilog=_examples(*(name for name in _EXAMPLES if name not in _IN_OWN_HELP_ONLY)),
+        epilog=_examples(*(name for name in _EXAMPLES if name not in ANALYSES)),
     )
     parser.add_argument("--version", action="version", version=f"threearmedtrials {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, purpose, add_flags, figure in (
-        ("test", "test retention or a margin on a file or dataset", _add_test, "the forest plot"),
-        ("mmrm", "fit repeated measures, and test them", _add_mmrm, "the arms over time"),
-        ("cox", "fit Cox regression, and test it", _add_cox, "the Kaplan-Meier curves"),
-        (
-            "responders",
-            "compare shares of responders, and test them",
-            _add_responders,
-            "the forest plot, or the tipping plane",
-        ),
-        ("imputed", "impute missing outcomes, and test them", _add_imputed, "the forest plot, or the tipping plane"),
-        ("power", "solve for the sample size, power or level", _add_power, "the power curve"),
-        ("alloc", "find the optimal or the maximin allocation", _add_alloc, "the maximin design's efficiency"),
-        ("simulate", "estimate the real power or type I error", _add_simulate, None),
-        ("sequential", "plan interim looks, and decide at one", _add_sequential, "the bounds and the trial's path"),
-    ):
+    for name, purpose, add_flags, figure in _COMMANDS:
         command = commands.add_parser(
             name, help=purpose, description=purpose[0].upper() + purpose[1:], epilog=_examples(name)
         )

@@ -36,4 +36,4 @@ class Shell:
 
     def function(self, name: str) -> str:
         """Name the command that runs a function."""
-        return f"the command {name.removeprefix('fit_').removesuffix('_RET')}"
+        return f"the command {name.removeprefix('fit_').removeprefix('read_').removesuffix('_RET')}"

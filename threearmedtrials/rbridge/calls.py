@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import Cautions, listing, show
-from ..analysis.cox import fit_cox
-from ..analysis.imputed import fit_imputed
-from ..analysis.mmrm import fit_mmrm
-from ..analysis.responders import fit_responders
+from .._options import option
+from ..analysis.catalogue import ANALYSES
 from ..analysis.ret import test_RET
+from ..inputs.arguments.scalars import one_or_several
 from ..numerics.arrays import ARMS
 from ..planning.power import opt_alloc_RET, power_RET
-from ..results.base import main_level
+from ..results.base import Reporting, main_level
+from ..results.claim import Claim
 from ..results.estimates import ArmEstimates
 from ..results.fits import CoxFit, MMRMFit
 from ..results.htest import HTest
@@ -24,9 +24,10 @@ from ..results.power import PowerHTest
 from . import counterparts
 from .check import Check
 
+_FIT_FUNCTIONS = {kind.function.__name__: kind.function for kind in ANALYSES.values()}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    f.__name__: f for f in (test_RET, power_RET, opt_alloc_RET, fit_mmrm, fit_cox, fit_responders, fit_imputed)
-}
+    f.__name__: f for f in (test_RET, power_RET, opt_alloc_RET)
+} | _FIT_FUNCTIONS
 _FITS: dict[str, Callable[[Any, Any], Check]] = {
     "fit_mmrm": counterparts.mmrm,
     "fit_cox": counterparts.cox,
@@ -34,6 +35,7 @@ _FITS: dict[str, Callable[[Any, Any], Check]] = {
     "fit_imputed": counterparts.imputed,
 }
 _HYPOTHESIS = ("Delta", "margin", "higher_is_better")
+_CLAIM = ("difference", "ratio", "above", "below")
 _NEED_A_REGRESSION = ("margin", "covariates", "exposure", "other_arms")
 
 
@@ -103,37 +105,56 @@ def _with_test(check: Check, test: HTest) -> Check:
     )
 
 
+def _claim_of(fit: ArmEstimates, stated: dict[str, Any], sig_level: object) -> Claim:
+    """Return the claim that the keywords `difference` or `ratio`, `above` and `below` state."""
+    measures = [name for name in ("difference", "ratio") if name in stated]
+    if len(measures) != 1 or len(list(one_or_several(stated[measures[0]]))) != 2:
+        raise ValueError(f"A claim needs either {option('difference')} or {option('ratio')}, with its two arms.")
+    arms = stated.pop(measures[0])
+    return getattr(fit, measures[0])(*arms, **stated, sig_level=sig_level)
+
+
 class Call(NamedTuple):
-    """A call that has succeeded here."""
+    """A call that has succeeded here, with the test or the claim that its keywords add."""
 
     name: str
     given: Mapping[str, Any]
     result: Any
-    test: HTest | None
+    test: HTest | None = None
+    claim: Claim | None = None
+    levels: Reporting = Reporting()
 
     @classmethod
     def run(cls, function: Callable[..., Any] | str, /, *args: Any, **kwargs: Any) -> "Call":
-        """Call a function. For a fit, the keywords of a hypothesis add its test."""
+        """Call a function."""
         name = function if isinstance(function, str) else getattr(function, "__name__", "")
         if name not in FUNCTIONS:
             raise ValueError(
                 f"function must be one of {listing(FUNCTIONS)}, which R can check; found {show(name or function)}."
             )
-        hypothesis = {key: kwargs.pop(key) for key in _HYPOTHESIS if key in kwargs and name in _FITS}
+
+        def take(*keys: str) -> dict[str, Any]:
+            return {key: value for key in keys if (value := kwargs.pop(key, None)) is not None}
+
+        is_fit = name in _FIT_FUNCTIONS
+        chosen = take("sig_level", "assay_sensitivity") if is_fit or name == "test_RET" else {}
+        levels = Reporting.of(chosen.get("sig_level", 0.025), chosen.get("assay_sensitivity"))
+        hypothesis, stated = (take(*_HYPOTHESIS), take(*_CLAIM)) if is_fit else ({}, {})
+        if hypothesis and stated:
+            raise ValueError(f"A claim states its own bound and direction, so it takes no {option(min(hypothesis))}.")
         result = FUNCTIONS[name](*args, **kwargs)
         given = bind(name, *args, **kwargs) | hypothesis
         if isinstance(given.get("xExp"), ArmEstimates):
             raise counterparts.refusal("ArmEstimates without their rows (pass the fit's function, with its arguments)")
-        if any(value is not None for value in hypothesis.values()):
-            return cls(name, given, result, test_RET(result, **hypothesis))
-        return cls(name, given, result, result if name == "test_RET" else None)
+        test = test_RET(result, **hypothesis) if hypothesis else result if name == "test_RET" else None
+        return cls(name, given, result, test, _claim_of(result, stated, levels.sig_level) if stated else None, levels)
 
     @property
     def is_original(self) -> bool:
         """Whether it is for the R package ThreeArmedTrials."""
         if self.name == "test_RET":
             return all(self.given[name] is None for name in _NEED_A_REGRESSION)
-        return self.name not in _FITS
+        return self.name not in _FIT_FUNCTIONS
 
     def check(self) -> Check:
         """Return the check of a call that is not `is_original`."""
