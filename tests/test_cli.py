@@ -186,8 +186,9 @@ def test_each_analysis_has_a_flag_for_each_keyword_and_an_example_that_runs(run,
         rng.integers(2, size=len(rows)),
         patient // 45,
     )
-    rows["CHG"] = rows["QTC"] = rows["CURE"] = pd.Series(rng.integers(2, size=len(rows))).mask(rows.index == 5)
-    rows.assign(CHG=rng.normal(size=len(rows)) + rows["CHG"]).to_csv("trial.csv", index=False)
+    rows["CURE"] = pd.Series(rng.integers(2, size=len(rows))).mask(rows.index == 5)
+    rows["CHG"] = rows["QTC"] = rng.normal(size=len(rows)) + rows["CURE"]
+    rows.to_csv("trial.csv", index=False)
     with pytest.raises(SystemExit):
         main([name, "--help"])
     text = capsys.readouterr().out
