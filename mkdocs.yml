@@ -12,7 +12,9 @@ nav:
       - interim-looks.md
   - Analyse a trial:
       - files.md
+      - claims.md
       - analysis.md
+      - crossover.md
       - generic-drug.md
       - two-doses.md
       - repeated-measures.md

@@ -1,6 +1,7 @@
 """Runs the examples in the Markdown files. Those in docstrings run as doctests."""
 
 import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -63,6 +64,11 @@ def test_the_readmes_command(capsys):
 
 def test_the_api_page_is_complete():
     assert set(re.findall(r"::: threearmedtrials\.(\w+)", PAGES["api.md"])) == set(tat.__all__) - {"__version__"}
+
+
+def test_every_public_function_has_an_example():
+    functions = [getattr(tat, name) for name in tat.__all__] + [getattr(tat.datasets, x) for x in tat.datasets.__all__]
+    assert not [f.__name__ for f in functions if inspect.isfunction(f) and ">>>" not in f.__doc__]
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -68,6 +68,15 @@ def write_report(
     See Also
     --------
     HTest.table, HTest.comparisons : The report's tables as frames.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from threearmedtrials import ArmEstimates
+    >>> fit = ArmEstimates([-5.1, -5.6, -1.9], se=[0.5, 0.5, 0.7], df=240)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report({"Pain": fit}, f"{folder}/report.html", title="Study 12").name
+    'report.html'
     """
     return write(results, path, Reporting.of(sig_level, assay_sensitivity, dropout), str(title), population=population)
 

@@ -110,6 +110,11 @@ def compare_with_r(function: Callable[..., Any] | str, *args: Any, **kwargs: Any
     --------
     write_r_check : The same check as a script for R alone.
     RSeed : Replays R's permutations.
+
+    Examples
+    --------
+    >>> compare_with_r("opt_alloc_RET", 15, 17, 20, 0.8, "poisson")["agrees"].all()  # doctest: +SKIP
+    True
     """
     call = Call.run(function, *args, **kwargs)
     if call.is_original:

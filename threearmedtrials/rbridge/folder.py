@@ -125,6 +125,13 @@ def write_r_check(
     See Also
     --------
     compare_with_r : Runs the same R code from Python.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     (write_r_check(folder, "opt_alloc_RET", 15, 17, 20, 0.8, "poisson") / "check.R").exists()
+    True
     """
     path = check_folder(folder)
     with ExitStack() as undo:

@@ -58,7 +58,7 @@ def how_to_go_on(target: Target, closed: bool, in_doubt: bool) -> str:
         extent = f"{experiment:.0f} {_UNITS[target.kind]} on the experiment and {reference:.0f} on the reference"
     else:
         extent = f"{experiment:.0f}, {reference:.0f} and {placebo:.0f} {_UNITS[target.kind]}"
-    proviso = " Settle the cautions before placebo closes." * (closed and in_doubt)
+    proviso = " Settle the cautions before placebo closes." if closed and in_doubt else ""
     return f"Go on {'without placebo' if closed else 'with all three arms'}, to {extent}.{proviso}"
 
 

@@ -40,4 +40,5 @@ def method_parts(*sentences: str) -> list[Part]:
     """Join a paragraph, and list the papers that it cites."""
     paragraph = " ".join(filter(None, sentences))
     cited = " ".join(f"{name}, {place}." for name, place in _REFERENCES.items() if name in paragraph)
-    return [Part("Methods", paragraph), *[Part("", f"References: {cited}")] * bool(cited)]
+    references = [Part("", f"References: {cited}")] if cited else []
+    return [Part("Methods", paragraph), *references]

@@ -40,7 +40,8 @@ class ExactFigures(NamedTuple):
         states = {"with all arms at placebo's rate": self.at_placebo, "on the margin": self.on_the_margin}
         levels = " and ".join(f"{chance:.1%} {state}" for state, chance in states.items() if not np.isnan(chance))
         figures = [] if np.isnan(self.power) else [f"the exact power is {percent_down(self.power)}"]
-        figures += [f"the exact level, the chance of a false claim, is {levels}"] * bool(levels)
+        if levels:
+            figures.append(f"the exact level, the chance of a false claim, is {levels}")
         return f"By enumeration {', and '.join(figures)}." if figures else ""
 
 
@@ -121,7 +122,7 @@ def paragraph(
     interim: tuple[str, float] | None = None,
 ) -> str:
     """Write the paragraph. `interim` describes any interim looks, and gives the expected size."""
-    joint = " that all tests succeed" * (len(basis.hypothesis.steps) > 1)
+    joint = " that all tests succeed" if len(basis.hypothesis.steps) > 1 else ""
     size = f"{sum(sizes)} patients, {_three(sizes)} in those arms, give a power of {percent_down(power)}{joint}."
     sentences = [_aim(basis), _assumptions(basis.model, basis.params), _test(basis)]
     if interim:

@@ -64,5 +64,5 @@ def format_value(value: float | Sequence[float] | Margin) -> str:
     """Format a number, a vector or a margin."""
     if isinstance(value, Margin):
         size = format_number(value.difference) if value.difference else f"ratio {format_number(value.ratio or 1)}"
-        return size + " (equivalence)" * value.equivalence
+        return f"{size} (equivalence)" if value.equivalence else size
     return ", ".join(format_numbers(value)) if isinstance(value, Sequence) else format_number(value)
