@@ -55,4 +55,4 @@ plugins:
             show_bases: false
             inherited_members: true
             heading_level: 3
-            filters: ["!^_", "!^(of|of_bounds|details|draw|finding|analysis|estimation|hypothesis|title_of_test|report_.*)$"]
+            filters: ["!^_", "!^(of|of_.*|details|draw|finding|analysis|estimation|hypothesis|title_of_test|report_.*|.*_rows|passed_frames|protocol)$"]

@@ -245,7 +245,7 @@ def test_where_takes_blanks_and_their_opposites(run):
         return json.loads(out)["sample_size"] if status == 0 else None, err
 
     assert [used(x)[0] for x in ("DTYPE=", "DTYPE!=", "dtype!=locf", "SITE!=1.0")] == [120, 60, 150, 120]
-    assert used("DTYPE!=LOFC") == (180, ANY) and "--where left out nothing" in used("DTYPE!=LOFC")[1]
+    assert used("DTYPE!=LOFC") == (180, ANY) and "'LOFC' left out nothing" in used("DTYPE!=LOFC")[1]
     assert "none is left" in used("AVISITN!=4")[1] and "No row has ''" in used("SITE=")[1]
 
 

@@ -37,7 +37,10 @@ from .results.maximin import MaximinDesign
 from .results.power import PowerHTest
 from .results.sequential import SequentialDesign, SequentialSimulation
 from .results.simulation import Simulation
+from .results.study import StudyResult
+from .results.study_power import StudyPower, StudySimulation
 from .results.tipping import TippingPoint
+from .study.study import Study, read_study
 
 _legacy.install()
 
@@ -61,6 +64,10 @@ __all__ = [
     "SequentialDesign",
     "SequentialSimulation",
     "Simulation",
+    "Study",
+    "StudyPower",
+    "StudyResult",
+    "StudySimulation",
     "ThreeArmWarning",
     "TippingPoint",
     "__version__",
@@ -85,6 +92,7 @@ __all__ = [
     "pool_imputations",
     "power_RET",
     "power_table",
+    "read_study",
     "read_trial",
     "sequential_design",
     "simulate_RET",

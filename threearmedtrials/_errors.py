@@ -1,5 +1,6 @@
 """The package's warning class, and helpers that word errors."""
 
+import difflib
 import importlib
 import sys
 import warnings
@@ -89,6 +90,13 @@ def listing(values: Iterable[object], most: int = 30, spell: Callable[[object], 
     items = list(values)
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return (", ".join(map(spell, items[:most])) or "none") + more
+
+
+def nearest(typed: object, known: Iterable[str]) -> str:
+    """Return a question that offers the known name nearest to a misspelt one, or "" if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    found = difflib.get_close_matches(str(typed).casefold(), by_folded, 1)
+    return f" Did you mean {show(by_folded[found[0]])}?" if found else ""
 
 
 def import_extra(module: str, extra: str, purpose: str, package: str = "") -> ModuleType:

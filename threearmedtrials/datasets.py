@@ -91,5 +91,10 @@ def load_GElesions(source: Literal["bundled", "r"] | None = None, *, long: bool 
 
 
 def load_T2lesions(source: Literal["bundled", "r"] | None = "r", *, long: bool = False) -> pd.DataFrame:
-    """R's fictional T2 lesion counts. They are not bundled, so this needs the R package and the extra `r`."""
+    """R's fictional T2 lesion counts. They are not bundled, so this needs the R package and the extra `r`.
+
+    Examples
+    --------
+    >>> rows = load_T2lesions(long=True)  # doctest: +SKIP
+    """
     return _load("T2lesions", "r" if source is None else source, long)

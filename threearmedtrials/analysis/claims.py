@@ -13,7 +13,7 @@ from ..inference.verdict import is_significant
 from ..inputs.arguments.graph import read_graph
 from ..inputs.arguments.scalars import flag, number, one_sided_level
 from ..inputs.limits import MAX_CLAIMS
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, Mask
 from ..results.claim import Claim
 from ..results.conclusion import Conclusion
 from ..results.has_arms import HasArms
@@ -68,9 +68,38 @@ def _burdens(groups: Sequence[Sequence[_Member]], field: str) -> Array:
     return np.array([max(np.nan_to_num(getattr(x, field), nan=1.0) / x.level for x in group) for group in groups])
 
 
-def _warn_of_missing_gates(members: Mapping[str, Sequence[_Member]], graph: Graph) -> None:
+class _Decision(NamedTuple):
+    """What the order or graph makes of each title."""
+
+    #: The adjusted p-value over the level.
+    adjusted: Array
+    shown: Mask
+    #: Whether it is also shown without the claims that are in doubt, and by the score test.
+    firm: Mask
+    #: Whether it is shown, but not by the score test.
+    denied: Mask
+
+
+def _decide(groups: Sequence[Sequence[_Member]], graph: Graph) -> _Decision:
+    burdens = _burdens(groups, "p_value")
+    adjusted, by_score = graph.adjusted(burdens), np.maximum(burdens, _burdens(groups, "score_p_value"))
+    shown = is_significant(adjusted, 1)
+    doubtful = np.array([any(x.claim and x.claim.estimation.in_doubt for x in group) for group in groups])
+    if not doubtful.any() and np.array_equal(by_score, burdens):
+        return _Decision(adjusted, shown, shown, np.zeros_like(shown))
+    firm = is_significant(graph.adjusted(np.where(doubtful, np.inf, by_score)), 1)
+    return _Decision(adjusted, shown, firm, shown & ~is_significant(graph.adjusted(by_score), 1))
+
+
+def shown_and_in_doubt(claims: Mapping[str, Sequence[Claim]], level: float, graph: Graph) -> tuple[Mask, Mask]:
+    """Decide as `conclude` does, without the intervals and sentences, which take most of its time."""
+    decision = _decide([[_member(title, x, level, False) for x in group] for title, group in claims.items()], graph)
+    return decision.shown, decision.shown & ~decision.firm
+
+
+def warn_of_missing_gates(by_title: Mapping[str, Sequence[Claim]], graph: Graph) -> None:
     """Warn of the claims that need a gate, and can be shown while none of their gates is."""
-    claims = [[x.claim for x in group if x.claim] for group in members.values()]
+    claims = list(by_title.values())
 
     def lacks_gate(place: int, claim: Claim) -> bool:
         gates = np.array([any(is_gate_for(gate, claim) for gate in group) for group in claims])
@@ -78,7 +107,7 @@ def _warn_of_missing_gates(members: Mapping[str, Sequence[_Member]], graph: Grap
 
     titles = [
         title
-        for place, title in enumerate(members)
+        for place, title in enumerate(by_title)
         if any(claim.needs_assay_sensitivity and lacks_gate(place, claim) for claim in claims[place])
     ]
     if titles:
@@ -148,18 +177,10 @@ def conclude(
     members = _read_claims(claims, level, in_graph)
     titles, groups = list(members), list(members.values())
     graph = read_graph(weights, transitions, titles) if in_graph else Graph.in_order(len(titles))
-    burdens = _burdens(groups, "p_value")
-    adjusted = graph.adjusted(burdens)
-
-    # What stands without the doubtful claims, and by the score test, is beyond doubt.
-    doubtful = np.array([any(x.claim and x.claim.estimation.in_doubt for x in group) for group in groups])
-    by_score = np.maximum(burdens, _burdens(groups, "score_p_value"))
-    firm = is_significant(graph.adjusted(np.where(doubtful, np.inf, by_score)), 1)
-    shown = is_significant(adjusted, 1)
-    denied = shown & ~is_significant(graph.adjusted(by_score), 1)
+    adjusted, shown, firm, denied = _decide(groups, graph)
     with Cautions() as cautions:
         if flag("assay_sensitivity", assay_sensitivity):
-            _warn_of_missing_gates(members, graph)
+            warn_of_missing_gates({t: [x.claim for x in group if x.claim] for t, group in members.items()}, graph)
         for title, group in ((titles[k], groups[k]) for k in np.flatnonzero(denied)):
             worst = max(group, key=lambda x: x.score_p_value / x.level)
             objects = worst.score_p_value > worst.p_value if in_graph else worst.score_p_value >= worst.level

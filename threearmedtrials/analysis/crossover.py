@@ -14,7 +14,7 @@ from ..results.estimation import Estimation
 from ..results.fits import CrossoverFit
 from .mmrm import scale_of
 
-_NO_RATIO = (
+NO_RATIO = (
     "With fixed patients the arms' means have no variance that holds across patients, so their ratio cannot be "
     "tested. Fit with log=True for the ratio of geometric means, or with subjects='random'."
 )
@@ -85,7 +85,7 @@ def fit_crossover(
         evidence, sd_within = fit_fixed(trial) if subjects == "fixed" else fit_random(trial)
     scale = scale_of(trial.y, log)
     if subjects == "fixed":
-        scale = scale._replace(ratio_refusal=_NO_RATIO)
+        scale = scale._replace(ratio_refusal=NO_RATIO)
     title = f"crossover{' of logarithms' if log else ''} with {subjects} patients"
     estimation = Estimation(title, scale, source.read_from(data, roles), evidence, tuple(cautions.messages))
     return CrossoverFit(title, estimation, sd_within)

@@ -86,11 +86,20 @@ class Step(NamedTuple):
     offset: float = 0.0
     #: Whether experiment, reference and placebo all take part, even if the contrast happens to leave one out.
     of_all_arms: bool = False
+    #: The positions of those three.
+    three_arms: Group = (0, 1, 2)
 
     @property
     def arms(self) -> Mask:
         """Mark the arms that take part."""
-        return np.arange(len(self.contrast)) < 3 if self.of_all_arms else self.contrast != 0
+        if self.of_all_arms:
+            return np.array([arm in self.three_arms for arm in range(len(self.contrast))])
+        return self.contrast != 0
+
+
+def _spread_over(step: Step, contrast: Array, arms: int) -> Array:
+    """Put a contrast of experiment, reference and placebo on the arms that play those parts in a step."""
+    return contrast @ np.eye(arms)[list(step.three_arms)]
 
 
 class Measure(NamedTuple):
@@ -180,7 +189,8 @@ class Hypothesis:
     def against_placebo(self, arm: str) -> Step:
         """Return the test that the experiment, or the reference, beats placebo."""
         contrast, arms = self.sign * _GATES[arm], len(self.measure.numerator)
-        return Step(f"{arm} against placebo", contrast if arms == 3 else _padded(contrast, arms))
+        is_plain = arms == 3 and self.main[0].three_arms == (0, 1, 2)
+        return Step(f"{arm} against placebo", contrast if is_plain else _spread_over(self.main[0], contrast, arms))
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -242,6 +252,18 @@ def retention(delta: float, scale: Scale, sign: float) -> Hypothesis:
     step.contrast.flags.writeable = False  # calls share the cached value
     region = (delta, np.inf)
     return Hypothesis("retention", (step,), RETENTION, (delta,), region, sign, scale.name, "reference", "reference")
+
+
+def retention_among(three: Group, arms: int, delta: float, scale: Scale, sign: float) -> Hypothesis:
+    """As `retention`, with any three of a model's arms as experiment, reference and placebo."""
+    plain = retention(delta, scale, sign)
+    step = plain.main[0]._replace(three_arms=three)
+    measure = RETENTION._replace(
+        numerator=_spread_over(step, EXPERIMENT_VS_PLACEBO, arms),
+        denominator=_spread_over(step, REFERENCE_VS_PLACEBO, arms),
+    )
+    main = (step._replace(contrast=_spread_over(step, step.contrast, arms)),)
+    return replace(plain, main=main, measure=measure, gates=None, compared=(three[:1], three[1:2]))
 
 
 def _margin_hypothesis(

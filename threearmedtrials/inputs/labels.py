@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from .._errors import listing, show
+from .._errors import listing, nearest, show
 from .._options import either, option
 from ..inference.arms import ArmSet
 from ..numerics.arrays import ARMS
@@ -64,7 +64,10 @@ def find_column(frame: pd.DataFrame, name: object, argument: str) -> Hashable:
         raise TypeError(f"{option(argument)} must be the name of a column; found a {type(name).__name__}.")
     near = [name] if name in frame.columns else [x for x in frame.columns.unique() if loose(x) == loose(name)]
     if len(near) != 1:
-        raise ValueError(f"{option(argument, name)} is not a column. The columns are {listing(frame.columns, 60)}.")
+        offer = nearest(name, map(as_text, frame.columns))
+        raise ValueError(
+            f"{option(argument, name)} is not a column. The columns are {listing(frame.columns, 60)}.{offer}"
+        )
     if not frame.columns.is_unique:
         check_columns(frame[near])
     return near[0]

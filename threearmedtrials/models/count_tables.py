@@ -144,8 +144,8 @@ def observed_counts(arms: Sequence[Array], mean: Array) -> CountTable:
 
 
 def expected_counts(n: Array, mean: Array, shape: Array) -> CountTable:
-    """Return the expected table of `n` patients with these means and shapes, all (..., 3)."""
-    n, mean, shape = (x.reshape(-1, 3, 1) for x in np.broadcast_arrays(n, mean, shape))
+    """Return the expected table of `n` patients with these means and shapes, all (..., arms)."""
+    n, mean, shape = (x.reshape(-1, x.shape[-1], 1) for x in np.broadcast_arrays(n, mean, shape))
     u = -np.expm1(-_S)
     shape = np.maximum(shape, 1e-100)
     # K(s) of `ExpectedCounts`. The generating function at exp(−s) is (1 + φμu)^(−1/φ).

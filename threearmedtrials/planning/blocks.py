@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from ..inputs.limits import MAX_JOBS, MAX_N_SIM
 
 _BLOCKS_PER_WORKER = 32
 
-#: Counts in one block. The first is its number of trials.
-Tally = tuple[int, ...]
+#: Counts in one block, each of which can be added up. The first is its number of trials.
+Tally = tuple[Any, ...]
 Work = Callable[[int, np.random.Generator], Tally]
 
 
@@ -37,7 +38,7 @@ def _tallies(work: Work, size: int, n_sim: int, seed: int, n_jobs: int) -> Itera
             yield from parallel(delayed(_run_seeded)(*job) for job in wave)
 
 
-def add_up(work: Work, block_size: int, n_sim: object, rng: object, n_jobs: object, progress: object) -> list[int]:
+def add_up(work: Work, block_size: int, n_sim: object, rng: object, n_jobs: object, progress: object) -> list[Any]:
     """Check the public arguments of a simulation, run it, and return the sums of the tallies."""
     trials, workers = whole_number("n_sim", n_sim, 1, MAX_N_SIM), whole_number("n_jobs", n_jobs, -MAX_JOBS, MAX_JOBS)
     if workers == 0:

@@ -2,15 +2,17 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 from .._errors import Cautions, warn
 from ..inference.analysis import Analysis
-from ..inference.hypothesis import Hypothesis, superiority
+from ..inference.hypothesis import Hypothesis, retention_among, superiority
 from ..inputs.arguments.bounds import Bounds, bounded_difference, bounded_ratio, read_groups
 from ..inputs.arguments.hypotheses import warn_of_ratio_of_logarithms
-from ..inputs.arguments.scalars import choice, one_sided_level, tail_of
+from ..inputs.arguments.options import read_sign
+from ..inputs.arguments.scalars import choice, one_sided_level, read_delta, tail_of
 from ..views.claims import Finding
 from ..views.document import Part, caution_parts
 from ..views.hypotheses import words_of
@@ -109,6 +111,22 @@ class Claim(Result):
             estimation = replace(estimation, evidence=evidence)
             p_value = estimation.under(hypothesis).checked_result().p_value
         return cls._tested(estimation.tested(cautions.messages, None), hypothesis, p_value, sig_level)
+
+    @classmethod
+    def of_retention(
+        cls, estimation: Estimation, arms: Sequence[object], share: object, higher_is_better: bool, sig_level: object
+    ) -> Self:
+        """State that the first of two active arms retains more than a share of the second's effect over placebo."""
+        scale, arm_set = estimation.scale, estimation.source.arms
+        (first, *more), (second, *others) = read_groups(arms[0], arms[1], arm_set)
+        if arm_set.main < 3 or more or others or arm_set.placebo in (first, second):
+            raise ValueError("Retention names two active arms, of an analysis that also has placebo.")
+        sign = read_sign(higher_is_better, scale.reverses)
+        hypothesis = retention_among((first, second, 2), len(arm_set.labels), read_delta(share), scale, sign)
+        with Cautions() as cautions:
+            cautions.messages += estimation.cautions  # warned of when they were fitted
+            p_value = estimation.under(hypothesis).checked_result().p_value
+        return cls._tested(estimation.tested(cautions.messages, higher_is_better), hypothesis, p_value, sig_level)
 
     @property
     def cautions(self) -> tuple[str, ...]:

@@ -55,15 +55,21 @@ class Conclusion(Result):
             rows[x.title] = tested | {"sig_level": x.level} | estimated
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("claim")
 
-    def _procedure(self) -> str:
+    @property
+    def procedure(self) -> str:
+        """How the claims were tested, in words."""
         return claims.procedure(self.verdicts, self.sig_level, self.graph is not None)
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def verdict_rows(self) -> list[tuple[str, str]]:
+        """Give each claim's verdict and sentence."""
         return claims.claim_rows(self.verdicts, self.graph is not None)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return self.verdict_rows()
 
     def summary(self) -> Summary:
         """Return the conclusion in words."""
-        return lay_out(self._procedure(), self._rows(), self.cautions)
+        return lay_out(self.procedure, self._rows(), self.cautions)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the order or the graph, with what was shown."""
@@ -90,10 +96,10 @@ class Conclusion(Result):
 
     def report_methods(self, reporting: Reporting) -> list[Part]:
         paper = "The weights are passed on as in Bretz, Maurer, Brannath and Posch (2009)."
-        return method_parts(self._procedure(), paper * (self.graph is not None))
+        return method_parts(self.procedure, "" if self.graph is None else paper)
 
     def _repr_html_(self) -> str:
-        return html.card(self._procedure(), self.report_parts(Reporting()))
+        return html.card(self.procedure, self.report_parts(Reporting()))
 
     def _record(self) -> dict[str, Any]:
         graph = {} if self.graph is None else {name: x.tolist() for name, x in self.graph._asdict().items()}

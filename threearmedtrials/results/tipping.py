@@ -83,6 +83,11 @@ class TippingPoint(Result):
             _counts=counts,
         )
 
+    @property
+    def sentence(self) -> str:
+        """Where the conclusion is lost, in words."""
+        return self._text[0][1]
+
     def to_frame(self) -> pd.DataFrame:
         """Return the plane.
 
@@ -118,10 +123,9 @@ class TippingPoint(Result):
     def report_methods(self, reporting: Reporting) -> list[Part]:
         return method_parts(
             "The missing outcomes of the two compared arms are shifted, and every test is repeated. The tipping "
-            "point is "
-            "the least shift of the first arm's alone, against the claim, at which a test fails."
+            "point is the least shift of the first arm's alone, against the claim, at which a test fails."
         )
 
     def _record(self) -> dict[str, Any]:
-        found = {"shift": self.shift, "unit": self._unit, "failed_step": self.failed_step, "sentence": self._text[0][1]}
+        found = {"shift": self.shift, "unit": self._unit, "failed_step": self.failed_step, "sentence": self.sentence}
         return found | level_record(self.sig_level) | {"cautions": list(self.cautions)}

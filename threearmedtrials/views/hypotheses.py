@@ -63,8 +63,9 @@ def _terms(hypothesis: Hypothesis) -> str:
 
 
 def _of_retention(hypothesis: Hypothesis, arms: ArmSet) -> Words:
-    (experiment, reference, placebo), (delta,) = sentence_names(arms)[:3], hypothesis.bounds
-    effect = f"{reference}'s effect" if is_role(arms.labels[1]) else f"the effect of {reference}"
+    (experiment, reference), (delta,) = compared_names(hypothesis, arms), hypothesis.bounds
+    placebo, has_no_name = sentence_names(arms)[2], is_role(arms.labels[hypothesis.compared[1][0]])
+    effect = f"{reference}'s effect" if has_no_name else f"the effect of {reference}"
     statement = f"{experiment} retains more than {100 * delta:g}% of {effect} over {placebo}"
     return Words("Non-inferiority" if delta < 1 else "Superiority", statement, hypothesis.stated_as, _terms(hypothesis))
 

@@ -34,6 +34,16 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def in_words(items: Sequence[str]) -> str:
+    """Join a list as a sentence does: "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def percent(share: float) -> str:
+    """Spell a share that was given, such as an assumed dropout."""
+    return f"{100 * share:.6g}%"
+
+
 def decimals_for(errors: Iterable[float], digits: int = 3) -> int:
     """Return the decimals that show the smallest standard error to `digits` digits."""
     smallest = min((error for error in errors if error > 0), default=0.0)

@@ -85,7 +85,7 @@ class Source:
     def titled(self, column: str) -> str:
         """Name a column by its label too, if the file gives it one."""
         label = dict(self.origin.columns).get(column) if self.origin else None
-        return f"{label} ({column})" if label and label != column else column
+        return f"{label} ({column})" if label and not column.startswith(label) else column
 
     def read_from(self, frame: object, roles: Roles, *more_columns: object) -> "Source":
         """Note the frame's file, if it has one, and whether the columns that were used are still the file's."""

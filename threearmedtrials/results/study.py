@@ -1,0 +1,145 @@
+"""The result of running a study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from ..inputs.protocol import FileRecord, StudyProtocol
+from ..views.document import Part, caution_parts
+from ..views.summary import Summary, lay_out
+from ..views.tables import Table
+from .base import Reporting, Result
+from .claim import Claim
+from .conclusion import Conclusion
+from .estimates import ArmEstimates
+from .tipping import TippingPoint
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class PatientStep(NamedTuple):
+    """The patients who are left after one step towards an analysis: in each of the study's arms, and in all."""
+
+    analysis: str
+    step: str
+    patients: tuple[int, ...]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StudyResult(Result):
+    """What a study shows, with its fits and its patients. `write_report` and `write_r_check` take it.
+
+    Attributes
+    ----------
+    conclusion
+        The verdict on each claim.
+    fits
+        By the analyses' names.
+    claims
+        By title, the `Claim` in each of its analyses.
+    tipping_points
+        By title and analysis. An analysis without missing outcomes has none.
+    cautions
+        Those of the conclusion, and of any analysis that no claim uses.
+    """
+
+    protocol: StudyProtocol
+    conclusion: Conclusion
+    fits: Mapping[str, ArmEstimates]
+    claims: Mapping[str, tuple[Claim, ...]]
+    tipping_points: Mapping[tuple[str, str], TippingPoint]
+    cautions: tuple[str, ...]
+    files: tuple[FileRecord, ...]
+    steps: tuple[PatientStep, ...]
+    #: The frames that took the place of files, for the check in R. A pickle leaves them out.
+    passed_frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def method(self) -> str:  # type: ignore[override]
+        """The study's title."""
+        return self.protocol.title
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"passed_frames": {}}
+
+    def patients(self) -> pd.DataFrame:
+        """Follow the patients from the file to each analysis.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `analysis` and `step`, with the patients who are left in each arm and in `Total`. In a
+            crossover an arm counts those who received it, and `Total` counts each patient once.
+        """
+        index = pd.MultiIndex.from_tuples([step[:2] for step in self.steps], names=["analysis", "step"])
+        return pd.DataFrame([step.patients for step in self.steps], index, [*self.protocol.arms.labels, "Total"])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each claim, as `Conclusion.to_frame` does."""
+        return self.conclusion.to_frame()
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the order or the graph, with what was shown."""
+        return self.conclusion.plot(ax=ax)
+
+    def _analysed(self) -> Table:
+        last = {step.analysis: step.patients for step in self.steps}
+        rows = [[name, *map(str, patients)] for name, patients in last.items()]
+        return Table(["Patients analysed", *self.protocol.arms.labels, "Total"], rows)
+
+    def tipping_rows(self) -> list[tuple[str, str]]:
+        """Give the sentence for each tipping point that the study asks for, under its claim's title."""
+        rows = []
+        for claim, verdict in zip(self.protocol.claims, self.conclusion.verdicts, strict=True):
+            for name in claim.analyses if claim.tipping_point else ():
+                found = self.tipping_points.get((claim.title, name))
+                text = "No outcome is missing, so there is no tipping point." if found is None else found.sentence
+                if found is not None and found.shift and not verdict.shown:
+                    text = f"The claim is not shown, so this holds only for its test on its own. {text}"
+                rows.append((claim.title if len(claim.analyses) == 1 else f"{claim.title}, in {name}", text))
+        return rows
+
+    def _rows(self) -> list[tuple[str, str]]:
+        tipping = [("Tipping point", f"{title}: {text}") for title, text in self.tipping_rows()]
+        return [*self.conclusion.verdict_rows(), *tipping]
+
+    def summary(self) -> Summary:
+        """Return the printed text."""
+        verdicts = lay_out(self.conclusion.procedure, self._rows(), self.cautions)
+        return Summary(f"{self.method}\n\n{self._analysed()}\n\n{verdicts}")
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def report_parts(self, reporting: Reporting) -> list[Part]:
+        own_cautions = self.cautions[len(self.conclusion.cautions) :]
+        tipping = [Part("", f"Tipping point. {title}: {text}") for title, text in self.tipping_rows()]
+        return [
+            Part("", self._analysed()),
+            *self.conclusion.report_parts(reporting),
+            *tipping,
+            *caution_parts(own_cautions),
+        ]
+
+    def _record(self) -> dict[str, Any]:
+        columns = [*self.protocol.arms.labels, "Total"]
+        patients: dict[str, dict[str, Any]] = {name: {} for name in self.fits}
+        for name, step, counts in self.steps:
+            patients[name][step] = dict(zip(columns, counts, strict=True))
+        return {
+            "title": self.method,
+            "study": {"file": self.protocol.place.file, "sha256": self.protocol.sha256},
+            "files": [{"file": x.file.path, "sha256": x.sha256, "rows": x.rows} for x in self.files],
+            **self.conclusion.to_dict(),
+            "patients": patients,
+            "fits": {name: fit.to_dict() for name, fit in self.fits.items()},
+            "tipping_points": [
+                {"claim": title, "analysis": name, **x.to_dict()} for (title, name), x in self.tipping_points.items()
+            ],
+            "cautions": list(self.cautions),
+        }

@@ -1,0 +1,1 @@
+"""A trial written down once: its file is read, and then planned, simulated or run through the public fits."""
