@@ -170,7 +170,7 @@ def test_the_examples_in_the_help_run(run):
         {"experiment": "New", "reference": "Old"}
     ).to_csv("trial.csv", index=False)
     examples = build_parser().epilog.splitlines()[1:]
-    assert len(examples) == 8
+    assert len(examples) == 11
     for example in examples:
         assert run(example.replace("threearmedtrials", ""))[::2] == (0, "")
 
@@ -204,6 +204,8 @@ def test_a_claim_from_the_shell_is_that_of_the_library(run):
         assert status == 0 and json.loads(out)["claim"]["p_value"] == pytest.approx(expected.p_value)
     assert "1. Shown" in run(f"arms trial.csv {line} --summary")[1]
     assert "takes no --delta" in run(f"arms trial.csv {line} --delta 0.5")[2]
+    assert "given twice" in run(f"arms trial.csv {line} --below 2")[2]
+    assert "no tests against placebo" in run(f"arms trial.csv {line} --assay-sensitivity both")[2]
     assert "either --difference or --ratio" in run(f"arms trial.csv {line} --difference exp ref")[2]
 
 

@@ -14,6 +14,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import threearmedtrials as tat
+from tests.support import quiet
 from threearmedtrials.cli import main
 from threearmedtrials.inputs.data.subtotals import find_subtotal
 
@@ -489,3 +490,70 @@ def test_dropouts_on_placebo_need_no_event(rng):
     rows = rows.assign(stop=np.where((rows["USUBJID"] % 5 == 0) & (rows["arm"] != "pla"), 8, np.nan))
     columns = {"outcome": "y", "group": "arm", "subject": "USUBJID", "visit": "week", "event_visit": "stop"}
     assert not tat.fit_imputed(rows, **columns, strategy="JR").cautions
+
+
+def cautions_of(function, *args, **options):
+    with quiet():
+        return " ".join(function(*args, **options).cautions)
+
+
+def replicated(seed, by_treatment=0.0, patients=24):
+    """TRTR and RTRT, with the ratio on the bound of 1.25."""
+    rng, (patient, period) = np.random.default_rng(seed), np.indices((patients, 4)).reshape(2, -1)
+    is_test = (patient + period) % 2 == 0
+    own = np.log(1.25) + by_treatment * rng.normal(size=patients)
+    y = np.exp(rng.normal(size=patients)[patient] + is_test * own[patient] + rng.normal(0, 0.15, len(patient)))
+    return pd.DataFrame({"id": patient, "period": period, "arm": np.where(is_test, "T", "R"), "y": y})
+
+
+CROSSOVER = {"outcome": "y", "group": "arm", "arms": ["T", "R"], "subject": "id", "period": "period", "log": True}
+
+
+def test_a_replicate_crossover_with_effects_that_differ_by_patient_holds_its_level():
+    plain = 0
+    with quiet():
+        for seed in range(600):
+            claim = tat.fit_crossover(replicated(seed, 0.25), **CROSSOVER).ratio("T", "R", below=1.25)
+            plain += claim.p_value < 0.025 and not claim.to_dict()["cautions"]
+    assert plain / 600 < 0.0375
+
+
+def test_slips_in_a_crossover_are_noticed():
+    rows = replicated(1).assign(y=lambda x: x["y"] + 5)
+    assert cautions_of(tat.fit_crossover, rows, **CROSSOVER) == ""
+    logged = rows.rename(columns={"y": "lnAUC"})
+    assert "logarithms already" in cautions_of(tat.fit_crossover, logged, **CROSSOVER | {"outcome": "lnAUC"})
+    dated = rows.assign(period=rows["period"] + 10 * (rows["id"] < 9))
+    assert "no patient has more than 4" in cautions_of(tat.fit_crossover, dated, **CROSSOVER)
+
+
+def test_further_arms_and_a_misplaced_placebo_get_their_cautions():
+    rows = pd.DataFrame({"arm": np.repeat(["High", "Old", "Placebo", "Low"], 30), "y": np.arange(120) % 2})
+    model = {"outcome": "y", "group": "arm", "arms": ["High", "Old", "Placebo"], "other_arms": ["Low"]}
+    gaps = rows.assign(y=rows["y"].mask(rows.index >= 95))
+    assert "25 of 30 on Low" in cautions_of(tat.fit_responders, gaps, **model)
+    assert "25 of 30 on Low" in cautions_of(tat.fit_arms, gaps, distribution="poisson", **model)
+    with pytest.warns(tat.ThreeArmWarning, match="counts as placebo, and that is 'Old'"):
+        fit = tat.fit_responders(rows, **model | {"arms": ["Placebo", "High", "Old"]})
+    assert "High minus Placebo" in fit.difference("High", "Placebo", below=0).statement
+
+
+def test_two_breakdowns_of_the_same_patients_are_noticed():
+    table = pd.DataFrame({"arm": np.repeat(["New", "Old"], 4), "x": [20, 25, 30, 15, 22, 24, 30, 16]})
+    model = {"outcome": "x", "total": "n", "group": "arm", "arms": ["New", "Old"]}
+    assert "keep one breakdown" in cautions_of(tat.fit_responders, table.assign(n=[40, 45, 60, 25] * 2), **model)
+    assert cautions_of(tat.fit_responders, table.assign(n=[40, 45, 60, 26] * 2), **model) == ""
+
+
+def test_a_fit_without_its_status_offset_or_interaction_is_in_doubt():
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"id": range(150), "arm": ["exp", "ref", "pla"] * 50, "years": rng.uniform(0.5, 2, 150)})
+    rows = rows.assign(event=rng.integers(2, size=150), count=rng.poisson(np.exp(rows["years"])))
+    visits = rows.merge(pd.DataFrame({"week": [4, 8]}), how="cross").assign(y=rng.normal(size=300))
+    bridge = tat.ArmEstimates.from_statsmodels
+    assert "every time as an event" in cautions_of(bridge, smf.phreg("years ~ arm", rows).fit(), group="arm")
+    poisson = smf.poisson("count ~ arm", rows, offset=rows["years"]).fit(disp=0)
+    assert "logarithm of the follow-up" in cautions_of(bridge, poisson, group="arm")
+    for formula, is_idle in ("y ~ arm + C(week)", True), ("y ~ arm * C(week)", False):
+        found = cautions_of(bridge, smf.gee(formula, "id", visits).fit(), group="arm", at={"week": 8})
+        assert ("no interaction" in found) == is_idle

@@ -32,8 +32,8 @@ _FRONT_END: ContextVar[FrontEnd | None] = ContextVar("front end", default=None)
 
 
 @contextmanager
-def speaking_for(front_end: FrontEnd) -> Iterator[None]:
-    """Within a `with` block, let messages hold this front end's spellings beside Python's."""
+def speaking_for(front_end: FrontEnd | None) -> Iterator[None]:
+    """Within a `with` block, let messages hold this front end's spellings beside Python's, or only those."""
     token = _FRONT_END.set(front_end)
     try:
         yield

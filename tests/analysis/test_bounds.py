@@ -66,12 +66,7 @@ def test_the_test_of_a_fit_is_the_test_of_its_rows(kind):
     assert tat.test_RET(tat.fit_arms(rows, **model), Delta=0.8).to_dict() == direct.to_dict()
 
 
-ASKS_THE_WAY = pytest.mark.xfail(strict=True, reason="only the test of the fit cautions that no direction is given")
-
-
-@pytest.mark.parametrize(
-    "kind", ["welch", "poisson ML", *(pytest.param(x, marks=ASKS_THE_WAY) for x in ("identity ML", "exponential"))]
-)
+@pytest.mark.parametrize("kind", ["welch", "poisson ML", "exponential", "logit ML"])
 def test_so_it_is_without_a_direction(kind):
     rows, model = rows_and_model(kind)
     with quiet():
@@ -331,7 +326,6 @@ MIRRORED = ROWS.assign(y=-ROWS["y"], gain=-ROWS["y"])
 GAIN = tat.fit_arms(MIRRORED, **FOUR | {"outcome": "gain"}, **POOLED)
 LOSS = tat.fit_arms(MIRRORED, **FOUR, **POOLED)
 PAIR = tat.fit_arms(ROWS[ROWS["arm"].isin(["Old", "Placebo"])], **LONG, arms=["Old", "Placebo"], **POOLED)
-ENDS_WRONG = pytest.mark.xfail(strict=True, reason="a gate with two bounds is taken to point the way of its upper one")
 
 
 @pytest.mark.parametrize(
@@ -353,7 +347,6 @@ ENDS_WRONG = pytest.mark.xfail(strict=True, reason="a gate with two bounds is ta
         pytest.param(
             [LOSS.difference("Old", "Placebo", above=1, below=9), LOSS.difference("Low", "Old", above=-2)],
             id="two bounds above zero",
-            marks=ENDS_WRONG,
         ),
     ],
 )
@@ -378,7 +371,6 @@ def test_a_claim_has_its_gate_or_needs_none(claims):
         pytest.param(
             [LOSS.difference("Old", "Placebo", above=1, below=9), LOSS.difference("Low", "Old", below=2)],
             id="two bounds that point the other way",
-            marks=ENDS_WRONG,
         ),
     ],
 )
@@ -420,12 +412,9 @@ def test_a_test_gives_claims_by_the_names_that_it_prints():
 # Tipping points and pickles
 
 
-HAS_NO_NAME = pytest.mark.xfail(strict=True, raises=IndexError, reason="the sentence knows the first three arms only")
-
-
 @pytest.mark.parametrize(
     "arm",
-    [["High"], ["High", "Old"], *(pytest.param(x, marks=HAS_NO_NAME) for x in (["Low"], ["High", "Low"]))],
+    [["High"], ["High", "Old"], ["Low"], ["High", "Low"]],
     ids=str,
 )
 def test_responders_tip_where_the_completed_trial_first_fails(arm):

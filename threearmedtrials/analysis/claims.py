@@ -110,12 +110,19 @@ def warn_of_missing_gates(by_title: Mapping[str, Sequence[Claim]], graph: Graph)
         for place, title in enumerate(by_title)
         if any(claim.needs_assay_sensitivity and lacks_gate(place, claim) for claim in claims[place])
     ]
-    if titles:
-        warn(
-            f"No test against placebo comes before {listing(titles)}, so a trial that cannot tell treatments apart "
-            "would show that too. Put a claim first that one of its arms, or a positive control, differs from placebo "
-            f"in the same direction. If the protocol has none, say so by {option('assay_sensitivity', False)}."
-        )
+    if not titles:
+        return
+    advice = (
+        "Put a claim first that one of its arms beats placebo, in the direction that this claim takes as better for "
+        "its first arm. Before a claim against placebo, put that of a positive control."
+    )
+    if all(claim.estimation.source.placebo is None for group in claims for claim in group):
+        advice = "A fit of two arms knows no placebo, unless its arms are named by role, as experiment and placebo."
+    warn(
+        f"No test against placebo comes before {listing(titles)} and vouches for it, so a trial that cannot tell "
+        f"treatments apart would show that too. {advice} If the protocol has no such test, say so by "
+        f"{option('assay_sensitivity', False)}."
+    )
 
 
 def _finding(member: _Member) -> tuple[Finding, list[str]]:

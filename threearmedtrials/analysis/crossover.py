@@ -3,6 +3,8 @@
 from collections.abc import Hashable, Sequence
 from typing import Literal
 
+import numpy as np
+
 from .._errors import Cautions
 from ..inference.crossover import fit_fixed, fit_random
 from ..inputs.arguments.scalars import choice, flag
@@ -16,7 +18,7 @@ from .mmrm import scale_of
 
 NO_RATIO = (
     "With fixed patients the arms' means have no variance that holds across patients, so their ratio cannot be "
-    "tested. Fit with log=True for the ratio of geometric means, or with subjects='random'."
+    "tested. Fit the original values with log=True for the ratio of geometric means, or with subjects='random'."
 )
 
 
@@ -83,9 +85,10 @@ def fit_crossover(
     with Cautions() as cautions:
         trial, source = read_periods(read_frame(data), roles, log)
         evidence, sd_within = fit_fixed(trial) if subjects == "fixed" else fit_random(trial)
+    single = int(np.count_nonzero(np.bincount(trial.patient) == 1))
     scale = scale_of(trial.y, log)
     if subjects == "fixed":
         scale = scale._replace(ratio_refusal=NO_RATIO)
     title = f"crossover{' of logarithms' if log else ''} with {subjects} patients"
     estimation = Estimation(title, scale, source.read_from(data, roles), evidence, tuple(cautions.messages))
-    return CrossoverFit(title, estimation, sd_within)
+    return CrossoverFit(title, estimation, sd_within, len(trial.period_labels), single)

@@ -17,8 +17,13 @@ def _involves_placebo(claim: Claim) -> bool:
 
 def _favours_higher_outcomes(claim: Claim) -> bool:
     """Whether the claim gains from higher outcomes on its first arm, or if that is placebo, on the other."""
-    is_placebo_first = claim.estimation.source.placebo in claim.hypothesis.compared[0]
-    return ((claim.hypothesis.sign < 0) != claim.estimation.scale.reverses) != is_placebo_first
+    hypothesis = claim.hypothesis
+    favours_higher = (hypothesis.sign < 0) != claim.estimation.scale.reverses
+    if hypothesis.is_two_sided:  # both bounds lie on one side of no difference, and the nearer one counts
+        no_difference = 0.0 if hypothesis.measure.denominator is None else 1.0
+        nearer = min((0, 1), key=lambda side: abs(hypothesis.bounds[side] - no_difference))
+        favours_higher = favours_higher != (nearer == 0)
+    return favours_higher != (claim.estimation.source.placebo in hypothesis.compared[0])
 
 
 def _point_opposite_ways(gate: Claim, claim: Claim) -> bool:

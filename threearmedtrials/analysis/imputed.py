@@ -17,7 +17,7 @@ from ..inputs.arguments.parameters import ByArm
 from ..inputs.arguments.scalars import flag
 from ..inputs.data.dropout import read_dropout, strategy_column
 from ..inputs.data.roles import Roles
-from ..inputs.data.source import joined
+from ..inputs.data.source import Source, joined
 from ..inputs.frames import Frame, read_frame
 from ..inputs.labels import Arms, find_column
 from ..numerics.arrays import Index, Mask
@@ -49,6 +49,17 @@ def _warn_of_dropouts_without_event(
             f"{has_left.sum()} of the patients who left have no event in {show(column)}, so they are imputed as "
             f"missing at random, and not by {option('strategy')}. Give them their first missed visit as the event. "
             f"If that is what the plan says, confirm it by a column for {option('strategy')}, with 'MAR' for them.",
+            undermines=True,
+        )
+
+
+def _warn_of_imputed_arms(arm: Index, is_imputed: Mask, source: Source) -> None:
+    """Warn of an arm that is over three quarters imputed."""
+    sizes, imputed = np.bincount(arm), np.bincount(arm, is_imputed)
+    for k in np.flatnonzero(imputed > 0.75 * sizes).tolist():
+        warn(
+            f"{source.describe(k)} has an observed outcome for {sizes[k] - imputed[k]:.0f} of its {sizes[k]} patients "
+            "at the tested visit, so its result is mostly that of the imputation. Check the visit.",
             undermines=True,
         )
 
@@ -140,6 +151,7 @@ def fit_imputed(
         missing = np.isnan(trial.outcomes())
         is_imputed = np.asarray(missing[:, target].any(axis=1))
         _warn_of_dropouts_without_event(plan, trial.arm, missing[:, -1] & is_imputed, len(trial.labels), event_visit)
+        _warn_of_imputed_arms(trial.arm, is_imputed, source)
         evidence, fit, completed = impute(
             trial,
             plan,

@@ -22,6 +22,7 @@ from ..inputs.labels import Arms
 from ..numerics.rseed import RSeed
 from ..results.estimates import ArmEstimates
 from ..results.estimation import Estimation
+from ..results.fits import ArmsFit
 from ..results.htest import HTest
 from ..results.tables import plain_figures
 from ..views.titles import model_title, test_title
@@ -211,7 +212,9 @@ def _test_estimates(
         cautions.messages += estimation.cautions  # warned of when they were fitted
         if higher_is_better is None and estimation.higher_is_better is not None:
             higher_is_better = estimation.higher_is_better and not scale.reverses
-        if higher_is_better is None and scale.outcome in _UNSAID_DIRECTION:
+        # The models of R keep its silence where it has a convention: for times, and on a chosen scale.
+        follows_r = isinstance(estimates, ArmsFit) and (scale.outcome == "survival" or "h" in dict(estimation.options))
+        if higher_is_better is None and scale.outcome in _UNSAID_DIRECTION and not follows_r:
             warn(
                 f"{option('higher_is_better')} is not given, so {_UNSAID_DIRECTION[scale.outcome]}, pass "
                 f"{option('higher_is_better', True)}."

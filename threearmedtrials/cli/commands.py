@@ -34,6 +34,7 @@ from ..views.tables import capitalised
 from .data import Flags, read_data, take
 from .output import Output, present_design
 from .sequential import run_sequential
+from .study import run_study
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tiff")
 
@@ -153,6 +154,7 @@ def _simulate(options: Flags) -> Output:
 
 
 _COMMANDS: dict[str, Callable[[Flags], Output]] = {
+    "study": run_study,
     "test": _test,
     **{name: partial(_fit, kind) for name, kind in ANALYSES.items()},
     "power": _power,

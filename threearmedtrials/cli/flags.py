@@ -45,6 +45,13 @@ class _Lines(argparse.Action):
         setattr(namespace, self.dest, chain(getattr(namespace, self.dest, ()), *values))
 
 
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if hasattr(namespace, self.dest):
+            parser.error(f"{option_string} is given twice, but a command tests one claim. For several, write a study")
+        setattr(namespace, self.dest, values)
+
+
 class _Missing(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
         pairs = [value.split("=", 1) for value in values]
@@ -154,11 +161,11 @@ def add_keywords(add: Add, names: Iterable[str], required: Container[str] = ()) 
 
 def add_claim(add: Add) -> None:
     """Add a claim on any two arms."""
-    pair: dict[str, Any] = {"nargs": 2, "metavar": ("ARM", "AGAINST")}
+    pair: dict[str, Any] = {"nargs": 2, "metavar": ("ARM", "AGAINST"), "action": _Once}
     add("--difference", help="claim that the first arm minus the second lies within the bounds", **pair)
     add("--ratio", help="or the first over the second", **pair)
-    add("--above", type=float, metavar="BOUND", help="the claim's lower bound")
-    add("--below", type=float, metavar="BOUND", help="its upper bound")
+    add("--above", type=float, action=_Once, metavar="BOUND", help="the claim's lower bound")
+    add("--below", type=float, action=_Once, metavar="BOUND", help="its upper bound")
 
 
 def add_data(parser: argparse.ArgumentParser, *, looks: bool = False) -> Add:
@@ -213,3 +220,16 @@ def add_simulation(add: Add, trials: str) -> None:
 def add_method(add: Add) -> None:
     """Add the choice of a responder test to plan for."""
     add("--method", metavar="NAME", help="for proportions, in place of --var-estimation: yates or miettinen-nurminen")
+
+
+def add_outputs(parser: argparse.ArgumentParser, figure: str | None, *, r_check: bool) -> None:
+    """Add the other forms of a result. `figure` says what --plot saves, if anything."""
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--report", metavar="FILE", help="write a report (html or docx)")
+    add("--title", help="the report's title")
+    add("--paper", metavar="A4|Letter", help="the report's page size (A4)")
+    if r_check:
+        add("--r-check", metavar="FOLDER", help="write R scripts that repeat the analysis")
+    if figure:
+        add("--plot", metavar="FILE", help=f"save {figure} (png, svg or pdf)")

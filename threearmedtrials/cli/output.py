@@ -8,6 +8,7 @@ from ..rbridge.calls import Call
 from ..results.base import Reporting, Result
 from ..results.power import PowerHTest
 from ..results.sequential import SequentialDesign
+from ..results.study import StudyResult
 
 
 class Output(NamedTuple):
@@ -16,17 +17,15 @@ class Output(NamedTuple):
     text: str
     record: Callable[[], dict[Any, Any]]
     draw: Callable[..., Any] | None = None
-    chapters: Mapping[str, Result] | None = None
+    chapters: Mapping[str, Result] | Result | None = None
     reporting: Reporting = Reporting()
-    #: The call that R can repeat.
-    call: Call | None = None
+    #: What R can repeat.
+    call: Call | StudyResult | None = None
 
     def followed_by(self, other: "Output") -> "Output":
         """Join two outputs. The first plot is kept."""
-        text, chapters = (
-            f"{self.text}\n\n" + other.text.lstrip("\n"),
-            {**(self.chapters or {}), **(other.chapters or {})},
-        )
+        assert isinstance(self.chapters, Mapping) and isinstance(other.chapters, Mapping)
+        text, chapters = f"{self.text}\n\n" + other.text.lstrip("\n"), {**self.chapters, **other.chapters}
         return Output(text, lambda: self.record() | other.record(), self.draw or other.draw, chapters, self.reporting)
 
 

@@ -19,6 +19,7 @@ from .flags import (
     add_level,
     add_method,
     add_model,
+    add_outputs,
     add_parameters,
     add_simulation,
     add_summary,
@@ -26,8 +27,10 @@ from .flags import (
     number_or_word,
     weight,
 )
+from .study import add_study
 
 _EXAMPLES = {
+    "study": ["new my-trial", "power my-trial/study.toml --power 0.9", "run my-trial/study.toml --report report.html"],
     "test": [
         "--dataset remission --delta 0.8 --distribution binary --h logit --higher-is-better",
         "trial.csv --delta 0.8 --distribution poisson --outcome AVAL --group TRT01P --arms New Old Placebo --json",
@@ -156,6 +159,7 @@ def _add_results(add: Add) -> None:
 
 #: Each command's name, purpose and flags, and what its --plot saves.
 _COMMANDS: list[tuple[str, str, Callable[[argparse.ArgumentParser], None], str | None]] = [
+    ("study", "start, plan or run a whole trial from its study file", add_study, None),
     ("test", "test retention or a margin on a file or dataset", _add_test, "the forest plot"),
     *((name, kind.purpose, partial(_add_analysis, kind), kind.figure) for name, kind in ANALYSES.items()),
     ("power", "solve for the sample size, power or level", _add_power, "the power curve"),
@@ -179,10 +183,6 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=purpose, description=purpose[0].upper() + purpose[1:], epilog=_examples(name)
         )
         add_flags(command)
-        command.add_argument("--json", action="store_true", help="print the result as JSON")
-        command.add_argument("--report", metavar="FILE", help="write a report (html or docx)")
-        if name not in ("simulate", "sequential"):
-            command.add_argument("--r-check", metavar="FOLDER", help="write an R script that repeats the analysis")
-        if figure:
-            command.add_argument("--plot", metavar="FILE", help=f"save {figure} (png, svg or pdf)")
+        if name != "study":
+            add_outputs(command, figure, r_check=name not in ("simulate", "sequential"))
     return parser

@@ -69,8 +69,7 @@ def objection(evidence: Evidence, name: str, p_value: float, level: float) -> Ca
     """Say that the second opinion does not confirm a step."""
     figures = f"does not confirm the step {name!r}: its p-value is {p_value:.3g}, against the level {level:.3g}."
     if evidence.second_opinion_kind == "robust variance":
-        reason = "The outcomes vary more than the model assumes. Fit with a robust covariance."
-        return Caution(f"A robust variance {figures} {reason}", undermines=True)
+        return Caution(f"A robust variance {figures} {evidence.robust_advice}", undermines=True)
     chooses = evidence.score_option
     advice = f"Use {option(*chooses)}, which is the score test." if chooses else "Go by the score test."
     reason = "The test that was run rejects too often with few events or rates near 0 or 1."

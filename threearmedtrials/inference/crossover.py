@@ -1,10 +1,12 @@
 """The treatments' means in a crossover, with fixed or random patients."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+import scipy
 
 from ..numerics.arrays import Array, Index
 from .estimates.normal import NormalEvidence, SmallSample
@@ -34,6 +36,11 @@ class Periods(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class CrossoverEvidence(NormalEvidence):
     """Least-squares means of the treatments, averaged equally over the periods."""
+
+    robust_advice: ClassVar[str] = (
+        "The treatments differ in their variance, or in their effect from patient to patient. Compare each patient's "
+        "mean differences, or fit a mixed model that allows for that."
+    )
 
     @property
     def methods(self) -> str:
@@ -75,6 +82,16 @@ def _estimable(x: Array, arms: int) -> Index:
     return np.flatnonzero(kept)
 
 
+def _with_surplus(covariance: Array, surplus: Array, patients: int) -> Array | None:
+    """Return the sandwich, if for some pair of arms it exceeds the model's variance by more than chance would."""
+
+    def of_pairs(matrix: Array) -> Array:
+        return np.add.outer(matrix.diagonal(), matrix.diagonal()) - 2 * matrix
+
+    by_chance = scipy.special.chdtri(patients - 1, 0.1) / (patients - 1) - 1
+    return covariance + surplus if (of_pairs(surplus) > by_chance * of_pairs(covariance)).any() else None
+
+
 def fit_fixed(trial: Periods) -> tuple[CrossoverEvidence, float]:
     """Fit by least squares within patients. Also returns the residual standard deviation."""
     x, grid = _design(trial)
@@ -93,7 +110,12 @@ def fit_fixed(trial: Periods) -> tuple[CrossoverEvidence, float]:
     # A mean is the average of the patients' means, moved to the arm's row. The two parts are independent.
     moves = (grid - x_means.mean(axis=0))[:, kept]
     covariance = variance * (moves @ inverse @ moves.T + np.mean(1 / rows) / len(rows))
-    return CrossoverEvidence(y_means.mean() + moves @ coefficients, covariance, float(df)), float(np.sqrt(variance))
+    # The sandwich takes each patient's score as one observation, with the degrees of freedom put back.
+    scores = trial.patient_means(within_x * residuals[:, None]) * rows[:, None] @ inverse @ moves.T
+    surplus = scores.T @ scores * (df + len(kept)) / df - variance * moves @ inverse @ moves.T
+    robust = _with_surplus(covariance, surplus, int((rows > 1).sum()))
+    means = y_means.mean() + moves @ coefficients
+    return CrossoverEvidence(means, covariance, float(df), robust_covariance=robust), float(np.sqrt(variance))
 
 
 def fit_random(trial: Periods) -> tuple[CrossoverEvidence, float]:
@@ -113,6 +135,11 @@ def fit_random(trial: Periods) -> tuple[CrossoverEvidence, float]:
     cells = np.zeros((arms, len(problem.kept)))
     cells[:, :periods], cells[:, of_treatment] = 1 / periods, (np.eye(arms) - centres) / problem.design.units[:arms]
 
+    surplus = None
+    with suppress(ValueError):  # the patients' own differences may not compare all treatments
+        fixed = fit_fixed(trial)[0]
+        surplus = None if fixed.robust_covariance is None else fixed.robust_covariance - fixed.covariance
+
     def evidence(solution: Solution) -> tuple[CrossoverEvidence, float]:
         fit = summarise(solution, True, cells[:, problem.kept])
         of_covariates = problem.start + problem.unit * solution.optimum.point.coefficients
@@ -120,6 +147,7 @@ def fit_random(trial: Periods) -> tuple[CrossoverEvidence, float]:
         shifts = (problem.design.z @ problem.sums.by_visit(of_covariates)).mean(axis=1)
         found = fit._replace(counts=np.ones((1, arms)), shift=np.full((1, 1), shifts.var() / len(shifts))).at([0])
         sd_within = float(np.sqrt(fit.sigma[0, 0] - np.nanmean(fit.sigma[np.triu_indices(periods, 1)])))
-        return CrossoverEvidence(found.estimate, found.covariance, found.df, found.shift_variance), sd_within
+        robust = None if surplus is None else found.covariance + surplus
+        return CrossoverEvidence(found.estimate, found.covariance, found.df, found.shift_variance, robust), sd_within
 
     return first_that_converges(problem, ["cs"], evidence)

@@ -52,6 +52,8 @@ class Evidence(ABC):
     kind: ClassVar[str] = "Wald-type test"
     #: Whether a ratio of means has a test even if the comparator's mean is 0.
     takes_zero_means: ClassVar[bool] = False
+    #: What a caution says if a robust variance does not confirm a claim.
+    robust_advice: ClassVar[str] = "The outcomes vary more than the model assumes. Fit with a robust covariance."
 
     @property
     @abstractmethod

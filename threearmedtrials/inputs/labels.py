@@ -1,5 +1,6 @@
 """Finding columns and arms by their labels."""
 
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from datetime import datetime, time
@@ -26,6 +27,8 @@ FIT_AND_CLAIM = (
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2013\u2212"), "-")
 _ALIASES = {"exp": 0, "experiment": 0, "experimental": 0, "ref": 1, "reference": 1, "pla": 2, "placebo": 2}
+_PLACEBO = re.compile(r"(matching |pooled )?(placebo|vehicle|sham|pbo)( (arm|group|control|cream|gel))?")
+_LOGARITHM = re.compile(r"^(?i:log|ln)(10|2)?([_. A-Z]|auc|cmax)|[_. ](?i:log|ln)(10|2)?$|^(?i:lauc|lcmax)")
 
 
 def as_text(label: object) -> str:
@@ -177,3 +180,18 @@ def arm_by_name(name: object, arms: ArmSet, argument: str) -> int:
 def is_role(label: str) -> bool:
     """Whether a label only says an arm's role, as "exp" and R's "xExp" do."""
     return loose(label).removeprefix("x") in _ALIASES
+
+
+def is_own_role(label: str, position: int) -> bool:
+    """Whether a label only says the role of the arm at this position."""
+    return _ALIASES.get(loose(label).removeprefix("x")) == position
+
+
+def is_named_like_placebo(label: str) -> bool:
+    """Whether an arm's label says that it is placebo, and not a treatment with a dummy, as "Drug + placebo" is."""
+    return bool(_PLACEBO.fullmatch(loose(label)))
+
+
+def is_named_like_a_logarithm(name: object) -> bool:
+    """Whether a column's name says that it holds logarithms."""
+    return bool(_LOGARITHM.search(as_text(name)))

@@ -142,6 +142,8 @@ class Call(NamedTuple):
         hypothesis, stated = (take(*_HYPOTHESIS), take(*_CLAIM)) if is_fit else ({}, {})
         if hypothesis and stated:
             raise ValueError(f"A claim states its own bound and direction, so it takes no {option(min(hypothesis))}.")
+        if stated and (levels.assay_sensitivity or isinstance(levels.sig_level, tuple)):
+            raise ValueError("A single claim has no tests against placebo. For claims in an order, write a study.")
         result = FUNCTIONS[name](*args, **kwargs)
         given = bind(name, *args, **kwargs) | hypothesis
         if isinstance(given.get("xExp"), ArmEstimates):

@@ -135,21 +135,26 @@ class CrossoverFit(ArmEstimates):
     ----------
     sd_within
         The standard deviation within patients; with `log`, that of the logarithms.
+    n_single_period
+        The patients with one period only. As fixed effects they add nothing to a comparison.
     """
 
     sd_within: float
+    n_periods: int
+    n_single_period: int
 
     def _rows(self) -> list[tuple[str, str]]:
         text = f"Standard deviation {significant(self.sd_within)}"
         if self.estimation.scale.outcome == "lognormal":
             text += f" of the logarithms, a coefficient of variation of {np.sqrt(np.expm1(self.sd_within**2)):.1%}"
-        return [*super()._rows(), ("Within patients", f"{text}.")]
+        periods = f"{self.n_periods}; patients with one period only: {self.n_single_period}."
+        return [*super()._rows(), ("Periods", periods), ("Within patients", f"{text}.")]
 
     def details(self, reporting: Reporting) -> list[Part]:
-        return [Part("", "{}: {}".format(*self._rows()[-1]))]
+        return [Part("", " ".join(f"{name}: {text}" for name, text in self._rows()[-2:]))]
 
     def _record(self) -> dict[str, Any]:
-        return super()._record() | {"sd_within": self.sd_within}
+        return super()._record() | {name: getattr(self, name) for name in ("sd_within", "n_periods", "n_single_period")}
 
 
 @dataclass(frozen=True, repr=False)

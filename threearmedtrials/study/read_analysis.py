@@ -1,13 +1,12 @@
 """A study's arms, and one table of [analyses], whose keys are those of its fit's function."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from .._errors import Cautions, listing, nearest, show
 from ..analysis.catalogue import ANALYSES, AnalysisKind
 from ..inference.arms import ArmSet
-from ..inputs.labels import loose
+from ..inputs.labels import is_named_like_placebo, loose
 from ..inputs.limits import MAX_ARMS
 from ..inputs.protocol import Endpoint, PlannedAnalysis, Population
 from ..numerics.arrays import ARMS
@@ -23,7 +22,6 @@ _HOMES = {
 #: Those that have no use in a study: a table of counts, a function, and a progress bar.
 _NOT_OFFERED = ("total", "h_inv", "progress")
 _OWN_KEYS = ("endpoint", "population", "fit", "expected")
-_PLACEBO = re.compile(r"\b(placebo|vehicle|sham|pbo)\b")
 
 
 def _labels(entry: Entry, study: ArmSet | None) -> list[str]:
@@ -56,7 +54,7 @@ def read_arms(table: Entry, study: ArmSet | None = None) -> ArmSet:
     if len(set(map(loose, labels))) < len(labels) or len(labels) > MAX_ARMS:
         raise entry.error(f"The arms must differ, and the limit is {MAX_ARMS}; found {listing(labels)}.")
     if study is None:
-        placebos = [label for label in labels if _PLACEBO.search(loose(label))] if has_placebo else []
+        placebos = list(filter(is_named_like_placebo, labels)) if has_placebo else []
     else:
         placebos = [] if study.placebo is None else [x for x in labels if x == study.labels[study.placebo]]
         has_placebo = bool(placebos)

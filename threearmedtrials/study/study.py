@@ -118,7 +118,7 @@ def read_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
     ...     "analyses": {"Primary": {"endpoint": "Cure", "fit": "responders"}},
     ...     "claims": [{"title": "Efficacy", "analysis": "Primary", "difference": ["New", "Placebo"], "above": 0}]})
     >>> study.power(power=0.9).group_sizes.tolist()
-    [0]
+    [56, 56, 56]
     """
     if isinstance(source, Mapping):
         return Study(read_protocol(copy.deepcopy(source), Place(), ""), Path.cwd())

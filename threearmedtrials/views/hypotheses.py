@@ -8,7 +8,7 @@ from ..inference.arms import THREE_ARMS, ArmSet
 from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.margin import Margin
 from ..inputs.data.columns import NUMBER
-from ..inputs.labels import is_role
+from ..inputs.labels import is_own_role, is_role
 from ..numerics.arrays import ARMS
 
 
@@ -28,8 +28,8 @@ class Words(NamedTuple):
 def short_names(arms: ArmSet) -> list[str]:
     """Name each arm by its label. One that only says its role gives way to the role, and a number gets a noun."""
     return [
-        name if is_role(label) else f"arm {label}" if NUMBER.fullmatch(label) else label
-        for name, label in zip(arms.names, arms.labels, strict=True)
+        name if is_own_role(label, position) else f"arm {label}" if NUMBER.fullmatch(label) else label
+        for position, (name, label) in enumerate(zip(arms.names, arms.labels, strict=True))
     ]
 
 

@@ -53,9 +53,9 @@ def _patients(source: Source) -> str:
         return "Not given."
     used = ", ".join(f"{arm} {size}" for arm, size in zip(short_names(source.arms), source.sizes, strict=False))
     reasons = {
-        "with a missing outcome": sum(source.missing),
+        "with a missing outcome": sum(source.missing) + sum(source.further_missing),
         "with a missing covariate or exposure": source.incomplete,
-        "in other groups or none": source.other_groups,
+        "in other groups or none": source.other_groups - sum(source.further_missing),
     }
     dropped = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count) or "none"
     imputed = ""

@@ -52,7 +52,7 @@ def _without_a_shift(claim: str, found: Tipping, step: str) -> str:
 
 def sentence(hypothesis: Hypothesis, found: Tipping, source: Source, counts: bool) -> str:
     """Say where the conclusion is lost, in the outcome's units or, with `counts`, in patients."""
-    claim, (first, second) = words_of(hypothesis).claim, compared_names(hypothesis, source.arms)
+    claim, (first, second) = words_of(hypothesis, source.arms).claim, compared_names(hypothesis, source.arms)
     outcomes, has_steps = _missing_outcomes(found.n_missing[0], first), len(hypothesis.steps) > 1
     if found.shift == 0:
         return _without_a_shift(claim, found, f": the step {found.failed_step!r} fails" if has_steps else "")

@@ -46,8 +46,7 @@ class Bounds(NamedTuple):
 def read_groups(arm: object, against: object, arms: ArmSet) -> tuple[Group, Group]:
     """Find the arm or arms on each side of a comparison."""
     first, second = (
-        tuple(arm_by_name(name, arms, argument) for name in one_or_several(names))
-        for argument, names in (("arm", arm), ("against", against))
+        tuple(arm_by_name(name, arms, "The claim") for name in one_or_several(names)) for names in (arm, against)
     )
     if not first or not second or len({*first, *second}) < len(first) + len(second):
         raise ValueError(
@@ -81,7 +80,7 @@ def bounded_difference(
     if scale.ratio is not None:
         raise ValueError(f"This fit compares the arms by the {scale.ratio.name}, so state the claim as a ratio.")
     for bound in bounds.finite:
-        refuse_percentage_points(bound, scale.span)
+        refuse_percentage_points(bound, scale.span, of_claim=True)
     if scale.margin_doubt and any(bounds.finite):
         warn(scale.margin_doubt, undermines=True)
     contrast = second - first if scale.reverses else first - second

@@ -1,6 +1,5 @@
 """The arguments that state a hypothesis become one value."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple, cast
@@ -12,13 +11,13 @@ from ..._options import either, option
 from ...inference.hypothesis import Gates, Hypothesis, Scale, fixed_difference, fixed_ratio, retention
 from ...inference.permutation.evidence import NO_RATIO
 from ...numerics.arrays import Array, are_zeros_and_ones
+from ..labels import is_named_like_a_logarithm
 from .margin import Margin
 from .options import Setting
 from .scalars import choice, read_delta
 
 MarginArgument = float | Margin | None
 AssaySensitivity = bool | Literal["reference", "experiment", "both"] | None
-_NAME_OF_LOGARITHM = re.compile(r"^(?i:log|ln)(10|2)?([_. A-Z]|auc|cmax)|[_. ](?i:log|ln)(10|2)?$|^(?i:lauc|lcmax)")
 
 
 class StatedHypothesis(NamedTuple):
@@ -70,7 +69,7 @@ def read_gates(hypothesis: Hypothesis, assay_sensitivity: object) -> Hypothesis:
 
 def warn_of_ratio_of_logarithms(endpoint: str) -> None:
     """Warn of a ratio of the means of a column whose name says that it holds logarithms."""
-    if _NAME_OF_LOGARITHM.search(endpoint):
+    if is_named_like_a_logarithm(endpoint):
         warn(
             f"This is a ratio of the means of {show(endpoint)}, which seems to hold logarithms. For a ratio of "
             f"geometric means, fit the original values with {option('log', True)}.",
@@ -78,13 +77,13 @@ def warn_of_ratio_of_logarithms(endpoint: str) -> None:
         )
 
 
-def refuse_percentage_points(difference: float, span: float = 1.0) -> None:
+def refuse_percentage_points(difference: float, span: float = 1.0, *, of_claim: bool = False) -> None:
     """Refuse a margin for proportions that no two arms can exceed."""
     if abs(difference) >= span:
+        ratio = either("ratio()", "--ratio") if of_claim else either("Margin(ratio=1.25)", "--margin-ratio 1.25")
         raise ValueError(
             f"A margin for proportions is a fraction, less than {span:g}; found {difference:g}. If that is in "
-            f"percentage points give {difference * span / 100:g}, and for a ratio give "
-            f"{either('Margin(ratio=1.25)', '--margin-ratio 1.25')}."
+            f"percentage points give {difference * span / 100:g}, and for a ratio give {ratio}."
         )
 
 

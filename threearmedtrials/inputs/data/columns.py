@@ -15,7 +15,7 @@ from ..._options import option
 from ...models.base import MAX_MAGNITUDE
 from ...numerics.arrays import Array, Index, Mask
 from ..frames import as_pandas
-from ..labels import SAS_ZERO, loose
+from ..labels import SAS_ZERO, is_named_like_a_logarithm, loose
 from ..limits import MAX_COUNT
 from .file_notes import VALUE_LABELS, Unreadable
 from .missing_codes import warn_of_missing_codes
@@ -158,6 +158,12 @@ class Column:
         result = self.numbers()
         self.require(result <= 0, f"With {option('log', True)} every outcome must be positive.")
         warn_of_missing_codes(self.name, result)
+        if self.labelled is not None and is_named_like_a_logarithm(self.labelled.name):
+            warn(
+                f"{self.name} seems to hold logarithms already, and {option('log', True)} takes them again, which "
+                "moves every ratio towards 1. Fit the original values.",
+                undermines=True,
+            )
         return np.log(result)
 
     def events(self) -> Array:

@@ -11,7 +11,7 @@ from ..._options import option
 from ...inference.arms import ArmSet
 from ...numerics.arrays import Index, Mask
 from ..arguments.scalars import one_or_several
-from ..labels import arm_positions, as_text, loose, placebo_among, requested_arms
+from ..labels import arm_positions, as_text, is_named_like_placebo, loose, placebo_among, requested_arms
 from ..limits import MAX_ARMS
 from .file_notes import READ_AS_MISSING, VALUE_LABELS
 from .label_column import is_near_miss, read_labels
@@ -62,6 +62,12 @@ def arm_of_each_row(groups: "pd.Series[Any]", arms: object, other_arms: object =
     main = arm_positions(texts, wanted, f"the labels in column {show(groups.name)}", or_two=True)
     positions = _further_positions(groups, texts, main, other_arms)
     labels.warn_of_spellings(f"column {show(groups.name)}", "arm", positions)
+    placebos = [texts[k] for k in positions if is_named_like_placebo(texts[k])]
+    if len(main) == 3 and placebos and texts[main[2]] not in placebos:
+        warn(
+            f"The last of {option('arms')} counts as placebo, and that is {show(texts[main[2]])}, not "
+            f"{show(placebos[0])}. List experiment, reference and placebo in that order. A claim can compare any arms."
+        )
     codes = np.full(len(texts) + 1, -1)
     codes[positions] = range(len(positions))
     return codes[labels.codes], ArmSet(tuple(texts[k] for k in positions), len(main), placebo_among(arms, len(main)))

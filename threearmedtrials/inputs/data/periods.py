@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..._errors import show
+from ..._errors import listing, show, warn
 from ..._options import function
 from ...inference.crossover import Periods
 from ..labels import as_text
@@ -56,7 +56,14 @@ def read_periods(frame: pd.DataFrame, roles: Roles, log: bool) -> tuple[Periods,
         row, advice = int(repeated.argmax()), advice_on_repeats(rows, key, list(columns.values()), "patient and period")
         raise ValueError(
             f"Patient {show(patients.values[patients.codes[row]])} has two rows for the period "
-            f"{show(periods.values[periods.codes[row]])}. {advice}"
+            f"{show(periods.values[periods.codes[row]])}. {advice} If numbers start again in each sequence, give each "
+            "patient an identifier of their own."
+        )
+    if len(periods.values) > (most := np.bincount(patients.codes).max()) > 1:
+        warn(
+            f"Column {show(columns['period'])} has {len(periods.values)} periods ({listing(periods.texts, 6)}), but no "
+            f"patient has more than {most}. Number the periods alike for all patients.",
+            undermines=True,
         )
     has_arm = np.zeros((len(patients.values), len(arms.labels)), dtype=bool)
     has_arm[patients.codes, arm] = True

@@ -50,6 +50,8 @@ class Source:
     placebo: int | None = 2
     #: The further arms that have no estimate of their own, as one without events has none.
     without_estimate: tuple[str, ...] = ()
+    #: The missing outcomes of each further arm. `other_groups` counts them too.
+    further_missing: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, arms: ArmSet, name: str, sizes: Sequence[int], missing: Sequence[int], **fields: Any) -> Self:
@@ -58,6 +60,7 @@ class Source:
         if empty := [label for label, size in further.items() if not size]:
             raise ValueError(f"The further arm {show(empty[0])} has no usable outcome. Leave it out.")
         fields["other_groups"] = fields.get("other_groups", 0) + sum(missing[main:])
+        fields["further_missing"] = tuple(missing[main:])
         counts = tuple(sizes[:main]), tuple(missing[:main])
         return cls(arms.labels[:main], name, *counts, further=tuple(further.items()), placebo=arms.placebo, **fields)
 
@@ -117,7 +120,8 @@ def data_name(outcome: str, group: str, arms: ArmSet) -> str:
 
 def warn_of_many_missing(source: Source) -> None:
     """Warn if an arm has lost more than a tenth of its outcomes, and more than one."""
-    arms = zip(source.arms.names, source.missing, source.sizes, strict=False)
+    names = (*source.arms.names[: len(source.labels)], *dict(source.further))
+    arms = zip(names, (*source.missing, *source.further_missing), source.all_sizes.values(), strict=False)
     if lost := [f"{gone} of {gone + size} on {arm}" for arm, gone, size in arms if gone > max(1, (gone + size) / 10)]:
         warn(
             f"Many outcomes are missing, and those patients are left out: {', '.join(lost)}. The result holds only if "

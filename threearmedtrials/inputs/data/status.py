@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 
 from ..._errors import show, warn
 from ..._options import option
@@ -46,3 +47,15 @@ def warn_of_events_at_the_end(role: str, name: Hashable, times: Array, events: A
             f"censor them. Column {show(name)} may be read the wrong way round. {_advice(role)}",
             undermines=True,
         )
+
+
+def warn_of_unused_status(rows: pd.DataFrame) -> None:
+    """Warn of a column that marks censored times, for a fit that takes every time as an event."""
+    for name, column in rows.items():
+        if (_EVENT.search(loose(name)) or _CENSORING.search(loose(name))) and column.nunique() == 2:
+            warn(
+                f"The fit takes every time as an event, although column {show(name)} seems to mark censored ones. Pass "
+                "the events as status.",
+                undermines=True,
+            )
+            return

@@ -49,6 +49,23 @@ def find_subtotal(events: Array, patients: Array) -> tuple[int, Index] | None:
     return None
 
 
+def second_breakdown(events: Array, patients: Array) -> int | None:
+    """Find the stratum from which on the same patients are split another way, as by age after sex."""
+    counts, arms = np.hstack([patients, events]), patients.shape[1]
+    if not 4 <= len(counts) <= _MOST_STRATA:
+        return None
+    running = counts.cumsum(axis=0)
+    risk = events.sum(axis=0) / patients.sum(axis=0).clip(1)
+    for end in range(1, len(counts) - 2):
+        chance = np.prod(1 / np.sqrt(1 + 4 * np.pi * running[end, :arms] * risk * (1 - risk)))
+        # Equally large strata have equal sums by design, so only their events tell.
+        is_unlikely = np.ptp(patients, axis=0).any() or len(counts) * chance < _CHANCE / 10
+        is_repeated = (running[end + 2 :] == 2 * running[end]).all(axis=1).any()
+        if is_repeated and not (running[-1] % running[end].clip(1)).any() and is_unlikely and chance < _CHANCE:
+            return end + 1
+    return None
+
+
 def _warn(total: str, parts: str) -> None:
     warn(
         f"In every arm, {total} holds exactly the sums of {parts}. If it is a total, its patients are counted twice "
@@ -76,9 +93,15 @@ def warn_of_subtotals(rows: Array, row_labels: Sequence[object], strata: Sequenc
     place = np.zeros(len(used), dtype=np.intp)
     for k in np.unique(arm[used]):
         place[arm[used] == k] = np.arange(np.count_nonzero(arm[used] == k))
+    first = [row_labels[k] for k in used[np.unique(place, return_index=True)[1]]]
     if found := find_subtotal(*by_arm(place)):
-        first = [row_labels[k] for k in used[np.unique(place, return_index=True)[1]]]
         _warn(f"a row such as {show(first[found[0]])}", f"rows such as {listing([first[k] for k in found[1]], 6)}")
+    elif start := second_breakdown(*by_arm(place)):
+        warn(
+            f"In every arm, rows from {show(first[start])} on add up to the same patients and events as the rows "
+            "before. If they split the same patients another way, each is counted twice: keep one breakdown.",
+            undermines=True,
+        )
 
 
 def warn_of_total_labels(columns: pd.DataFrame) -> None:

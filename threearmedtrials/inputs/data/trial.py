@@ -48,7 +48,10 @@ class Trial:
     def without_further_arms(self) -> "Trial":
         """Count the further arms as left out, for a test that they do not inform."""
         left_out = self.source.other_groups + sum(count for _, count in self.source.further)
-        return Trial(self.arms[: len(self.source.labels)], replace(self.source, other_groups=left_out, further=()))
+        return Trial(
+            self.arms[: len(self.source.labels)],
+            replace(self.source, other_groups=left_out, further=(), further_missing=()),
+        )
 
     def estimable(self, has_estimate: Sequence[bool], lack: str) -> "Trial":
         """Set aside the further arms without an estimate. `lack` gives the reason, such as "no events"."""
@@ -96,7 +99,7 @@ def _checked(trial: Trial) -> Trial:
                 f"{trial.source.describe(arm)} has {counted(values.shape[-1], 'usable observation')}, with "
                 f"{trial.source.missing[arm]} missing. Each arm needs at least two."
             )
-    if any(trial.source.missing):
+    if any(trial.source.missing) or any(trial.source.further_missing):
         warn_of_many_missing(trial.source)
     outcomes = np.concatenate(trial.arms, axis=-1)
     name = f"Column {show(trial.source.endpoint)}" if trial.source.endpoint else "The outcome"

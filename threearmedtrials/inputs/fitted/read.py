@@ -3,6 +3,7 @@
 The fit's scale, contrast, variance and patients are each checked in a module beside this one.
 """
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import compress
@@ -26,9 +27,9 @@ from ..data.groups import arm_of_each_row, warn_of_lost_rows
 from ..data.label_column import read_labels
 from ..data.missing_codes import warn_of_missing_codes
 from ..data.source import Source, data_name, warn_of_many_missing
-from ..data.status import warn_of_events_at_the_end, warn_of_status_name
+from ..data.status import warn_of_events_at_the_end, warn_of_status_name, warn_of_unused_status
 from ..data.subtotals import warn_of_subtotals
-from ..labels import as_text, find_column
+from ..labels import as_text, find_column, loose
 from ..limits import MAX_ARMS
 from . import design as contrast
 from .model import FittedModel
@@ -38,6 +39,7 @@ from .scale import read_outcome
 from .variance import check_variance, read_covariance
 
 _LINKS = {"identity": Identity(), "log": Log(), "logit": Logit()}
+_FOLLOW_UP = re.compile(r"(person|patient)?.?(years?|yrs|months|weeks|days|time|py|pyrs?|exposure|follow.?up|fu)")
 _MODELS = {
     "OLS": "least squares",
     "WLS": "weighted least squares",
@@ -139,6 +141,33 @@ def _averaged_columns(rows: pd.DataFrame, covariates: list[Hashable], designs: l
     return f" averaged over {' and '.join(changing)}" if changing else ""
 
 
+def _warn_of_unlogged_offset(rows: pd.DataFrame, offset: Array) -> None:
+    for name, column in rows.items():
+        if _FOLLOW_UP.fullmatch(loose(name)) and np.ptp(offset) and column.tolist() == offset.tolist():
+            warn(
+                f"The offset is {show(name)} itself, but on a log link it must be the logarithm of the follow-up. "
+                "Pass the column as exposure.",
+                undermines=True,
+            )
+
+
+def _warn_of_idle_at(
+    rows: pd.DataFrame, design: contrast.FormulaDesign, group: Hashable, fixed: contrast.Fixed, patient: Index
+) -> None:
+    """Warn of a visit in `at` if the model gives the arms the same differences at every visit."""
+    first, second = rows[group].unique()[:2]
+    for name in (name for name in fixed if not lies_within(patient, numbered(rows[name]))):
+        ends = rows[name].unique()[[0, -1]]
+        early, late = (design.matrix({name: x, group: first}) - design.matrix({name: x, group: second}) for x in ends)
+        if np.allclose(early, late):
+            warn(
+                f"The model has no interaction of {show(group)} with {show(name)}, so the arms' differences are "
+                f"averages over {show(name)}, and not those at {show(fixed[name])}. Add the interaction, or "
+                "leave at out.",
+                undermines=True,
+            )
+
+
 def _check_values(
     fit: FittedModel, rows: pd.DataFrame, arm: Index, covariates: list[Hashable], outcome: str, patients: Patients
 ) -> None:
@@ -146,10 +175,14 @@ def _check_values(
     for name in (*contrast.columns_in(outcome, rows), *covariates):
         if pd.api.types.is_numeric_dtype(rows[name]) and (patients.multiplicity == 1).all():
             warn_of_missing_codes(f"Column {show(name)}", rows[name].to_numpy(dtype=float))
-    if fit.family == "cox":
+    if fit.family == "cox" and fit.y.all():
+        warn_of_unused_status(rows)
+    elif fit.family == "cox":
         name = next((name for name, column in rows.items() if column.tolist() == fit.y.tolist()), "status")
         if not warn_of_status_name("event", name):
             warn_of_events_at_the_end("event", name, np.asarray(fit.model.endog), fit.y)
+    if fit.link == "log" and fit.offset.min() > 0:
+        _warn_of_unlogged_offset(rows, fit.offset)
     if fit.family == "binomial" and not fit.is_binary and patients.column is None:
         totals = patients.multiplicity
         warn_of_subtotals(np.array([(fit.y * totals).round(), totals, arm, np.minimum(arm, 0)]), list(rows.index))
@@ -230,6 +263,7 @@ def read_fit(result: Any, group: object, arms: object, other_arms: object, at: o
     robust_covariance = check_variance(fit, grid, covariance, arm, patients.number)
 
     _check_values(fit, rows, arm, covariates, outcome.name, patients)
+    _warn_of_idle_at(rows, design, column, fixed, patients.number)
 
     scale, tested = outcome.scale, _tested_rows(rows, arm, fixed)
     estimate = outcome.sign * grid @ fit.coefficients + 0.0
