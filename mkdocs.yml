@@ -5,6 +5,7 @@ theme:
 extra_css: [site.css]
 nav:
   - index.md
+  - studies.md
   - Plan a trial:
       - hypotheses.md
       - planning.md

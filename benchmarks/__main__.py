@@ -24,6 +24,7 @@ def main() -> None:
     from .other_packages import comparison_table
     from .reading import reading_table
     from .scaling import JOBS
+    from .studies import overhead_table
     from .workloads import workloads
 
     warnings.filterwarnings("ignore", "distribution is not given|The arms' variances")  # beside the point of a timing
@@ -50,6 +51,7 @@ def main() -> None:
             jobs = make(size), make(10 * size)
             cells = " | ".join(f"{duration(seconds(job))} | {peak_megabytes(job):.1f} MB" for job in jobs)
             print(f"| {size:,} {name} | {cells} |", flush=True)
+    print("", *overhead_table(options.only), sep="\n")
     print("", *reading_table(options.only), sep="\n")
     if options.only in "import":
         print(f"\nimport threearmedtrials after pandas: {duration(import_seconds())}")

@@ -13,6 +13,7 @@ from threearmedtrials.numerics.arrays import ARMS
 from threearmedtrials.rbridge.session import r_function
 
 from .measure import duration, ratio, seconds
+from .studies import graph_of
 
 # The first call warms R up, unless it takes seconds.
 _TIME_IN_R = """
@@ -37,6 +38,11 @@ _RBMI = """function(d) {
   rbmi::analyse(rbmi::impute(draws, c("0" = "2", "1" = "2", "2" = "2")), function(rows)
     lapply(coef(lm(y ~ arm + base + site, rows[rows$visit == rows$visit[nrow(rows)], ])), function(x) list(est = x)))
 }"""
+
+# The graph of `graph_of(4)`, whose marginal powers and correlations the R package must be given.
+_GRAPHICAL_MCP = """function(d) graphicalMCP::graph_calculate_power(
+  graphicalMCP::graph_create(c(0.5, 0, 0.5, 0), diag(4)[c(2, 3, 4, 1), ]),
+  power_marginal = c(0.956, 0.956, 0.903, 0.903), sim_corr = kronecker(diag(2) / 2 + 0.5, diag(2) / 2 + 0.5), sim_n = 1e5)"""
 
 
 class Rival(NamedTuple):
@@ -68,6 +74,8 @@ def _rivals() -> Iterator[Rival]:
     frame = survival_trial(sizes=(4000, 4000, 2000), decimals=2)
     cox = partial(tat.fit_cox, frame, **COX_COLUMNS, covariates=["age", "site"])
     yield Rival("Cox fit, 10,000 patients", cox, "survival", _COX, frame)
+    power = partial(graph_of(4).power, n=400)
+    yield Rival("a study's power, four claims in a graph", power, "graphicalMCP", _GRAPHICAL_MCP)
 
     # The R package's defaults are this scenario.
     package, arms = "OptimalGoldstandardDesigns", ((0.4, 1), (0.4, 1), (0, 1))

@@ -10,6 +10,8 @@ import pandas as pd
 import threearmedtrials as tat
 from compat.models import COX_COLUMNS, MMRM_COLUMNS, survival_trial, visit_trial
 
+from .studies import graph_of, run_of
+
 Job = Callable[[], object]
 
 
@@ -76,4 +78,7 @@ JOBS: list[tuple[str, int, Callable[[int], Job]]] = [
     ("simulated Poisson RML trials", 1_000_000, _simulation),
     ("cells of a power table", 1000, _table),
     ("on placebo at 2:2:1, exact logit RML power", 15, _enumeration),
+    ("patients, a study run", 1000, run_of),
+    ("claims in a graph, a study's power", 4, lambda claims: partial(graph_of(claims).power, n=400)),
+    ("claims in a graph, a study's least size", 4, lambda claims: partial(graph_of(claims).power, power=0.8)),
 ]

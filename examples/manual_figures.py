@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import shutil
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -25,4 +26,5 @@ def main() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, chdir(folder):  # the examples write files
+        shutil.copytree(ROOT / "examples/studies", "examples/studies")
         main()

@@ -43,7 +43,9 @@ def arthritis(rng: np.random.Generator, n: int = 1050, rates: Sequence[float] = 
     return {"data/arthritis.csv": pd.DataFrame(columns)}
 
 
-def thorough_qt(rng: np.random.Generator, n: int = 36, effects: Sequence[Sequence[float]] = ((3, 11, 0), (2, 8, 0))) -> Data:
+def thorough_qt(
+    rng: np.random.Generator, n: int = 36, effects: Sequence[Sequence[float]] = ((3, 11, 0), (2, 8, 0))
+) -> Data:
     """All six orders of the three treatments. `effects` has a row for each of the two hours."""
     orders = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0], [0, 2, 1], [1, 0, 2]])
     volunteer, period, hour = np.indices((n, 3, 2)).reshape(3, -1)

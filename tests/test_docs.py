@@ -4,6 +4,7 @@ import doctest
 import inspect
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -33,6 +34,7 @@ def run_python(page, needs_r):
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples/studies", "examples/studies")
 
 
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "pycon") + blocks(page, "console")))

@@ -151,7 +151,6 @@ def fit_imputed(
         missing = np.isnan(trial.outcomes())
         is_imputed = np.asarray(missing[:, target].any(axis=1))
         _warn_of_dropouts_without_event(plan, trial.arm, missing[:, -1] & is_imputed, len(trial.labels), event_visit)
-        _warn_of_imputed_arms(trial.arm, is_imputed, source)
         evidence, fit, completed = impute(
             trial,
             plan,
@@ -160,6 +159,7 @@ def fit_imputed(
             lambda patient: show(patients.iloc[patient, 0]),
             lambda batches, count: with_progress(batches, len, count, "refit", shown),
         )
+        _warn_of_imputed_arms(trial.arm, is_imputed, source)
     labels, arm_set = tuple(trial.labels[k] for k in target), source.arms
     # Before a patient's event every gap is missing at random, whatever the strategy.
     follows_event = (missing[:, target] & (plan.event[:, None] <= target)).any(axis=1)

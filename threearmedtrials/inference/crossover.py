@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -41,6 +41,14 @@ class CrossoverEvidence(NormalEvidence):
         "The treatments differ in their variance, or in their effect from patient to patient. Compare each patient's "
         "mean differences, or fit a mixed model that allows for that."
     )
+
+    #: The degrees of freedom of `robust_covariance`, which rests on the patients and not on their periods.
+    robust_df: float | None = None
+
+    def second_opinion(self) -> "CrossoverEvidence | None":
+        if self.robust_covariance is None:
+            return None
+        return replace(self, covariance=self.robust_covariance, df=self.robust_df, robust_covariance=None)
 
     @property
     def methods(self) -> str:
@@ -82,13 +90,13 @@ def _estimable(x: Array, arms: int) -> Index:
     return np.flatnonzero(kept)
 
 
-def _with_surplus(covariance: Array, surplus: Array, patients: int) -> Array | None:
+def _with_surplus(covariance: Array, surplus: Array, df: int) -> Array | None:
     """Return the sandwich, if for some pair of arms it exceeds the model's variance by more than chance would."""
 
     def of_pairs(matrix: Array) -> Array:
         return np.add.outer(matrix.diagonal(), matrix.diagonal()) - 2 * matrix
 
-    by_chance = scipy.special.chdtri(patients - 1, 0.1) / (patients - 1) - 1
+    by_chance = scipy.special.chdtri(df, 0.1) / df - 1
     return covariance + surplus if (of_pairs(surplus) > by_chance * of_pairs(covariance)).any() else None
 
 
@@ -113,9 +121,11 @@ def fit_fixed(trial: Periods) -> tuple[CrossoverEvidence, float]:
     # The sandwich takes each patient's score as one observation, with the degrees of freedom put back.
     scores = trial.patient_means(within_x * residuals[:, None]) * rows[:, None] @ inverse @ moves.T
     surplus = scores.T @ scores * (df + len(kept)) / df - variance * moves @ inverse @ moves.T
-    robust = _with_surplus(covariance, surplus, int((rows > 1).sum()))
+    robust_df = max(int((rows > 1).sum()) - 2, 1)
+    robust = _with_surplus(covariance, surplus, robust_df)
     means = y_means.mean() + moves @ coefficients
-    return CrossoverEvidence(means, covariance, float(df), robust_covariance=robust), float(np.sqrt(variance))
+    evidence = CrossoverEvidence(means, covariance, float(df), robust_covariance=robust, robust_df=robust_df)
+    return evidence, float(np.sqrt(variance))
 
 
 def fit_random(trial: Periods) -> tuple[CrossoverEvidence, float]:
@@ -135,10 +145,11 @@ def fit_random(trial: Periods) -> tuple[CrossoverEvidence, float]:
     cells = np.zeros((arms, len(problem.kept)))
     cells[:, :periods], cells[:, of_treatment] = 1 / periods, (np.eye(arms) - centres) / problem.design.units[:arms]
 
-    surplus = None
+    surplus = robust_df = None
     with suppress(ValueError):  # the patients' own differences may not compare all treatments
         fixed = fit_fixed(trial)[0]
-        surplus = None if fixed.robust_covariance is None else fixed.robust_covariance - fixed.covariance
+        if fixed.robust_covariance is not None:
+            surplus, robust_df = fixed.robust_covariance - fixed.covariance, fixed.robust_df
 
     def evidence(solution: Solution) -> tuple[CrossoverEvidence, float]:
         fit = summarise(solution, True, cells[:, problem.kept])
@@ -148,6 +159,7 @@ def fit_random(trial: Periods) -> tuple[CrossoverEvidence, float]:
         found = fit._replace(counts=np.ones((1, arms)), shift=np.full((1, 1), shifts.var() / len(shifts))).at([0])
         sd_within = float(np.sqrt(fit.sigma[0, 0] - np.nanmean(fit.sigma[np.triu_indices(periods, 1)])))
         robust = None if surplus is None else found.covariance + surplus
-        return CrossoverEvidence(found.estimate, found.covariance, found.df, found.shift_variance, robust), sd_within
+        figures = found.estimate, found.covariance, found.df, found.shift_variance
+        return CrossoverEvidence(*figures, robust, robust_df), sd_within
 
     return first_that_converges(problem, ["cs"], evidence)

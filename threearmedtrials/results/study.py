@@ -100,7 +100,7 @@ class StudyResult(Result):
                 found = self.tipping_points.get((claim.title, name))
                 text = "No outcome is missing, so there is no tipping point." if found is None else found.sentence
                 if found is not None and found.shift and not verdict.shown:
-                    text = f"The claim is not shown, so this holds only for its test on its own. {text}"
+                    text = f"It is not shown, since other claims failed. For its own test alone: {text}"
                 rows.append((claim.title if len(claim.analyses) == 1 else f"{claim.title}, in {name}", text))
         return rows
 

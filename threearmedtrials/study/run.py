@@ -16,18 +16,19 @@ from ..inputs.protocol import FileRecord, PlannedAnalysis, StudyProtocol
 from ..results.claim import Claim
 from ..results.conclusion import Conclusion
 from ..results.estimates import ArmEstimates
-from ..results.study import PatientStep, StudyResult
+from ..results.study import StudyResult
 from ..results.tipping import TippingPoint
-from .rows import StudyData
+from .flow import patient_steps
+from .rows import Selection, StudyData
 from .stating import rows_of, state_claims
 
 
 class Fitted(NamedTuple):
-    """A study's fits by name, its claims by title, and who was analysed."""
+    """A study's fits by name, its claims by title, and the rows that each analysis was given."""
 
     fits: dict[str, ArmEstimates]
     claims: dict[str, list[Claim]]
-    steps: list[PatientStep]
+    selections: dict[str, Selection]
 
 
 def _as_endpoint(fit: ArmEstimates, analysis: PlannedAnalysis, of_selection: Sequence[str]) -> ArmEstimates:
@@ -38,19 +39,15 @@ def _as_endpoint(fit: ArmEstimates, analysis: PlannedAnalysis, of_selection: Seq
     return replace(fit, estimation=replace(fit.estimation, source=source, cautions=(*of_selection, *fit.cautions)))
 
 
-def fit_all(protocol: StudyProtocol, frames: Mapping[str, pd.DataFrame]) -> Fitted:
+def fit_all(data: StudyData) -> Fitted:
     """Fit every analysis, and state every claim."""
-    data, fits, steps = StudyData(protocol, frames), {}, []
+    protocol, fits, selections = data.protocol, {}, {}
     for name, analysis in protocol.analyses.items():
         with protocol.place.at("analyses", name).naming_errors():
-            frame, roles, counts, cautions = data.selection(analysis)
-            fit = ANALYSES[analysis.fit].function(frame, **roles, **analysis.keywords)
-        source = fit.estimation.source
-        sizes = dict(zip(analysis.arms.labels, source.all_sizes.values(), strict=True))
-        analysed = (*(sizes.get(label, 0) for label in protocol.arms.labels), source.analysed)
-        steps += [PatientStep(name, step, patients) for step, patients in (*counts, ("Analysed", analysed))]
-        fits[name] = _as_endpoint(fit, analysis, cautions)
-    return Fitted(fits, state_claims(protocol, {name: fit.estimation for name, fit in fits.items()}), steps)
+            selection = selections[name] = data.selection(analysis)
+            fit = ANALYSES[analysis.fit].function(selection.frame, **selection.roles, **analysis.keywords)
+        fits[name] = _as_endpoint(fit, analysis, selection.cautions)
+    return Fitted(fits, state_claims(protocol, {name: fit.estimation for name, fit in fits.items()}), selections)
 
 
 def _level_reached(protocol: StudyProtocol, conclusion: Conclusion, position: int) -> float:
@@ -85,7 +82,12 @@ def run_study(
 ) -> StudyResult:
     """Run the study without issuing its cautions, which the result holds."""
     with Cautions(silent=True):
-        fits, claims, steps = fit_all(protocol, frames)
+        fits, claims, selections = fit_all(data := StudyData(protocol, frames))
+        steps = [
+            step
+            for name, analysis in protocol.analyses.items()
+            for step in patient_steps(data, analysis, selections[name], fits[name].estimation.source)
+        ]
         graph = {} if protocol.graph is None else protocol.graph._asdict()
         conclusion = conclude(
             claims, sig_level=protocol.sig_level, assay_sensitivity=protocol.assay_sensitivity, **graph

@@ -14,6 +14,7 @@ from ..planning.blocks import add_up
 from ..results.study_power import StudySimulation
 from .data import frames_in
 from .plan import claims_in
+from .rows import StudyData
 from .run import fit_all
 
 MakeTrial = Callable[[np.random.Generator], Any]
@@ -34,7 +35,7 @@ def _run_block(
             )
         try:
             with Cautions(silent=True):
-                claims = fit_all(protocol, frames).claims
+                claims = fit_all(StudyData(protocol, frames)).claims
                 shown[trial], doubted[trial] = shown_and_in_doubt(claims, protocol.sig_level, protocol.order)
         except ValueError as error:
             refusals[next(iter(refusals), str(error))] += 1  # one message stands for a block's

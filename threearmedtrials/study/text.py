@@ -58,7 +58,7 @@ def read_tables(path: Path) -> tuple[dict[str, Any], Place, str]:
         with path.open("rb") as file:
             content = file.read(MAX_STUDY_BYTES + 1)
     except OSError as error:
-        raise type(error)(f"The study {show(str(path))} could not be read: {error.strerror}.") from error
+        raise type(error)(f"The study {str(path)!r} could not be read: {error.strerror}.") from error
     if len(content) > MAX_STUDY_BYTES:
         raise ValueError(f"{path.name} is larger than the limit of {MAX_STUDY_BYTES // 1024} KiB for a study file.")
     text = _decoded(content, path.name)

@@ -68,7 +68,7 @@ def _sentence(verdict: ClaimVerdict, is_graph: bool) -> str:
     statements = " and ".join(dict.fromkeys(filter(None, (x.statement for x in verdict.findings))))
     is_news = statements and statements.casefold() != verdict.title.casefold()
     statements = f": {'' if verdict.shown else 'the claim that '}{statements}" if is_news else ""
-    each = f", in all {len(verdict.findings)} analyses" if len(verdict.findings) > 1 else ""
+    each = f", in each of {len(verdict.findings)} analyses" if len(verdict.findings) > 1 else ""
     figures = f"(one-sided {p_equals(verdict.p_value)}, adjusted {p_equals(verdict.adjusted_p)})"
     text = f"{verdict.title}{statements}{each} {figures}."
     if verdict.in_doubt:

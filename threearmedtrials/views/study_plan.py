@@ -54,25 +54,32 @@ def graph_in_words(protocol: StudyProtocol) -> str:
     weights, transitions = protocol.graph
 
     def shares(values: Array) -> str:
-        return in_words([f"{values[k]:.4g} to claim {k + 1}" for k in np.flatnonzero(values)])
+        return in_words([f"{100 * values[k]:.4g}% to claim {k + 1}" for k in np.flatnonzero(values)])
 
     if protocol.graph.is_holm:
-        start = "equal shares" if not np.ptp(weights) else f"the shares {shares(weights)}"
-        return f"They start with {start} of it, and pass these on in proportion (Holm's procedure)."
+        start = "each claim an equal share" if not np.ptp(weights) else shares(weights)
+        return f"At the start it gives {start}. A claim that is shown passes it on in proportion (Holm)."
     passing = [f"claim {k + 1} passes {shares(row)}" for k, row in enumerate(transitions) if row.any()]
-    passed_on = f"Once shown, {'; '.join(passing)}." if passing else "No share is passed on."
-    return f"Its shares at the start go {shares(weights)}. {passed_on}"
+    passed_on = (
+        f"Once shown, a claim passes on what it has: {'; '.join(passing)}." if passing else "No share is passed on."
+    )
+    return f"At the start it gives {shares(weights)}. {passed_on}"
+
+
+def _analyses(names: Sequence[str]) -> str:
+    return f"{'analyses' if names[1:] else 'analysis'} {in_words(names)}"
 
 
 def _aim(basis: PlanBasis) -> str:
     protocol, claims = basis.protocol, []
     for number, (claim, statement) in enumerate(zip(protocol.claims, basis.statements, strict=True), 1):
-        where = f", in {in_words(claim.analyses)}" if len(basis.analyses) > 1 else ""
+        where = f" ({_analyses(claim.analyses)})" if len(basis.analyses) > 1 else ""
         own_level = f", at the level {claim.sig_level:g}" if claim.sig_level not in (None, protocol.sig_level) else ""
         claims.append(f"({number}) {claim.title}: {statement}{where}{own_level}.")
     level = f"the one-sided level {protocol.sig_level:g}"
     if protocol.graph is not None:
-        return f"The trial is to show these claims. {' '.join(claims)} They share {level}. {graph_in_words(protocol)}"
+        procedure = f"A graphical procedure shares out {level}. {graph_in_words(protocol)}"
+        return f"The trial is to show these claims. {' '.join(claims)} {procedure}"
     if len(claims) == 1:
         return f"The trial is to show one claim, at {level}. {claims[0].removeprefix('(1) ')}"
     return f"The trial is to show these claims in a fixed order, at {level}. {' '.join(claims)}"
@@ -107,7 +114,7 @@ def _expectations(basis: PlanBasis) -> Iterator[str]:
         if earlier is own:
             yield f"For {analysis.endpoint.name} the calculation assumes {_assumed(analysis, model, keys)}."
         elif differing := [key for key in keys if not own[key].items() <= earlier.get(key, {}).items()]:
-            yield f"In {analysis.name} it assumes {_assumed(analysis, model, differing)}."
+            yield f"For the analysis {analysis.name} it assumes {_assumed(analysis, model, differing)}."
 
 
 def _test(analysis: PlannedAnalysis, model: Model) -> str:
@@ -133,7 +140,7 @@ def _test(analysis: PlannedAnalysis, model: Model) -> str:
     return test
 
 
-def _analysis(analysis: PlannedAnalysis, model: Model, shares: Mapping[str, float]) -> str:
+def _how_planned(analysis: PlannedAnalysis, model: Model, shares: Mapping[str, float]) -> str:
     remarks, name = [], analysis.population.name
     if shares.get(name, 1) < 1:
         remarks.append(f"in the {percent(shares[name])} of the patients who are in the population {name}")
@@ -143,7 +150,7 @@ def _analysis(analysis: PlannedAnalysis, model: Model, shares: Mapping[str, floa
         remarks.append("on those who complete" if value is None else imputed)
     if analysis.keywords.get("strata"):
         remarks.append("ignoring the strata")
-    return ", ".join([f"The analysis {analysis.name} is planned as {_test(analysis, model)}", *remarks]) + "."
+    return ", ".join([_test(analysis, model), *remarks])
 
 
 def _dependence(basis: PlanBasis) -> Iterator[str]:
@@ -160,8 +167,12 @@ def _dependence(basis: PlanBasis) -> Iterator[str]:
 
 def assumption_paragraphs(basis: PlanBasis) -> list[str]:
     """State the claims, and all that is assumed."""
-    shares = basis.protocol.design.shares
-    analyses = [_analysis(*pair, shares) for pair in zip(basis.analyses, basis.models, strict=True)]
+    alike = dict[str, list[str]]()
+    for analysis, model in zip(basis.analyses, basis.models, strict=True):
+        alike.setdefault(_how_planned(analysis, model, basis.protocol.design.shares), []).append(analysis.name)
+    analyses = [
+        f"The {_analyses(names)} {'are' if names[1:] else 'is'} planned as {how}." for how, names in alike.items()
+    ]
     return [_aim(basis), " ".join([*_expectations(basis), *analyses, *_dependence(basis)])]
 
 

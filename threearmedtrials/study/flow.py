@@ -1,0 +1,52 @@
+"""Every patient is accounted for, by arm, from the file to each analysis."""
+
+import numpy as np
+
+from ..inputs.data.groups import arm_of_each_row
+from ..inputs.data.source import Source
+from ..inputs.protocol import PlannedAnalysis
+from ..numerics.arrays import Index, Mask
+from ..results.study import PatientStep
+from .rows import Selection, StudyData, arm_keywords
+from .table import picked
+
+
+def _arms_had(data: StudyData, patient: Index, arm: Index) -> Mask:
+    """Mark the arms (patients, the study's arms) that these rows give each patient. An arm of -1 is none."""
+    had = np.zeros((len(data.ids), len(data.protocol.arms.labels) + 1), dtype=bool)
+    had[patient, arm] = True
+    return had[:, :-1]
+
+
+def _counts(had: Mask) -> tuple[int, ...]:
+    return (*had.sum(axis=0).tolist(), int(had.any(axis=1).sum()))
+
+
+def _arms(data: StudyData, analysis: PlannedAnalysis, selection: Selection) -> tuple[Mask, Index]:
+    """Return the arms that each patient has in the file, and the arm of each of the analysis's rows."""
+    protocol, found = data.protocol, data.endpoints[analysis.endpoint.name]
+    if not analysis.is_crossover:
+        with protocol.place.at("patients").naming_errors():
+            arm = arm_of_each_row(data.patients.column(protocol.group), **arm_keywords(protocol.arms))[0]
+        return _arms_had(data, np.arange(len(arm)), arm), arm[selection.patient]
+    own_arm = arm_of_each_row(picked(found.table.column(protocol.group), found.rows), **arm_keywords(analysis.arms))[0]
+    arm = np.array([*map(protocol.arms.labels.index, analysis.arms.labels), -1])[own_arm]
+    return _arms_had(data, found.patient, arm), arm[np.searchsorted(found.rows, selection.row)]
+
+
+def patient_steps(
+    data: StudyData, analysis: PlannedAnalysis, selection: Selection, source: Source
+) -> list[PatientStep]:
+    """Count the patients who are left after each step."""
+    labels, population = data.protocol.arms.labels, analysis.population.name
+    in_file, arm = _arms(data, analysis, selection)
+    is_compared = [label in analysis.arms.labels for label in labels]
+    steps = [("In the file", (*_counts(in_file)[:-1], len(in_file))), ("In the arms", _counts(in_file & is_compared))]
+    if population:
+        steps.append((population, _counts(in_file & is_compared & data.populations[population].mask[:, None])))
+    has_outcome = selection.frame[selection.roles["outcome"]].notna().to_numpy()
+    for name, rows in ("With a row for the endpoint", selection.row >= 0), ("With an outcome", has_outcome):
+        steps.append((name, _counts(_arms_had(data, selection.patient[rows], arm[rows]) & is_compared)))
+    sizes = dict(zip(analysis.arms.labels, source.all_sizes.values(), strict=True))
+    steps.append(("Analysed", (*(sizes.get(label, 0) for label in labels), source.analysed)))
+    return [PatientStep(analysis.name, *step) for step in steps]
