@@ -42,7 +42,8 @@ _RBMI = """function(d) {
 # The graph of `graph_of(4)`, whose marginal powers and correlations the R package must be given.
 _GRAPHICAL_MCP = """function(d) graphicalMCP::graph_calculate_power(
   graphicalMCP::graph_create(c(0.5, 0, 0.5, 0), diag(4)[c(2, 3, 4, 1), ]),
-  power_marginal = c(0.956, 0.956, 0.903, 0.903), sim_corr = kronecker(diag(2) / 2 + 0.5, diag(2) / 2 + 0.5), sim_n = 1e5)"""
+  power_marginal = c(0.956, 0.956, 0.903, 0.903), sim_corr = kronecker(diag(2) / 2 + 0.5, diag(2) / 2 + 0.5),
+  sim_n = 1e5)"""
 
 
 class Rival(NamedTuple):

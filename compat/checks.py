@@ -14,6 +14,7 @@ from threearmedtrials.numerics.arrays import ARMS
 from threearmedtrials.rbridge.calls import Call
 from threearmedtrials.rbridge.check import Check
 from threearmedtrials.rbridge.session import package_versions
+from threearmedtrials.rbridge.single import check_of
 
 from .cases import Record
 from .models import COX_COLUMNS, MMRM_COLUMNS, fingerprint, is_installed, survival_trial, visit_trial
@@ -41,6 +42,15 @@ def small_visit_trial(seed: int) -> pd.DataFrame:
     return frame.assign(plan=plan, stopped=np.where(frame["id"] % 4, np.nan, 6))
 
 
+def crossover_trial(seed: int) -> pd.DataFrame:
+    """Simulate three periods with a baseline in each, of which a tenth are missing."""
+    rng, (patient, period) = np.random.RandomState(seed), np.indices((18, 3)).reshape(2, -1)
+    arm, base = (patient + period * (1 + patient // 9)) % 3, rng.normal(size=54).round(2)
+    y = (arm + period + base + rng.normal(0, 2, 18)[patient] + rng.normal(size=54)).round(2)
+    rows = pd.DataFrame({"id": patient, "period": period + 1, "arm": np.array(ARMS)[arm], "base": base, "y": y})
+    return rows[rng.random(54) > 0.1]
+
+
 class Analysis(NamedTuple):
     """A function with its keywords, and the trial that it is run on."""
 
@@ -51,7 +61,7 @@ class Analysis(NamedTuple):
     def check(self, seed: int) -> Check:
         """Run it here."""
         with Cautions(silent=True):  # some models are wrong for their trial, which does not matter for the figures
-            return Call.run(self.function, self.trial(seed), **self.options).check()
+            return check_of(Call.run(self.function, self.trial(seed), **self.options))
 
 
 def _test(distribution: str, **options: object) -> Analysis:
@@ -71,6 +81,8 @@ def _imputed(**options: object) -> Analysis:
 _RATIO, _BOTH_WAYS = Margin(ratio=1.5), Margin(0.2, equivalence=True)
 _ADJUSTED: Record = {"covariates": ["base", "site"]}
 _TIMES: Record = COX_COLUMNS | {"higher_is_better": True}
+_CROSSOVER: Record = {"outcome": "y", "group": "arm", "subject": "id", "period": "period", "covariates": ["base"]}
+_CROSSOVER |= {"difference": ("reference", "placebo"), "below": 0}
 ANALYSES = {
     "margin, pooled t": _test("normal", margin=0.5, var_equal=True, other_arms=["low"]),
     "margin, Welch, ratio": _test("normal", margin=Margin(ratio=1.25, equivalence=True)),
@@ -79,6 +91,7 @@ ANALYSES = {
     "margin, odds ratio RML": _test("binary", margin=_RATIO, h="logit", var_estimation="RML", higher_is_better=True),
     "margin, Poisson RML, ratio": _test("poisson", margin=_RATIO, var_estimation="RML"),
     "margin, negbin": _test("negbin", margin=_RATIO, h="log", other_arms=["low"]),
+    "retention, log odds RML": _test("binary", Delta=0.6, h="logit", var_estimation="RML", other_arms=["low"]),
     "margin, exponential": Analysis(
         "test_RET", survival_trial, _TIMES | {"distribution": "exponential", "margin": _RATIO}
     ),
@@ -109,6 +122,33 @@ ANALYSES = {
     "Miettinen–Nurminen, strata, ratio": _responders(margin=_RATIO, strata=["site"]),
     "Mantel–Haenszel": _responders(margin=0.1, strata=["site"], method="mantel-haenszel"),
     "Yates": _responders(margin=_BOTH_WAYS, method="yates", against_placebo="fisher"),
+    "a claim on merged responders": _responders(
+        higher_is_better=None, other_arms=["low"], ratio=(["experiment", "low"], "placebo"), below=0.9, strata=["site"]
+    ),
+    "a claim on geometric means": Analysis(
+        "fit_arms",
+        patient_trial,
+        {
+            "outcome": "normal",
+            "group": "arm",
+            "arms": ["experiment", "low"],
+            "distribution": "normal",
+            "var_equal": True,
+            "log": True,
+            "ratio": ("low", "experiment"),
+            "above": 0.8,
+            "below": 1.25,
+            "sig_level": 0.05,
+        }
+        | _ADJUSTED,
+    ),
+    "a pair of levels": _responders(margin=_BOTH_WAYS, sig_level=(0.025, 0.05), assay_sensitivity="reference"),
+    **{
+        f"crossover, {subjects} patients": Analysis(
+            "fit_crossover", crossover_trial, _CROSSOVER | {"subjects": subjects}
+        )
+        for subjects in ("fixed", "random")
+    },
     "imputed, jump to placebo": _imputed(strategy="JR", margin=2),
     "imputed, by patient, with events and delta": _imputed(
         strategy="plan", event_visit="stopped", delta=(2, 1, 0), covariance="ar1", margin=_RATIO

@@ -54,6 +54,20 @@ def test_the_original_functions(tmp_path, function, args, options):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+def test_a_plain_retention_test_is_checked_with_the_step_that_decides_it(tmp_path):
+    model = {"distribution": "binary", "h": "logit", "higher_is_better": True, "var_estimation": "RML"}
+    done = rscript(tat.write_r_check(tmp_path, tat.test_RET, tat.datasets.load_remission(), Delta=0.8, **model))
+    expected = pd.read_csv(tmp_path / "expected.csv", index_col="field")["value"]
+    assert done.returncode == 0 and expected["shown | reference against placebo"] == 0, done.stdout
+
+
+def test_a_figure_that_is_missing_on_both_sides_is_not_compared(tmp_path):
+    rows = TIMES.assign(event=TIMES["event"] * (TIMES["time"] < TIMES["time"].quantile(0.2)))
+    done = rscript(tat.write_r_check(tmp_path, tat.fit_cox, rows, **COX_COLUMNS))
+    assert done.returncode == 0 and "median_experiment is missing on both sides" in done.stdout
+    assert "median_experiment" in tat.compare_with_r(tat.fit_cox, rows, **COX_COLUMNS).attrs["not_compared"]
+
+
 @pytest.mark.parametrize(
     ("file", "change"),
     [

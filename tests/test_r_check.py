@@ -1,10 +1,14 @@
 """The folder for R, as far as it can be tested without R. compat/test_scripts.py runs the scripts."""
 
+import pickle
+import shutil
+
 import pandas as pd
 import pytest
 
 import threearmedtrials as tat
 from compat.checks import ANALYSES, patient_trial
+from examples.study_trials import STUDIES
 from threearmedtrials.cli import main
 
 TRIAL = patient_trial(1)
@@ -20,13 +24,14 @@ def test_only_the_used_rows_and_columns_are_written_and_labels_are_data(tmp_path
     tat.write_r_check(tmp_path / "new", tat.test_RET, rows, margin=0.2, **BINARY, **options)
     data, script = pd.read_csv(tmp_path / "new/data.csv"), (tmp_path / "new/check.R").read_text()
     assert list(data) == ["binary", "arm", f"'{name}"] and len(data) == 170
-    assert data["arm"].unique().tolist() == ["1: experiment", "2: reference", f"3: {label}"]
-    assert "cmd" not in script and 'stop("x' not in script and "patients' data" in script
+    assert data["arm"].unique().tolist() == ["experiment", "reference", label]
+    code = "".join(line for line in script.splitlines() if not line.startswith("#"))
+    assert 'stop("x' not in code and "binary ~ arm + cmd_c_calc_A1" in code and "patients' data" in script
     expected = pd.read_csv(tmp_path / "new/expected.csv", index_col="field")["value"]
     assert expected["statistic"] == pytest.approx(tat.test_RET(rows, margin=0.2, **BINARY, **options).statistic)
 
 
-@pytest.mark.parametrize("name", ["check.R", "data.csv", "expected.csv"])
+@pytest.mark.parametrize("name", ["check.R", "helpers.R", "data.csv", "expected.csv"])
 def test_nothing_is_overwritten(tmp_path, name):
     (tmp_path / name).write_text("mine")
     with pytest.raises(FileExistsError, match=name):
@@ -65,6 +70,35 @@ def test_a_figure_that_r_lacks_or_that_is_wrong_at_a_small_scale_does_not_agree(
     field = "difference_experiment_placebo"
     assert check.deviation(field, check.ours) == 0
     assert min(check.deviation(field, {}), check.deviation(field, {field: 1.001 * check.ours[field]})) > check.tolerance
+
+
+def test_a_small_p_value_counts_in_full():
+    check, field = ANALYSES["ANCOVA"].check(1), "p_value | reference against placebo"
+    assert check.ours[field] < 1e-6 and check.deviation(field, {field: 1.01 * check.ours[field]}) > check.tolerance
+
+
+def test_the_figures_are_at_the_levels_that_are_asked_for(tmp_path):
+    plan = {"margin": 0.2, "higher_is_better": False}
+    tat.write_r_check(tmp_path, tat.fit_responders, TRIAL, sig_level=(0.025, 0.05), **BINARY, **plan)
+    expected, test = (
+        pd.read_csv(tmp_path / "expected.csv", index_col="field")["value"],
+        tat.test_RET(tat.fit_responders(TRIAL, **BINARY), **plan),
+    )
+    assert expected["high"] == expected["high_experiment_reference"] == pytest.approx(test.conf_int(0.9)[1])
+    assert expected["high_experiment_placebo"] == pytest.approx(test.comparisons()["high"].iloc[0])
+
+
+def test_a_study_needs_its_files_as_they_were(tmp_path):
+    shutil.copytree(STUDIES, tmp_path / "studies")
+    result = tat.read_study(tmp_path / "studies/two-doses.toml").run()
+    folder = tat.write_r_check(tmp_path / "check", pickle.loads(pickle.dumps(result)))
+    assert (folder / "data/arthritis.csv").read_bytes() == (STUDIES / "data/arthritis.csv").read_bytes()
+    assert result.protocol.sha256 in (folder / "check.R").read_text()
+    with (tmp_path / "studies/data/arthritis.csv").open("a") as file:
+        file.write("2000,High,Asia,1\n")
+    with pytest.raises(ValueError, match="has changed since"):
+        tat.write_r_check(tmp_path / "other", result)
+    assert not (tmp_path / "other").exists()
 
 
 def test_the_command_line_says_what_the_folder_holds(tmp_path, capsys):

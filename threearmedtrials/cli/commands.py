@@ -3,15 +3,17 @@
 import json
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from .._errors import Cautions
+from .._options import speaking_for
 from ..analysis.catalogue import ANALYSES, AnalysisKind
 from ..analysis.claims import conclude
 from ..analysis.ret import test_RET
+from ..files.writing import new_files
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.scalars import choice
 from ..numerics.arrays import ARMS
@@ -19,9 +21,8 @@ from ..numerics.rseed import RSeed
 from ..planning.maximin import maximin_alloc_RET
 from ..planning.power import opt_alloc_RET, power_RET
 from ..planning.simulation import simulate_RET
-from ..rbridge.calls import Call
-from ..rbridge.counterparts import refusal
-from ..rbridge.folder import check_folder, write_call
+from ..rbridge.calls import Call, refusal
+from ..rbridge.folder import check_for, check_new_folder
 from ..report import check_path, replace_file, write
 from ..results.base import Reporting, plain
 from ..results.claim import Claim
@@ -192,7 +193,7 @@ def run(options: Flags, line: str) -> str:
         choice("The extension of --plot", Path(plot).suffix, _PICTURES)
     if report is not None:
         check_path(report)
-    folder = check_folder(options.pop("r_check")) if "r_check" in options else None
+    folder = check_new_folder(options.pop("r_check")) if "r_check" in options else None
     concludes = (
         report is not None or folder is not None or options.keys() & {"summary", "tipping_point", "difference", "ratio"}
     )
@@ -206,12 +207,12 @@ def run(options: Flags, line: str) -> str:
     _join_margin(options)
     output = _COMMANDS[name](options)
     text = json.dumps(output.record(), indent=2) if as_json else output.text
-    with ExitStack() as undo:  # a command that fails leaves no patients' data behind
-        if folder is not None and output.call is None:
-            raise refusal("a maximin design")
-        check = write_call(folder, output.call, undo) if folder and output.call else None
+    if folder is not None and output.call is None:
+        raise refusal("a maximin design")
+    with speaking_for(None) if name == "study" else nullcontext():
+        check = check_for(output.call) if folder and output.call else None
+    with new_files(folder, check.contents()) if folder and check else nullcontext():  # removed again if this fails
         _save_plot_and_report(output, name, plot, report, line)
-        undo.pop_all()
     if check is not None and check.of_patients:
         print(f"The folder {folder} holds patients' data. Run Rscript on its check.R.", file=sys.stderr)
     return text

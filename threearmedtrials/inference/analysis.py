@@ -1,6 +1,7 @@
 """One source of evidence under one hypothesis: its steps, its interval and the pairwise comparisons."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -182,10 +183,10 @@ class Analysis:
         pairs = (Measure(name, contrast) for name, contrast in self.arms.contrasts.items())
         return [MeasureEstimate.of(self.evidence, pair).standard_error for pair in pairs]
 
-    def comparisons(self, tail: float) -> dict[str, Comparison]:
-        """Compare the arms in pairs."""
+    def comparisons(self, tails: Sequence[float]) -> dict[str, Comparison]:
+        """Compare the arms in pairs, each with its own tail for the interval."""
         rows = {}
-        for name, contrast in self.arms.contrasts.items():
+        for (name, contrast), tail in zip(self.arms.contrasts.items(), tails, strict=True):
             measure = difference_of(contrast, self.scale)
             pair = MeasureEstimate.of(self.evidence, measure._replace(name=f"{measure.name} {name}"))
             limits = pair.limits([0.0], tail)

@@ -140,6 +140,11 @@ class Evidence(ABC):
         return None
 
     @property
+    def dispersion(self) -> float | None:
+        """A negative binomial model's φ, in the variance μ + φμ²."""
+        return None
+
+    @property
     def events(self) -> Array:
         """Each arm's events, or its non-events if they are fewer; infinite where the outcome has none."""
         return np.full(self.n_arms, np.inf)

@@ -1,5 +1,6 @@
 """A study as its file describes it, once it has been checked. `study.read` builds these records."""
 
+import hashlib
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -109,9 +110,9 @@ class StudyProtocol(NamedTuple):
     """All that a study file says."""
 
     title: str
-    #: The file's name and text, for messages, and its checksum, which is empty for a dict.
+    #: The file's name and text, for messages, and its bytes. A study from a dict has none of them.
     place: Place
-    sha256: str
+    content: bytes
     patients: DataFile
     subject: str | None
     group: str
@@ -123,6 +124,11 @@ class StudyProtocol(NamedTuple):
     graph: Graph | None
     assay_sensitivity: bool
     design: StudyDesign
+
+    @property
+    def sha256(self) -> str:
+        """The study file's checksum, or "" for a dict."""
+        return hashlib.sha256(self.content).hexdigest() if self.content else ""
 
     @property
     def files(self) -> list[DataFile]:

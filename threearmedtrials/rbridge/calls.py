@@ -1,14 +1,12 @@
-"""A user's call is run here, and becomes the `Check` that asks R the same."""
+"""A user's call is run here, and keeps its arguments so that R can be asked the same."""
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from .._errors import Cautions, listing, show
+from .._errors import listing, show
 from .._options import option
 from ..analysis.catalogue import ANALYSES
 from ..analysis.ret import test_RET
@@ -18,22 +16,13 @@ from ..planning.power import opt_alloc_RET, power_RET
 from ..results.base import Reporting, main_level
 from ..results.claim import Claim
 from ..results.estimates import ArmEstimates
-from ..results.fits import CoxFit, MMRMFit
 from ..results.htest import HTest
 from ..results.power import PowerHTest
-from . import counterparts
-from .check import Check
 
 _FIT_FUNCTIONS = {kind.function.__name__: kind.function for kind in ANALYSES.values()}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     f.__name__: f for f in (test_RET, power_RET, opt_alloc_RET)
 } | _FIT_FUNCTIONS
-_FITS: dict[str, Callable[[Any, Any], Check]] = {
-    "fit_mmrm": counterparts.mmrm,
-    "fit_cox": counterparts.cox,
-    "fit_responders": counterparts.responders,
-    "fit_imputed": counterparts.imputed,
-}
 _HYPOTHESIS = ("Delta", "margin", "higher_is_better")
 _CLAIM = ("difference", "ratio", "above", "below")
 _NEED_A_REGRESSION = ("margin", "covariates", "exposure", "other_arms")
@@ -66,43 +55,13 @@ def fields(quantity: str, values: Any) -> dict[str, float]:
     return dict(zip(names, map(float, values), strict=True))
 
 
-def _of_pairs(table: pd.DataFrame, **columns: str) -> dict[str, float]:
-    return {
-        f"{name}_{str(pair).replace(' - ', '_')}": row[column]
-        for pair, row in table.iloc[:3].iterrows()
-        for name, column in columns.items()
-    }
+class NoCounterpartError(ValueError):
+    """No R package repeats an analysis."""
 
 
-def _with_fit(check: Check, fit: ArmEstimates | HTest) -> Check:
-    """Add the arms and their comparisons. A score test or a corrected one rests on no standard error."""
-    table, has_se = fit.comparisons(), "counts" not in check.pieces
-    ours = fields("estimate", fit.means)
-    columns = {"difference": "estimate", "low": "low", "high": "high", "p_two_sided": "p_two_sided"}
-    ours |= _of_pairs(table, **columns, **({"se": "se"} if has_se else {}))
-    if isinstance(fit, MMRMFit):
-        ours["deviance"] = fit.deviance
-    if isinstance(fit, CoxFit):
-        ours |= {"log_likelihood": fit.log_likelihood, "p_proportional": fit.proportional_p_value}
-        ours |= fields("median", fit.medians)
-    unit = float(f"{table['se'].max():.1g}") or 1.0
-    pieces = ["wald", *check.pieces, "pairs"]
-    return check._replace(pieces=pieces, plan={**check.plan, "se": has_se}, unit=unit, ours=ours)
-
-
-def _with_test(check: Check, test: HTest) -> Check:
-    ours = _of_pairs(test.comparisons(), p_value="p_value") | {"statistic": test.statistic, "p_value": test.p_value}
-    if test.parameter is not None:
-        ours["df"] = test.parameter
-    plan: dict[str, object] = {"higher_is_better": test.higher_is_better, "Delta": test.Delta}
-    if (measure := test.hypothesis.measure).denominator is not None:
-        ours[f"{measure.name}_low"], ours[f"{measure.name}_high"] = test.conf_int()
-        plan["nonnegative"] = measure.nonnegative
-    if test.margin is not None:
-        plan |= asdict(test.margin) | {"logarithms": test.estimation.scale.ratio is not None}
-    return check._replace(
-        pieces=[*check.pieces, "hypothesis"], plan={**check.plan, **plan}, ours={**check.ours, **ours}
-    )
+def refusal(what: str) -> ValueError:
+    """Say what no R package repeats."""
+    return NoCounterpartError(f"R has no counterpart of {what}, so this call cannot be compared.")
 
 
 def _claim_of(fit: ArmEstimates, stated: dict[str, Any], sig_level: object) -> Claim:
@@ -147,7 +106,7 @@ class Call(NamedTuple):
         result = FUNCTIONS[name](*args, **kwargs)
         given = bind(name, *args, **kwargs) | hypothesis
         if isinstance(given.get("xExp"), ArmEstimates):
-            raise counterparts.refusal("ArmEstimates without their rows (pass the fit's function, with its arguments)")
+            raise refusal("ArmEstimates without their rows (pass the fit's function, with its arguments)")
         test = test_RET(result, **hypothesis) if hypothesis else result if name == "test_RET" else None
         return cls(name, given, result, test, _claim_of(result, stated, levels.sig_level) if stated else None, levels)
 
@@ -157,9 +116,3 @@ class Call(NamedTuple):
         if self.name == "test_RET":
             return all(self.given[name] is None for name in _NEED_A_REGRESSION)
         return self.name not in _FIT_FUNCTIONS
-
-    def check(self) -> Check:
-        """Return the check of a call that is not `is_original`."""
-        with Cautions(silent=True), np.errstate(all="ignore"):  # the call itself has given them
-            check = _with_fit(_FITS.get(self.name, counterparts.regression)(self.given, self.result), self.result)
-            return check if self.test is None else _with_test(check, self.test)

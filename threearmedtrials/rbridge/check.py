@@ -1,68 +1,39 @@
-"""One analysis as R is asked it: rows, a plan and R code. The script, `compare_with_r` and `compat/` all run this."""
+"""The files of one check in R, with our figures. The folder, `compare_with_r` and `compat/` all run these."""
 
 import math
-import re
-from collections.abc import Hashable, Mapping, Sequence
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+import scipy
 
 from .._version import __version__
-from ..inputs.labels import as_text
-from .session import RSource, how_to_get, run_r
+from ..numerics.arrays import ARMS
+from ..results.statistics import Statistic
+from .data_files import guarded
+from .rcode import Code, comment, printable, script
+from .session import run_script
 
-_IN_OUTCOME_UNITS = re.compile("(estimate|difference|low|high|se)_")
-_HEADER = """\
-# Recomputes an analysis of threearmedtrials {version} from data.csv, and compares it with expected.csv.
-# Run it with `Rscript check.R`. The exit status is 0 only if all figures agree.
+PATIENTS_DATA = "This folder holds patients' data. Keep and send it as you would the trial's files."
+#: These three follow `agrees` in helpers.R.
+_TWO_SIDED = ("p_two_sided", "adjusted_p", "p_proportional")
+_IN_OUTCOME_UNITS = ("estimate", "difference", "low", "high", "se", "sd")
+_COUNTS = ("n", "patients", "events", "responders", "missing", "shown", "sample_size")
+_FIND_THE_FOLDER = """\
+# The other files lie beside this one, whether it is run by Rscript or by source().
+folder <- local({
+  sourced <- Filter(function(frame) is.character(frame$ofile), sys.frames())
+  script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+  if (length(sourced)) with(sourced[[length(sourced)]], if (isTRUE(chdir)) "." else dirname(ofile))
+  else if (length(script)) dirname(gsub("~+~", " ", script[1], fixed = TRUE))
+  else stop("Run this file with Rscript or source(), so that it finds its own data.")
+})
+source(file.path(folder, "helpers.R"), local = TRUE)
 """
-_PATIENTS = "# data.csv holds patients' data. Keep and send this folder as you would the trial's files.\n"
-
-
-class CsvColumn(NamedTuple):
-    """A column of data.csv under the user's name: numbers, or the codes of `labels`."""
-
-    name: Hashable
-    values: ArrayLike
-    labels: Sequence[object] | None = None
-
-    def cells(self) -> Any:
-        """Put each label after its number, by which R knows it. No cell then starts as a formula would."""
-        if self.labels is None:
-            return np.asarray(self.values, dtype=float)
-        texts = [f"{k}: {_one_line(label)}".rstrip() for k, label in enumerate(self.labels, start=1)]
-        return np.array(texts, dtype=object)[np.asarray(self.values, dtype=int)]
-
-
-def _one_line(label: object) -> str:
-    return " ".join("".join(x if x.isprintable() else " " for x in as_text(label)).split())
-
-
-def _literal(value: object) -> str:
-    """Write a value of the plan in R. Its texts are this package's own words."""
-    if isinstance(value, RSource):
-        return value.text
-    if isinstance(value, Mapping):
-        return f"list({', '.join(f'{name} = {_literal(x)}' for name, x in value.items() if x is not None)})"
-    if isinstance(value, list | tuple | np.ndarray):
-        return f"c({', '.join(map(_literal, value))})"
-    if isinstance(value, bool | np.bool_):
-        return str(value).upper()
-    if isinstance(value, str):
-        return '"' + value.replace('"', '\\"') + '"'
-    assert isinstance(value, int | float | np.number)
-    return repr(float(value)).removesuffix(".0")
-
-
-def _is_empty(value: object) -> bool:
-    return value is None or (isinstance(value, list) and not value)
-
-
-def _source(name: str) -> str:
-    return (resources.files(__package__) / "r" / f"{name}.R").read_text(encoding="ascii")
 
 
 def gap(ours: float, theirs: float, unit: float = 1.0) -> float:
@@ -72,54 +43,75 @@ def gap(ours: float, theirs: float, unit: float = 1.0) -> float:
     return abs(ours - theirs) / max(abs(ours), unit)
 
 
-class Check(NamedTuple):
-    """What R needs to repeat an analysis, and our figures."""
+def probits(p_values: Sequence[float]) -> list[float]:
+    """Return p-values as normal quantiles, on which scale a small one counts in full."""
+    return scipy.special.ndtri(np.clip(p_values, 1e-300, 1 - 1e-9)).tolist()
 
-    #: By the names that the R code uses.
-    columns: Mapping[str, CsvColumn]
-    #: The files of r/ that compute `figures`, in order.
-    pieces: Sequence[str]
+
+def field_of(statistic: Statistic, roles: Sequence[str] = ()) -> str:
+    """Name a figure as `record` in helpers.R does. In a single call, the arms in `roles` go by their roles."""
+    arms, name, _, context, analysis = statistic
+    if analysis:
+        parts = [analysis, context, " vs ".join(arms), name]
+    else:
+        parts = ["_".join([name, *(ARMS[roles.index(arm)] if arm in roles else arm for arm in arms)]), context]
+    return printable(" | ".join(filter(None, parts)))
+
+
+def main_script(header: Iterable[str], body: Iterable[str | Code], *, of_patients: bool = True) -> bytes:
+    """Return check.R: comments, the line that loads the helpers, the body, and the comparison."""
+    how = (
+        f"It repeats figures of threearmedtrials {__version__} in R, and compares them with expected.csv. Run by "
+        "Rscript, it exits with 0 only if all that are compared agree."
+    )
+    comments = map(comment, [*header, how, *([PATIENTS_DATA] if of_patients else [])])
+    return script([*comments, "", _FIND_THE_FOLDER, *body, "", "compare_figures()"]).encode("ascii")
+
+
+class Check(NamedTuple):
+    """The scripts, data and figures of one check."""
+
+    #: By path within the folder, all files but the helpers and our figures.
+    files: Mapping[str, bytes]
     packages: Sequence[str]
-    plan: Mapping[str, object]
-    #: Relative to a figure, but at least to `unit` for those in the outcome's units, and to 1 for the others.
+    #: Our figures, by field.
+    figures: Mapping[str, Statistic]
+    #: Of a single call: relative to a figure, but at least to `unit` for those in the outcome's units.
     tolerance: float = 1e-6
     unit: float = 1.0
-    ours: Mapping[str, float] = {}
+
+    @property
+    def ours(self) -> dict[str, float]:
+        """Our figures' values, by field."""
+        return {field: float(statistic.value) for field, statistic in self.figures.items()}
 
     @property
     def of_patients(self) -> bool:
-        """Whether the rows are a trial's outcomes, and not a plan's assumptions."""
-        return "y" in self.columns
+        """Whether the folder holds a trial's rows."""
+        return any(not path.endswith((".R", ".toml")) for path in self.files)
 
-    def data(self) -> str:
-        """Return data.csv."""
-        names = [re.sub("^(?=[-=+@])", "'", _one_line(column.name)) or key for key, column in self.columns.items()]
-        table = pd.DataFrame({key: column.cells() for key, column in self.columns.items()})
-        return table.to_csv(index=False, header=names, lineterminator="\n")
-
-    def expected(self) -> str:
-        """Return expected.csv."""
-        return "field,value\n" + "".join(f"{field},{float(x)!r}\n" for field, x in self.ours.items())
-
-    def _plan(self, **more: object) -> str:
-        plan = {"columns": list(self.columns), **self.plan, "unit": self.unit, **more}
-        lines = (f"  {name} = {_literal(value)}" for name, value in plan.items() if not _is_empty(value))
-        return "plan <- list(\n" + ",\n".join(lines) + "\n)\n"
-
-    def script(self) -> str:
-        """Return check.R."""
-        sources = {name: how_to_get(name) for name in self.packages}
-        plan = self._plan(tolerance=self.tolerance, packages=self.packages, sources=sources)
-        header = _HEADER.format(version=__version__) + _PATIENTS * self.of_patients
-        return "\n".join([header, plan, *map(_source, ("start", "read", *self.pieces, "verdict"))])
+    def contents(self) -> dict[str, bytes]:
+        """Return every file of the folder."""
+        table = pd.DataFrame({"field": list(map(guarded, self.figures)), "value": list(map(repr, self.ours.values()))})
+        expected = table.to_csv(index=False, lineterminator="\n").encode(errors="replace")
+        helpers = (resources.files(__package__) / "helpers.R").read_bytes()
+        return {**self.files, "helpers.R": helpers, "expected.csv": expected}
 
     def ask_r(self) -> dict[str, float]:
-        """Run the script's own computation in the embedded R. Raises `RError` if R stops."""
-        code = "\n".join([self._plan(), *map(_source, ("read", *self.pieces))])
-        return run_r(code, self.data().encode("ascii", "replace").decode(), self.packages)
+        """Run a single call's script in the embedded R, up to the comparison. Raises `RError` if R stops."""
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in self.contents().items():
+                (Path(folder) / name).write_bytes(content)
+            body = self.files["check.R"].decode().partition(_FIND_THE_FOLDER)[2].removesuffix("compare_figures()\n")
+            return run_script(folder, body, self.packages)
 
     def deviation(self, field: str, theirs: Mapping[str, float]) -> float:
         """Return what `tolerance` bounds. A figure that is absent, infinite or NaN on one side only is far off."""
         if field not in theirs:
             return math.inf
-        return gap(self.ours[field], theirs[field], self.unit if _IN_OUTCOME_UNITS.match(field) else 1.0)
+        name, values = self.figures[field].name, [float(self.figures[field].value), theirs[field]]
+        if name in _COUNTS:
+            return 0.0 if values[0] == values[1] else math.inf
+        if name.startswith("p_") or name in _TWO_SIDED:
+            values = probits([p / 2 if name in _TWO_SIDED else p for p in values])
+        return gap(values[0], values[1], self.unit if name in _IN_OUTCOME_UNITS else 1.0)

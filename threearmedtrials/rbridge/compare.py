@@ -1,15 +1,17 @@
 """`compare_with_r`, and what counts as agreement."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._errors import listing, warn
-from .calls import Call, fields, quantities
-from .check import gap
+from .calls import Call, NoCounterpartError, fields, quantities
+from .check import Check, gap, probits
 from .session import RError, call_r, package_versions, versions
+from .single import check_of
+from .start import RUnavailableError
 from .translate import translate
 
 
@@ -64,6 +66,31 @@ def _table(rows: list[tuple[str, float, float, bool]], error: str | None, **attr
     return table
 
 
+def _rows_of(check: Check) -> tuple[list[tuple[str, float, float, bool]], str | None]:
+    """Run a check in R. A figure that is missing on both sides is not compared, and is left out."""
+    try:
+        theirs, error = check.ask_r(), None
+    except RError as stopped:
+        theirs, error = {}, str(stopped)
+    rows = [
+        (field, x, theirs.get(field, math.nan), check.deviation(field, theirs) <= check.tolerance)
+        for field, x in check.ours.items()
+        if not (math.isnan(x) and math.isnan(theirs.get(field, 0.0)))
+    ]
+    return rows, error
+
+
+def _beyond_the_original(call: Call, taken: Container[str]) -> list[tuple[str, float, float, bool]]:
+    """Compare the tests against placebo, the tables and the intervals too, where R's other packages have them."""
+    try:
+        rows, error = _rows_of(check_of(call, with_original=False))
+    except (NoCounterpartError, RUnavailableError) as reason:
+        rows, error = [], str(reason)
+    if error is not None and rows:
+        warn(f"R stopped, so its column is NaN beyond the test itself: {error}")
+    return [row for row in rows if row[0] not in taken]
+
+
 def _with_the_original(call: Call) -> pd.DataFrame:
     asked = translate(call.name, call.given)
     answer = call_r(call.name, asked.arguments, asked.seed)
@@ -76,11 +103,17 @@ def _with_the_original(call: Call) -> pd.DataFrame:
         p, count = call.result.p_value, asked.arguments["n_perm"]
         chance = 4 * math.sqrt(2 * p * (1 - p) / count) + 1 / count
         tolerances["p_value"] = chance if asked.seed is None else SEEDED_P_VALUE.size
+
+    def on_scale(quantity: str, *values: float) -> list[float]:
+        return probits(values) if quantity == "p_value" and "n_perm" not in asked.arguments else list(values)
+
     rows = [
-        (field, x, y, quantity in theirs and within(x, y, tolerances[quantity]))
+        (field, x, y, quantity in theirs and gap(*on_scale(quantity, x, y)) <= tolerances[quantity])
         for quantity, values in ours.items()
         for (field, x), y in zip(fields(quantity, values).items(), theirs.get(quantity, [math.nan] * 3), strict=False)
     ]
+    if call.test is not None and answer.error is None:
+        rows += _beyond_the_original(call, {row[0] for row in rows})
     return _table(rows, answer.error, **versions(), r_printed=answer.printed)
 
 
@@ -94,17 +127,19 @@ def compare_with_r(function: Callable[..., Any] | str, *args: Any, **kwargs: Any
     Parameters
     ----------
     function
-        `test_RET`, `power_RET`, `opt_alloc_RET`, `fit_mmrm`, `fit_cox`, `fit_responders` or `fit_imputed`, or its name.
+        `test_RET`, `power_RET`, `opt_alloc_RET` or a `fit_` function, or its name.
     *args
         Its arguments, with data in any form.
     **kwargs
-        Its arguments by name. For a fit, `Delta` or `margin`, and `higher_is_better`, add the test.
+        Its arguments by name. For a fit, `Delta` or `margin`, and `higher_is_better`, add the test; or `difference` or
+        `ratio` with two arms, and `above` and `below`, add a claim. `sig_level` and `assay_sensitivity` choose the
+        steps and the intervals' levels, as in `HTest.steps`.
 
     Returns
     -------
     DataFrame
-        `field`, `python`, `r`, `difference` and `agrees`. `attrs` holds the versions, and any text that
-        ThreeArmedTrials prints.
+        `field`, `python`, `r`, `difference` and `agrees`. `attrs` holds the versions, any text that ThreeArmedTrials
+        prints, and as `not_compared` the fields that are missing on both sides.
 
     See Also
     --------
@@ -119,13 +154,8 @@ def compare_with_r(function: Callable[..., Any] | str, *args: Any, **kwargs: Any
     call = Call.run(function, *args, **kwargs)
     if call.is_original:
         return _with_the_original(call)
-    check = call.check()
-    try:
-        theirs, error = check.ask_r(), None
-    except RError as stopped:
-        theirs, error = {}, str(stopped)
-    rows = [
-        (field, x, theirs.get(field, math.nan), check.deviation(field, theirs) <= check.tolerance)
-        for field, x in check.ours.items()
-    ]
-    return _table(rows, error, **package_versions(*check.packages))
+    check = check_of(call)
+    rows, error = _rows_of(check)
+    compared = {row[0] for row in rows}
+    not_compared = [field for field in check.ours if field not in compared]
+    return _table(rows, error, **package_versions(*check.packages), not_compared=not_compared)

@@ -1,8 +1,10 @@
 """The embedded R session. No text of a user is ever R source: it crosses as data."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
 from importlib import metadata
+from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -23,14 +25,18 @@ function(name) {
   utils::packageDescription(name)$Version
 }
 """
+# The figures come back through a file, so that their names keep their encoding in any locale.
 _RUN = """
-function(code, rows) {
-  scope <- list2env(list(data_file = textConnection(rows)), parent = asNamespace("stats"))
-  settings <- options("contrasts", "na.action")  # which the code sets
-  on.exit({close(scope$data_file); options(settings)})
+function(folder, code) {
+  scope <- list2env(list(folder = folder), parent = asNamespace("stats"))
+  settings <- options("contrasts", "na.action")  # which the helpers set
+  on.exit(options(settings))
   tryCatch({
+    sys.source(file.path(folder, "helpers.R"), scope)
     suppressMessages(suppressWarnings(eval(parse(text = code), scope)))
-    list(value = as.list(scope$figures))
+    lines <- with(scope$check$figures, paste(sprintf("%.17g", value), enc2utf8(field)))
+    writeLines(lines, file.path(folder, "figures.txt"), useBytes = TRUE)
+    list()
   }, error = function(e) list(error = conditionMessage(e)))
 }
 """
@@ -167,13 +173,13 @@ def call_r(name: str, arguments: Mapping[str, Any], seed: int | None = None) -> 
 
 
 @with_r_lock
-def run_r(code: str, rows: str, packages: Sequence[str]) -> dict[str, float]:
-    """Run this package's R code on the text of a CSV file, and return its `figures`."""
+def run_script(folder: str, code: str, packages: Sequence[str]) -> dict[str, float]:
+    """Run this package's R code beside the helpers and data in a folder, and return the figures that it records."""
     package_versions(*packages)
-    parts = from_r(r_function(_RUN)(to_r(code), to_r(rows)))
-    if "error" in parts:
+    if "error" in (parts := from_r(r_function(_RUN)(to_r(folder), to_r(code)))):
         raise RError(str(parts["error"][0]))
-    return {name: float(value[0]) for name, value in from_r(parts["value"]).items()}
+    lines = (line.split(" ", 1) for line in Path(folder, "figures.txt").read_text("utf-8").splitlines())
+    return {field: math.nan if value == "NA" else float(value) for value, field in lines}
 
 
 @with_r_lock

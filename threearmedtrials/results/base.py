@@ -53,6 +53,8 @@ class Reporting(NamedTuple):
     assay_sensitivity: AssaySensitivity = None
     dropout: Dropout | None = None
     population: str = ""
+    #: The one-sided level of each claim on a pair of arms, by the pair's positions.
+    claim_levels: Mapping[frozenset[int], float] = {}
 
     @classmethod
     def of(cls, sig_level: object, assay_sensitivity: AssaySensitivity, dropout: Dropout | None = None) -> Self:
@@ -62,8 +64,24 @@ class Reporting(NamedTuple):
 
     @property
     def confidence(self) -> float:
-        """The level of the intervals."""
-        return 1 - 2 * main_level(self.sig_level)
+        """The confidence level that belongs to the main test."""
+        return confidence_of(main_level(self.sig_level))
+
+    @property
+    def usual_confidence(self) -> float:
+        """The confidence level of the arms, and of the comparisons that have none of their own."""
+        return confidence_of(self.sig_level[0] if isinstance(self.sig_level, tuple) else self.sig_level)
+
+    def pair_confidences(self, arms: ArmSet) -> list[float]:
+        """Return the confidence level of each pair of arms: that at which it is tested."""
+        own = {frozenset((0, 1)): main_level(self.sig_level), **self.claim_levels}
+        pairs = map(frozenset, arms.pairs)
+        return [confidence_of(own[pair]) if pair in own else self.usual_confidence for pair in pairs]
+
+
+def confidence_of(sig_level: float) -> float:
+    """Return the two-sided confidence level that belongs to a one-sided test."""
+    return round(1 - 2 * sig_level, 12)
 
 
 class Result(ABC):

@@ -20,6 +20,7 @@ from ..views.methods import method_parts
 from ..views.summary import decimals_of
 from .base import Reporting, Result
 from .estimation import Estimation
+from .statistics import Statistic, named, of_measure
 from .tipping import TippingPoint
 
 USUAL_LEVEL = 0.025
@@ -181,6 +182,12 @@ class Claim(Result):
         arising = analysis.doubt_of_direction(level), of_interval if math.isfinite(high - low) else None
         finding = Finding(self.statement, self.p_value, level, measure.name, estimate, low, high, decimals)
         return finding, list(dict.fromkeys([*self.cautions, *filter(None, arising)]))
+
+    def claim_statistics(self, level: float, title: str) -> list[Statistic]:
+        """List the estimate, its limits and the p-value."""
+        found = self.finding(level)[0]
+        figures = of_measure(self.hypothesis, found.estimate, found.low, found.high)
+        return named(figures | {"p_value": self.p_value}, context=title)
 
     def _on_its_own(self) -> tuple[Finding, list[str]]:
         """As `finding` at its own level, with what the second opinion says of it there."""

@@ -30,6 +30,7 @@ from ..views.titles import estimates_title
 from .base import Reporting, Result
 from .estimation import Estimation
 from .has_arms import HasArms
+from .statistics import Statistic, of_tables
 from .tables import arm_table, comparison_table, table_parts
 
 
@@ -186,6 +187,10 @@ class ArmEstimates(HasArms, Result):
     def comparisons(self, level: float = 0.95) -> pd.DataFrame:
         """Compare the arms in pairs, as `HTest.comparisons` does, but without its one-sided test."""
         return comparison_table(self._analysis(), level).drop(columns=["statistic", "p_value"])
+
+    def table_statistics(self, reporting: Reporting) -> list[Statistic]:
+        """List the figures of a report's tables."""
+        return list(of_tables(self._analysis(), self.estimation.source, reporting))
 
     def _rows(self) -> list[tuple[str, str]]:
         return [("Data", self.estimation.source.name), *patient_rows(self.estimation.source)]

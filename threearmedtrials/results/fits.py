@@ -24,6 +24,7 @@ from ..views.tables import Table, p_equals, significant
 from ..views.titles import test_title
 from .base import Reporting
 from .estimates import ArmEstimates
+from .statistics import Statistic, named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,6 +105,21 @@ class MMRMFit(ArmEstimates):
         names = map(source.titled, (source.endpoint, self._visit_name))
         return trial_plots.over_time(self.by_visit(level), next(names), next(names), level, ax)
 
+    def table_statistics(self, reporting: Reporting) -> list[Statistic]:
+        found, base = [*super().table_statistics(reporting), *named({"deviance": self.deviance})], self.arms[-1]
+        for row in self.by_visit(reporting.usual_confidence).to_dict("records"):
+            arm, visit = row["arm"], row["visit"]
+            found += named(
+                {name: row[name] for name in ("n", "estimate", "se", "low", "high") if row["n"] or name == "n"},
+                [arm],
+                visit,
+            )
+            if not np.isnan(row["difference"]):
+                limits = {name: row[f"difference_{name}"] for name in ("se", "low", "high")}
+                ratios = {name: row[name] for name in ("ratio", "ratio_low", "ratio_high") if name in row}
+                found += named({"difference": row["difference"], **limits, **ratios}, [arm, base], visit)
+        return found
+
     def _rows(self) -> list[tuple[str, str]]:
         return [*super()._rows(), ("Deviance", f"{self.deviance:.3f} (REML)")]
 
@@ -142,6 +158,9 @@ class CrossoverFit(ArmEstimates):
     sd_within: float
     n_periods: int
     n_single_period: int
+
+    def table_statistics(self, reporting: Reporting) -> list[Statistic]:
+        return [*super().table_statistics(reporting), *named({"sd_within": self.sd_within})]
 
     def _rows(self) -> list[tuple[str, str]]:
         text = f"Standard deviation {significant(self.sd_within)}"
@@ -197,6 +216,10 @@ class CoxFit(ArmEstimates):
         curves = dict(zip(source.arms.labels, self._curves, strict=True))
         return trial_plots.kaplan_meier(curves, source.titled(source.endpoint), ax)
 
+    def table_statistics(self, reporting: Reporting) -> list[Statistic]:
+        figures = {"log_likelihood": self.log_likelihood, "p_proportional": self.proportional_p_value}
+        return [*super().table_statistics(reporting), *named(figures)]
+
     def _rows(self) -> list[tuple[str, str]]:
         check = f"{p_equals(self.proportional_p_value)} for the arms (Schoenfeld residuals)."
         return [*super()._rows(), ("Proportional hazards", check)]
@@ -211,7 +234,7 @@ class CoxFit(ArmEstimates):
         return super()._record() | by_arms | {"proportional_p_value": self.proportional_p_value}
 
 
-_MOST_STRATA_SHOWN = 40
+MOST_STRATA_SHOWN = 40
 
 
 @dataclass(frozen=True, repr=False)
@@ -235,8 +258,14 @@ class ResponderFit(ArmEstimates):
         counts = {"responders": evidence.responders.ravel().astype(int), "n": evidence.patients.ravel().astype(int)}
         return pd.DataFrame(labels | counts)
 
+    def table_statistics(self, reporting: Reporting) -> list[Statistic]:
+        found = super().table_statistics(reporting)
+        for row in self.by_stratum().to_dict("records") if 1 < len(self.strata) <= MOST_STRATA_SHOWN else ():
+            found += named({"responders": row["responders"], "n": row["n"]}, [row["arm"]], row["stratum"])
+        return found
+
     def details(self, reporting: Reporting) -> list[Part]:
-        if not 1 < len(self.strata) <= _MOST_STRATA_SHOWN:
+        if not 1 < len(self.strata) <= MOST_STRATA_SHOWN:
             return []
         cells = [f"{row.responders}/{row.n}" for row in self.by_stratum().itertuples()]
         arms = self.estimation.source.arms.labels

@@ -34,6 +34,7 @@ from .base import Reporting, RList, hypothesis_record
 from .claim import Claim
 from .estimation import Estimation
 from .has_arms import HasArms
+from .statistics import Statistic, named, of_measure, of_tables
 from .tables import arm_table, comparison_table, table_parts
 from .tipping import TippingPoint
 
@@ -251,6 +252,24 @@ class HTest(HasArms, RList):
         analysis, level = self._at(reporting.sig_level, reporting.assay_sensitivity)
         comparisons = comparison_table(analysis, reporting.confidence)
         return forest.forest(analysis.findings(level), comparisons, self.estimation.source, ax)
+
+    def step_statistics(self, reporting: Reporting) -> list[Statistic]:
+        """List the figures of the test, of its steps and of its interval."""
+        analysis, level = self._at(reporting.sig_level, reporting.assay_sensitivity)
+        with Cautions(silent=True):
+            findings = analysis.findings(level)
+        df = {} if self.parameter is None else {"df": self.parameter}
+        found = named({"statistic": self.statistic, "p_value": self.p_value, **df})
+        for step in findings.verdict.steps:
+            figures = {"statistic": step.result.statistic, "p_value": step.result.p_value, "shown": step.is_shown}
+            found += named(figures, context=step.result.name)
+        for (first, second), pair in zip(analysis.arms.pairs, findings.pairs.values(), strict=True):
+            found += named({"p_value": pair.p_value}, (analysis.arms.labels[first], analysis.arms.labels[second]))
+        return found + named(of_measure(self.hypothesis, findings.estimate, *findings.interval[:2]))
+
+    def table_statistics(self, reporting: Reporting) -> list[Statistic]:
+        """List the figures of a report's tables of the arms and their comparisons."""
+        return list(of_tables(self.analysis, self.estimation.source, reporting))
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
         analysis, tail = self._at(reporting.sig_level, reporting.assay_sensitivity)

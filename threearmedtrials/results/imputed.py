@@ -12,6 +12,7 @@ from ..views.document import Part
 from ..views.tables import Table, number
 from .base import Reporting
 from .estimates import ArmEstimates
+from .statistics import Statistic
 
 
 class Completed(NamedTuple):
@@ -69,6 +70,11 @@ class ImputedFit(ArmEstimates):
         )
         table = pd.DataFrame({"visit": np.repeat(self.visits, len(labels)), "arm": list(labels) * len(self.visits)})
         return table.assign(n=n, observed=n - absent.astype(int), missing=absent.astype(int))
+
+    def table_statistics(self, reporting: Reporting) -> list[Statistic]:
+        rows = self.missing_by_visit().to_dict("records")
+        missing = [Statistic((row["arm"],), "missing", row["missing"], row["visit"]) for row in rows]
+        return [*super().table_statistics(reporting), *missing]
 
     def _missing_as_text(self) -> Table:
         rows = [

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from ..inputs.protocol import FileRecord, StudyProtocol
+from ..inputs.protocol import FileRecord, PlannedClaim, StudyProtocol
 from ..views.document import Part, caution_parts
 from ..views.summary import Summary, lay_out
 from ..views.tables import Table
@@ -16,10 +16,14 @@ from .base import Reporting, Result
 from .claim import Claim
 from .conclusion import Conclusion
 from .estimates import ArmEstimates
+from .statistics import Statistic, named
 from .tipping import TippingPoint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: Stands for the analysis in the figures of the verdicts.
+CLAIMS = "Claims"
 
 
 class PatientStep(NamedTuple):
@@ -82,6 +86,59 @@ class StudyResult(Result):
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each claim, as `Conclusion.to_frame` does."""
         return self.conclusion.to_frame()
+
+    def claims_on(self, name: str) -> list[tuple[PlannedClaim, Claim]]:
+        """List the claims that use an analysis, each as it was planned and as it was found there."""
+        planned = (claim for claim in self.protocol.claims if name in claim.analyses)
+        return [(claim, self.claims[claim.title][claim.analyses.index(name)]) for claim in planned]
+
+    def reporting_of(self, name: str) -> Reporting:
+        """Return the levels of an analysis's intervals: for a pair of arms, that of the first claim on it."""
+        levels = dict[frozenset[int], float]()
+        for planned, claim in self.claims_on(name):
+            first, second = claim.hypothesis.compared
+            if planned.measure != "retention":
+                levels.setdefault(frozenset((*first, *second)), planned.sig_level or self.protocol.sig_level)
+        return Reporting(self.protocol.sig_level, claim_levels=levels)
+
+    def all_statistics(self) -> list[Statistic]:
+        """List the figures of each analysis, and then those of the verdicts."""
+        found, columns = [], [*self.protocol.arms.labels, "Total"]
+        for name, fit in self.fits.items():
+            steps = (step for step in self.steps if step.analysis == name)
+            own = [
+                Statistic((arm,), "patients", n, x.step)
+                for x in steps
+                for arm, n in zip(columns, x.patients, strict=True)
+            ]
+            own += fit.table_statistics(self.reporting_of(name))
+            for planned, claim in self.claims_on(name):
+                own += claim.claim_statistics(planned.sig_level or self.protocol.sig_level, planned.title)
+            found += [statistic._replace(analysis=name) for statistic in own]
+        for x in self.conclusion.verdicts:
+            figures = {"p_value": x.p_value, "adjusted_p": x.adjusted_p, "shown": x.shown}
+            found += [statistic._replace(analysis=CLAIMS) for statistic in named(figures, context=x.title)]
+        return found
+
+    def statistics(self) -> pd.DataFrame:
+        """Return every figure in one long table, for other programs.
+
+        Returns
+        -------
+        DataFrame
+            The `analysis`, or "Claims" for the verdicts; the `arms`, as one label or as "first vs second"; the
+            `statistic`; its `value`; and its `context`, which is a visit, stratum, step or claim. A difference is on
+            the model's scale, and the limits are at the levels of the report.
+        """
+        found = self.all_statistics()
+        found += [Statistic((), "in_doubt", x.in_doubt, x.title, CLAIMS) for x in self.conclusion.verdicts]
+        found += [Statistic((), "tipping_point", x.shift, *key) for key, x in self.tipping_points.items()]
+        sides = {claim.title: tuple(map(" and ".join, claim.arms)) for claim in self.protocol.claims}
+        rows = [
+            (x.analysis, " vs ".join(x.arms or sides.get(x.context, ())), x.name, float(x.value), x.context)
+            for x in found
+        ]
+        return pd.DataFrame(rows, columns=["analysis", "arms", "statistic", "value", "context"])
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the order or the graph, with what was shown."""

@@ -33,10 +33,10 @@ def arm_table(analysis: Analysis, source: Source, level: float) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(list(labels), name="arm"))
 
 
-def comparison_table(analysis: Analysis, level: float) -> pd.DataFrame:
-    """Return a row for each pair of arms."""
-    tail = tail_of(level)
-    rows = analysis.prepared().comparisons(tail)
+def comparison_table(analysis: Analysis, level: float | list[float]) -> pd.DataFrame:
+    """Return a row for each pair of arms, at one confidence level or at one for each pair."""
+    levels = level if isinstance(level, list) else [level] * len(analysis.arms.pairs)
+    rows = analysis.prepared().comparisons(list(map(tail_of, levels)))
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="comparison"), list(Comparison._fields))
     if all(row.df is None for row in rows.values()):
         del table["df"]

@@ -1,6 +1,6 @@
 """A study's files become frames, or the caller's frames take their place."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -57,3 +57,20 @@ def read_files(
             sha256 = str(frames[file.key].attrs.pop(SHA256))
         records.append(FileRecord(file, location, sha256, len(frames[file.key])))
     return frames, tuple(records)
+
+
+def read_files_again(
+    protocol: StudyProtocol, records: Sequence[FileRecord], passed: Mapping[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """Return the frames of an earlier run, and refuse a file that has changed since."""
+    frames = dict(passed)
+    for file, location, sha256, _ in (record for record in records if record.file.key not in passed):
+        if not location:
+            raise ValueError(
+                f"A stored result has no rows, and {file.path} was passed as a frame. Run the study again."
+            )
+        with place_of(protocol, file).naming_errors():
+            frames[file.key] = read_numbered(location, **dict(file.options))
+        if frames[file.key].attrs.pop(SHA256) != sha256:
+            raise ValueError(f"{file.path} has changed since the study was run. Run it again.")
+    return frames

@@ -138,7 +138,7 @@ def _graph(top: Entry, titles: list[str]) -> Graph | None:
     return graph
 
 
-def read_protocol(tables: Mapping[str, Any], place: Place, sha256: str) -> StudyProtocol:
+def read_protocol(tables: Mapping[str, Any], place: Place, content: bytes) -> StudyProtocol:
     """Check every key, name and arm."""
     top = Entry(tables, place).with_keys([*_TOP, *_TABLES])
     patients = top.at("patients").with_keys(_PATIENTS, _AT_THE_TOP)
@@ -159,7 +159,7 @@ def read_protocol(tables: Mapping[str, Any], place: Place, sha256: str) -> Study
     protocol = StudyProtocol(
         title=top.at("title").text() if top.at("title") else "Study",
         place=place,
-        sha256=sha256,
+        content=content,
         patients=file,
         subject=patients.at("subject").text() if repeats or patients.at("subject") else None,
         group=patients.at("group").text(),

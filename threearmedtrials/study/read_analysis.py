@@ -10,6 +10,7 @@ from ..inputs.labels import is_named_like_placebo, loose
 from ..inputs.limits import MAX_ARMS
 from ..inputs.protocol import Endpoint, PlannedAnalysis, Population
 from ..numerics.arrays import ARMS
+from ..results.study import CLAIMS
 from .entries import Entry
 
 ENDPOINT_ROLES = ("outcome", "visit", "period", "event", "censored", "exposure")
@@ -104,6 +105,8 @@ def read_analysis(
     name: str, entry: Entry, arms: ArmSet, endpoints: Mapping[str, Endpoint], populations: Mapping[str, Population]
 ) -> PlannedAnalysis:
     """Read all of an analysis but its `expected`."""
+    if loose(name) == loose(CLAIMS):
+        raise entry.error(f"{show(name)} names the verdicts in tables and checks. Give the analysis another name.")
     if not entry.at("fit"):
         entry.with_keys([*_OWN_KEYS, *dict.fromkeys(key for x in ANALYSES.values() for key in x.keywords)])
         raise entry.error(f"The key fit is missing. It is one of {listing(ANALYSES)}.")

@@ -78,7 +78,7 @@ class StudyData:
 
     def __init__(self, protocol: StudyProtocol, frames: Mapping[str, pd.DataFrame]) -> None:
         self.protocol, self.place = protocol, protocol.place
-        tables = {file.key: FileTable(frames[file.key], file.path) for file in protocol.files}
+        tables = self.tables = {file.key: FileTable(frames[file.key], file.path) for file in protocol.files}
         if empty := [table.path for table in tables.values() if not len(table.frame)]:
             raise self.place.error(f"{empty[0]} has no rows.")
         self.patients = tables[protocol.patients.key]

@@ -121,7 +121,7 @@ def read_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
     [56, 56, 56]
     """
     if isinstance(source, Mapping):
-        return Study(read_protocol(copy.deepcopy(source), Place(), ""), Path.cwd())
+        return Study(read_protocol(copy.deepcopy(source), Place(), b""), Path.cwd())
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be the path of a TOML file, or a dict; found a {type(source).__name__}.")
     path = Path(source).expanduser().absolute()

@@ -1,7 +1,6 @@
 """A study file's bytes become its tables. The slips that people make in TOML get a hint."""
 
 import codecs
-import hashlib
 import re
 import tomllib
 from pathlib import Path
@@ -52,8 +51,8 @@ def _syntax_error(error: Exception, text: str, name: str) -> ValueError:
     return ValueError(f"{name}, line {number}: {show(line.strip())} cannot be read. {hint}")
 
 
-def read_tables(path: Path) -> tuple[dict[str, Any], Place, str]:
-    """Return a study file's tables, its text as a `Place`, and its SHA-256."""
+def read_tables(path: Path) -> tuple[dict[str, Any], Place, bytes]:
+    """Return a study file's tables, its text as a `Place`, and its bytes."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_STUDY_BYTES + 1)
@@ -69,4 +68,4 @@ def read_tables(path: Path) -> tuple[dict[str, Any], Place, str]:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise _syntax_error(error, text, path.name) from None
-    return tables, Place(path.name, text), hashlib.sha256(content).hexdigest()
+    return tables, Place(path.name, text), content

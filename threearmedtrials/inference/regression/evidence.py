@@ -25,6 +25,12 @@ class AdjustedEvidence(ModelEvidence):
     small_sample: bool = False
     #: For classical ANCOVA, each arm's residual variance and its degrees of freedom: (2, arms).
     residual_variances: Array | None = None
+    #: For a negative binomial regression, φ.
+    shape: float | None = None
+
+    @property
+    def dispersion(self) -> float | None:
+        return self.shape
 
     @property
     def methods(self) -> str:

@@ -139,5 +139,6 @@ def adjust(
         residual_df,
         small_sample=model.outcome != "real",
         residual_variances=_residual_variances(fit, leverage, arm) if residual_df else None,
+        shape=float(fit.shape) if model.regression == "negbin" else None,
     )
     return evidence, "classical covariance" if model.pooled else f"robust covariance (HC{_sandwich_type(fit)})"

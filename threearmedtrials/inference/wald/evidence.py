@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.base import Model, Stats
 from ...models.counts import CountModel
+from ...models.negbin.model import NegativeBinomial
 from ...models.poisson import Poisson
 from ...numerics.arrays import Array, total
 from ..evidence import Evidence, OneSidedTest, Spread, lower_tail
@@ -75,6 +76,10 @@ class WaldEvidence(ModelEvidence):
     def methods(self) -> str:
         paper = _POOLED_PAPER if self.model.pooled else _PAPERS.get(self.model.name or "")
         return f"The model is that of {paper}." if paper else ""
+
+    @property
+    def dispersion(self) -> float | None:
+        return float(self.model.fit(self.stats)[1][0]) if isinstance(self.model, NegativeBinomial) else None
 
     def check(self, hypothesis: Hypothesis) -> None:
         if self.model.pooled and self.stats.second is not None:

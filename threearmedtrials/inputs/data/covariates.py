@@ -59,6 +59,11 @@ def read_covariates(
     return covariates
 
 
+def factor_names(covariates: Iterable[Covariate]) -> tuple[str, ...]:
+    """Name the covariates that enter as levels."""
+    return tuple(x.name for x in covariates if x.levels is not None)
+
+
 def _read(series: "pd.Series[Any]", *, declared: bool) -> Covariate:
     name = series.name
     column = Column.of(f"The covariate {show(name)}", series)

@@ -105,7 +105,7 @@ def _events(records: Records, model: VisitTrial, event_visit: object) -> Index:
     return np.nan_to_num(_coded_column(records, column, known, rule, visits=True), nan=len(labels)).astype(np.intp)
 
 
-def _shifts(shift: object, arms: ArmSet, name: str) -> Array:
+def read_shifts(shift: object, arms: ArmSet, name: str) -> Array:
     """Return a shift for every arm, from a dict by arm or from one value for each main arm."""
     shifts = np.zeros(len(arms.labels))
     if isinstance(shift, Mapping):
@@ -158,7 +158,7 @@ def read_dropout(
     _check_work(model.trial.outcomes())
     strategies, events = _strategies(records, strategy), _events(records, model, roles.event_visit)
     plan = ImputationPlan(
-        strategies, events, _shifts(shift, records.arms, shift_name), _placebo(strategies, records.arms)
+        strategies, events, read_shifts(shift, records.arms, shift_name), _placebo(strategies, records.arms)
     )
     if (stranded := (plan.strategy == LMCF) & (plan.event == 0)).any():
         raise ValueError(

@@ -10,7 +10,7 @@ from ..labels import as_text
 from ..limits import MAX_VISITS
 from .adjustment import check_dense_size, check_design_size, complete_rows
 from .columns import Column
-from .covariates import column_list, read_covariates
+from .covariates import column_list, factor_names, read_covariates
 from .groups import rows_of_the_arms
 from .label_column import Labels, read_labels
 from .missing_codes import warn_of_missing_codes
@@ -81,6 +81,7 @@ def read_periods(frame: pd.DataFrame, roles: Roles, log: bool) -> tuple[Periods,
         other_groups=other_groups,
         incomplete=int(np.count_nonzero(~complete)),
         covariates=tuple(x.description for x in covariates),
+        factors=factor_names(covariates),
         endpoint=name,
         parameter=endpoint_of(rows),
         distinct=len(patients.values),

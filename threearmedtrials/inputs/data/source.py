@@ -52,6 +52,10 @@ class Source:
     without_estimate: tuple[str, ...] = ()
     #: The missing outcomes of each further arm. `other_groups` counts them too.
     further_missing: tuple[int, ...] = ()
+    #: The covariates that entered as levels.
+    factors: tuple[str, ...] = field(default=(), compare=False)
+    #: Whether a planned visit between two others has no outcome at all.
+    skips_a_visit: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, arms: ArmSet, name: str, sizes: Sequence[int], missing: Sequence[int], **fields: Any) -> Self:

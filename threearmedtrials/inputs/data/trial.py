@@ -18,7 +18,7 @@ from ..frames import as_pandas
 from ..labels import arm_positions, as_text, requested_arms
 from .adjustment import check_adjustable, read_adjustment
 from .columns import Column, as_array, check_flag
-from .covariates import column_list
+from .covariates import column_list, factor_names
 from .groups import rows_of_the_arms
 from .missing_codes import warn_of_missing_codes
 from .repeats import endpoint_of, warn_of_repeats
@@ -226,6 +226,7 @@ def read_long(frame: pd.DataFrame, roles: Roles, outcome: OutcomeKind) -> Trial:
         other_groups=all_rows - len(frame),
         incomplete=incomplete,
         covariates=tuple(covariate.description for covariate in adjustment.covariates) if adjustment else (),
+        factors=factor_names(adjustment.covariates if adjustment else ()),
         endpoint=as_text(names["outcome"]),
         parameter=endpoint_of(frame),
     )

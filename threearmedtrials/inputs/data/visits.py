@@ -17,7 +17,7 @@ from ..arguments.scalars import one_or_several
 from ..labels import as_text
 from .adjustment import check_design_size, complete_rows
 from .columns import Column
-from .covariates import column_list, read_covariates
+from .covariates import column_list, factor_names, read_covariates
 from .groups import arm_of_each_row, warn_of_lost_rows
 from .label_column import Labels, read_labels
 from .missing_codes import warn_of_missing_codes
@@ -203,6 +203,8 @@ def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shar
             *(x.description for x in trial.shared),
             *(f"{x.description} for each visit" for x in trial.by_visit),
         ),
+        factors=factor_names(covariates),
+        skips_a_visit=bool((np.diff(schedule.places) > 1).any()),
         endpoint=outcome,
         unit="Patients",
         parameter=endpoint_of(records.frame),
