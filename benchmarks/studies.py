@@ -56,7 +56,7 @@ def _overhead_row(name: str) -> str:
         return shown_and_in_doubt(claims, protocol.sig_level, protocol.order)
 
     alone, whole = np.min(
-        [(seconds(analyses_alone), seconds(partial(study.simulate, lambda _: data, n_sim=20)) / 20) for _ in range(3)],
+        [(seconds(analyses_alone), seconds(partial(study.simulate, lambda _: data, n_sim=20)) / 20) for _ in range(9)],
         axis=0,
     )
     return f"| {name} | {duration(alone)} | {duration(whole)} | {whole / alone - 1:.0%} |"

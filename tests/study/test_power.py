@@ -227,3 +227,19 @@ def test_refused_trials_are_counted_and_a_wrong_generator_is_an_error():
         study.simulate(
             lambda rng: {name: x.drop(columns="HOUR", errors="ignore") for name, x in thorough_qt(rng).items()}, n_sim=2
         )
+
+
+def test_the_paragraph_names_the_visit_the_populations_and_the_model():
+    study = changed(
+        populations__Old={"AGE": {"above": 65}},
+        endpoints__Pain__expected={"mean": {"New": -2, "Old": -2, "Placebo": 0, "Low": -1}, "sd": 2},
+        endpoints__Relief__expected={"prob": 0.5},
+        analyses__Responders={"endpoint": "Relief", "population": "Old", "fit": "arms", "distribution": "binary"},
+        design__shares={"Old": 0.3},
+        assay_sensitivity=False,
+    )
+    text = " ".join(tat.read_study(study).power(n=900).summary().split())
+    assert "at the last visit, in the population Treated, taken as 100% of the patients" in text
+    assert "in a binary model" in text and "the smaller is taken to lie within the larger" in text and ">99.9%" in text
+    with pytest.warns(tat.ThreeArmWarning, match="expects only .* Check it by simulation"):
+        tat.read_study(study).power(n=32)

@@ -67,7 +67,12 @@ RESPONSE = run().to_frame().loc["Response", "p_value"]
 
 
 def test_the_patients_file_decides_the_arm_but_never_overrides_an_outcome():
-    assert run(with_rows(ROWS.assign(TRT="New", AGE=1))).to_frame().equals(run().to_frame())
+    with pytest.warns(
+        tat.ThreeArmWarning, match="have the column '(TRT|AGE)', with different values. That of adsl"
+    ) as seen:
+        assert run(with_rows(ROWS.assign(TRT="New", AGE=1))).to_frame().equals(run().to_frame())
+    assert {"TRT", "AGE"} == {str(x.message).split("'")[-2] for x in seen}
+    assert not run(with_rows(ROWS.merge(PATIENTS).astype({"AGE": float}))).cautions
     with pytest.raises(ValueError, match=r"Both adsl.csv and adqs.csv have the column 'CHG'"):
         run(with_rows(patients=PATIENTS.assign(CHG=1.0)))
 
@@ -191,3 +196,62 @@ def test_a_new_study_runs_at_once_and_overwrites_nothing(tmp_path, capsys):
     out, err = capsys.readouterr()
     assert out.count("Shown") == 3 and "all 3 claims is 90" in " ".join(out.split()) and not err
     assert main(["study", "new", folder]) == 2 and "already holds" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("data", "changes", "words"),
+    [
+        (DATA, {"endpoints__Relief__where__SAFFL": "Y"}, "leaves out 7 patients by a column of the patients' file"),
+        (with_rows(ROWS.assign(TEST=ROWS["TEST"].mask(ROWS.index == 4, "PA IN"))), {}, "also has 'PA IN'"),
+        (
+            with_rows(patients=PATIENTS.replace({"SAFFL": {"N": "Yes"}})),
+            {},
+            "also has 'Yes', which is not taken as 'Y'",
+        ),
+        (
+            with_rows(ROWS.assign(CHG=ROWS["CHG"].mask(ROWS.index == 4, -99))),
+            {"analyses__Primary": ANCOVA | {"endpoint": "Relief", "distribution": "binary", "var_equal": None}},
+            "'CHG' has -99",
+        ),
+    ],
+)
+def test_conditions_that_may_not_mean_what_they_do_put_the_claims_in_doubt(data, changes, words):
+    with pytest.warns(tat.ThreeArmWarning) as seen:
+        result = run(data, **changes)
+    assert any(words in str(x.message) for x in seen) and any(x.estimation.in_doubt for x in result.fits.values())
+
+
+def test_leaving_out_a_flag_that_nobody_has_is_quiet():
+    assert not run(
+        with_rows(patients=PATIENTS.assign(SAFFL="Y")), populations__Treated={"SAFFL": {"not": "N"}}
+    ).cautions
+
+
+def test_the_printout_names_the_tested_visit_and_those_in_no_arm():
+    patients = PATIENTS.assign(TRT=PATIENTS["TRT"].mask(PATIENTS.index.isin([2, 6]), "PBO"))
+    with pytest.warns(tat.ThreeArmWarning, match="'PBO'.*If that means 'Placebo'"):
+        text = str(run(with_rows(patients=patients)))
+    assert "Primary (visit 8)" in text and "In none of the arms, by TRT: 3 with a blank, 2 with 'PBO'." in text
+
+
+def test_a_last_visit_with_few_patients_must_be_confirmed():
+    data = with_rows(
+        pd.concat(
+            [
+                ROWS,
+                ROWS.query("TEST == 'PAIN' and WEEK == 4")[:30].assign(
+                    WEEK=99, CHG=ROWS["CHG"][::-1].reset_index(drop=True)
+                ),
+            ]
+        )
+    )
+    with pytest.warns(tat.ThreeArmWarning, match="last visit, '99', which has 29 patients"):
+        run(data)
+    assert not run(data, analyses__Primary__at=99).cautions
+
+
+def test_two_sheets_of_one_workbook_can_be_frames():
+    sheets = {name: {"path": "trial.xlsx", "sheet": name} for name in ("ADSL", "ADQS")}
+    files = {"patients__file": sheets["ADSL"], **{f"endpoints__{x}__file": sheets["ADQS"] for x in ("Pain", "Relief")}}
+    result = run({("trial.xlsx", "ADSL"): PATIENTS, ("trial.xlsx", "ADQS"): ROWS}, **files)
+    assert result.to_frame().equals(run().to_frame())

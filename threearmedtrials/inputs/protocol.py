@@ -80,6 +80,11 @@ class PlannedAnalysis(NamedTuple):
         """Whether each patient has several of the arms."""
         return self.fit == "crossover"
 
+    @property
+    def imputes(self) -> bool:
+        """Whether a patient without an outcome is analysed all the same."""
+        return self.fit == "imputed" or self.keywords.get("impute") is not None
+
 
 class PlannedClaim(NamedTuple):
     """A claim that must hold in each of its analyses."""

@@ -98,8 +98,7 @@ class _AnalysisRows:
             yield f"d${outcome} <- with(d, {f'ifelse({unknown}, NA, {response})' if tested else response})"
         yield self.count("With a row for the endpoint", "d")
         yield self.count("With an outcome", f"subset(d, !is.na({outcome}))")
-        imputes = self.analysis.fit == "imputed" or self.analysis.keywords.get("impute") is not None
-        if imputes and (is_joined or endpoint.where):
+        if self.analysis.imputes and (is_joined or endpoint.where):
             kept = [self.id, *(self.names(x) for x in self.columns_of(self.patients) if self.names(x) != outcome)]
             yield comment("A patient without a row has a missing outcome.")
             yield f"d <- merge(patients[{literal(list(dict.fromkeys(kept)))}], d, all.x = TRUE)"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from .._errors import listing, show
 from ..inputs.protocol import FileRecord, PlannedClaim, StudyProtocol
 from ..views.document import Part, caution_parts
 from ..views.summary import Summary, lay_out
@@ -50,6 +51,8 @@ class StudyResult(Result):
         By title and analysis. An analysis without missing outcomes has none.
     cautions
         Those of the conclusion, and of any analysis that no claim uses.
+    outside_the_arms
+        The patients who are in none of the study's arms, counted by their label; "" is a blank.
     """
 
     protocol: StudyProtocol
@@ -60,6 +63,7 @@ class StudyResult(Result):
     cautions: tuple[str, ...]
     files: tuple[FileRecord, ...]
     steps: tuple[PatientStep, ...]
+    outside_the_arms: Mapping[str, int]
     #: The frames that took the place of files, for the check in R. A pickle leaves them out.
     passed_frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -146,8 +150,17 @@ class StudyResult(Result):
 
     def _analysed(self) -> Table:
         last = {step.analysis: step.patients for step in self.steps}
-        rows = [[name, *map(str, patients)] for name, patients in last.items()]
-        return Table(["Patients analysed", *self.protocol.arms.labels, "Total"], rows)
+        visits = {name: f" (visit {', '.join(fit.at)})" for name, fit in self.fits.items() if hasattr(fit, "at")}
+        rows = [[name + visits.get(name, ""), *map(str, patients)] for name, patients in last.items()]
+        return Table(["Patients analysed", *self.protocol.arms.labels, "Total"], rows, self.note_on_outsiders)
+
+    @property
+    def note_on_outsiders(self) -> str:
+        """Says who is in none of the arms, if anyone is."""
+        counts = [
+            f"{count} with {show(label) if label else 'a blank'}" for label, count in self.outside_the_arms.items()
+        ]
+        return f"In none of the arms, by {self.protocol.group}: {listing(counts, 8, str)}." if counts else ""
 
     def tipping_rows(self) -> list[tuple[str, str]]:
         """Give the sentence for each tipping point that the study asks for, under its claim's title."""
@@ -194,6 +207,7 @@ class StudyResult(Result):
             "files": [{"file": x.file.path, "sha256": x.sha256, "rows": x.rows} for x in self.files],
             **self.conclusion.to_dict(),
             "patients": patients,
+            "outside_the_arms": dict(self.outside_the_arms),
             "fits": {name: fit.to_dict() for name, fit in self.fits.items()},
             "tipping_points": [
                 {"claim": title, "analysis": name, **x.to_dict()} for (title, name), x in self.tipping_points.items()

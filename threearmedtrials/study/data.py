@@ -30,14 +30,14 @@ def frames_in(data: object, protocol: StudyProtocol) -> dict[str, pd.DataFrame]:
     if not isinstance(data, Mapping):
         raise TypeError(f"data must be a dict of frames by file, for {listing(paths)}; found a {type(data).__name__}.")
     frames = {}
-    for path, frame in data.items():
+    for key, frame in data.items():
+        path, *sheet = key if isinstance(key, tuple) else (key,)
         named = [file for file in files if file.portable_path == DataFile(str(path)).portable_path]
+        named = [file for file in named if not sheet or sheet == [dict(file.options).get("sheet")]]
         if len(named) > 1:
-            raise ValueError(f"The study reads several tables of {show(path)}, so one frame cannot take its place.")
+            raise ValueError(f"The study reads several tables of {show(path)}. Give each frame under (path, sheet).")
         if not named:
-            raise ValueError(
-                f"data has {show(path)}, but the study's files are {listing(paths)}.{nearest(path, paths)}"
-            )
+            raise ValueError(f"data has {show(key)}, but the study's files are {listing(paths)}.{nearest(path, paths)}")
         frames[named[0].key] = read_frame(frame)
         check_columns(frames[named[0].key])
     return frames

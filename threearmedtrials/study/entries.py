@@ -101,6 +101,9 @@ class Entry(NamedTuple):
 
     def by_name(self, known: Collection[str], what: str) -> dict[str, "Entry"]:
         """Return a table whose keys are the study's own names."""
+        for key, entry in self.pairs():
+            if dotted := [name for name in known if loose(name).startswith(f"{loose(key)}.") and key not in known]:
+                raise entry.error(f'Put a name with a dot in quotes, as in "{dotted[0]}" = 1.')
         return {Entry(key, entry.place).name(known, what): entry for key, entry in self.named_tables().items()}
 
     def with_keys(self, known: Sequence[str], homes: Mapping[str, str] = {}) -> "Entry":

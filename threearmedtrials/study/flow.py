@@ -1,8 +1,11 @@
 """Every patient is accounted for, by arm, from the file to each analysis."""
 
+from collections import Counter
+
 import numpy as np
 
 from ..inputs.data.groups import arm_of_each_row
+from ..inputs.data.label_column import read_labels
 from ..inputs.data.source import Source
 from ..inputs.protocol import PlannedAnalysis
 from ..numerics.arrays import Index, Mask
@@ -50,3 +53,13 @@ def patient_steps(
     sizes = dict(zip(analysis.arms.labels, source.all_sizes.values(), strict=True))
     steps.append(("Analysed", (*(sizes.get(label, 0) for label in labels), source.analysed)))
     return [PatientStep(analysis.name, *step) for step in steps]
+
+
+def outside_the_arms(data: StudyData) -> dict[str, int]:
+    """Count the patients who are in none of the study's arms, by their label, the commonest first."""
+    if any(analysis.is_crossover for analysis in data.protocol.analyses.values()):
+        return {}
+    groups = data.patients.column(data.protocol.group)
+    labels = read_labels(groups[arm_of_each_row(groups, **arm_keywords(data.protocol.arms))[0] < 0])
+    texts = [*labels.texts, ""]
+    return dict(Counter(texts[code] for code in labels.codes).most_common())

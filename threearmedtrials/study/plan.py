@@ -23,8 +23,9 @@ from ..views.study_plan import PlanBasis, assumption_paragraphs
 from .entries import name_among
 from .stating import model_of, stand_in, state_claims
 
-#: With fewer expected events in an arm, the normal law is a poor guide.
-_FEW_EVENTS = 5
+#: With fewer expected events, or patients with an outcome, in an arm, the normal law is a poor guide.
+_FEW_EVENTS, _FEW_TIMED_EVENTS, _FEW_PATIENTS = 5, 10, 10
+_LARGEST_LOG_SD = 4
 
 
 def _refuse_dilution(analysis: PlannedAnalysis) -> None:
@@ -56,6 +57,11 @@ def _parameters(analysis: PlannedAnalysis, model: Model) -> Params:
         if first.min() <= 0:
             raise ValueError("With log = true, mean is the geometric mean, and must be positive.")
         first = np.log(first)
+        if others[0].max() > _LARGEST_LOG_SD**2:
+            warn(
+                f"{analysis.name} has log = true, so sd is that of the logarithms, and {others[0].max() ** 0.5:g} is "
+                "implausibly large. A coefficient of variation of 30% is an sd of about 0.29."
+            )
     return (first * expected.get("follow_up", 1.0), *others)
 
 
@@ -162,17 +168,23 @@ def _out_of_reach(plan: JointPlan, of: Sequence[int], titles: Sequence[str], tar
     )
 
 
-def _warn_of_few_events(plan: JointPlan, analyses: Sequence[PlannedAnalysis], n: int) -> None:
+def _warn_of_small_arms(plan: JointPlan, analyses: Sequence[PlannedAnalysis], n: int) -> None:
     for position, (outlook, analysis) in enumerate(zip(plan.outlooks, analyses, strict=True)):
         compared = np.any([x.hypothesis.measure.arms for x in plan.tests if x.analysis == position], axis=0)
         events = outlook.analysed(plan.sizes(n)) * outlook.model.events_per_patient(*outlook.analysed_params)
-        if events[compared].min() < _FEW_EVENTS:
-            arm = int(np.where(compared, events, np.inf).argmin())
-            kind = "events, or non-events," if outlook.model.outcome == "binary" else "events"
-            warn(
-                f"{analysis.name} expects only {events[arm]:.1f} {kind} on {analysis.arms.labels[arm]}, so the "
-                "normal approximation can be several points off. Check the power by simulation."
-            )
+        kind = "events, or non-events," if outlook.model.outcome == "binary" else "events"
+        fewest = _FEW_TIMED_EVENTS if outlook.model.outcome == "survival" else _FEW_EVENTS
+        for counts, least, noun in (
+            (events, fewest, kind),
+            (outlook.completers(plan.sizes(n)), _FEW_PATIENTS, "outcomes"),
+        ):
+            arm = int(np.where(compared, counts, np.inf).argmin())
+            if counts[arm] < least:
+                warn(
+                    f"{analysis.name} expects only {counts[arm]:.3g} {noun} on {analysis.arms.labels[arm]}, so this "
+                    "power can be far off. Check it by simulation."
+                )
+                break
 
 
 def study_power(protocol: StudyProtocol, n: object, power: object, of: object) -> StudyPower:
@@ -189,7 +201,7 @@ def study_power(protocol: StudyProtocol, n: object, power: object, of: object) -
             raise _out_of_reach(plan, wanted, protocol.titles, target or 1.0)
         if not plan.is_large_enough(size):
             raise ValueError(f"n = {size} leaves an arm of an analysis with too few patients for a test.")
-        _warn_of_few_events(plan, basis.analyses, size)
+        _warn_of_small_arms(plan, basis.analyses, size)
     joint, each = plan.powers(size, wanted)
     return StudyPower(
         method=f"Power of the study: {protocol.title}",

@@ -37,7 +37,7 @@ def _main_arms(entry: Entry, study: ArmSet | None) -> tuple[list[str], bool]:
         labels, has_placebo = [x for role in ARMS for x in _labels(entry.at(role), study)], bool(entry.at("placebo"))
     else:
         labels = _labels(entry, study)
-        has_placebo = len(labels) == 3
+        has_placebo = len(labels) == 3 or (len(labels) == 2 and is_named_like_placebo(labels[1]))
     if len(labels) not in (2, 3):
         raise entry.error("List experiment, reference and placebo, or just two arms. Further ones are other_arms.")
     return labels, has_placebo

@@ -9,6 +9,7 @@ from ..inputs.protocol import PlannedAnalysis, StudyDesign
 from .entries import Entry
 
 _EXPECTED = ("mean", "sd", "variance", "prob", "rate", "shape", "p_uncensored", "dropout", "follow_up")
+_NOT_A_MEAN = {"median": "in mean, once it is converted: under a constant hazard, the mean time is the median / 0.693"}
 
 
 def _by_arm(entry: Entry, wanted: Sequence[str], arms: ArmSet) -> tuple[float, ...]:
@@ -25,7 +26,7 @@ def _by_arm(entry: Entry, wanted: Sequence[str], arms: ArmSet) -> tuple[float, .
 
 def read_expected(tables: Sequence[Entry], analysis: PlannedAnalysis, arms: ArmSet) -> dict[str, tuple[float, ...]]:
     """Read the endpoint's `expected` and then the analysis's, whose keys replace the endpoint's."""
-    entries = {key: entry for table in tables for key, entry in table.with_keys(_EXPECTED).pairs()}
+    entries = {key: entry for table in tables for key, entry in table.with_keys(_EXPECTED, _NOT_A_MEAN).pairs()}
     expected = {key: _by_arm(entry, analysis.arms.labels, arms) for key, entry in entries.items()}
     if not all(0 <= share < 1 for share in expected.get("dropout", ())):
         raise entries["dropout"].error("This must be at least 0 and below 1, such as 0.1 for 10%.")

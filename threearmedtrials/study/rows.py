@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import Cautions, counted, listing, show
+from .._errors import Caution, Cautions, counted, listing, show, warn
 from ..analysis.catalogue import ANALYSES
 from ..inference.arms import ArmSet
 from ..inputs.arguments.scalars import one_or_several
@@ -14,7 +14,7 @@ from ..inputs.data.label_column import read_labels
 from ..inputs.data.repeats import advice_on_repeats
 from ..inputs.data.roles import LISTED_ROLES
 from ..inputs.data.selection import Condition
-from ..inputs.labels import as_text
+from ..inputs.labels import as_text, loose
 from ..inputs.place import Place
 from ..inputs.protocol import Endpoint, PlannedAnalysis, Population, StudyProtocol
 from ..numerics.arrays import Array, Index, Mask
@@ -32,6 +32,11 @@ def arm_keywords(arms: ArmSet) -> dict[str, Any]:
     return {"arms": named, "other_arms": further or None}
 
 
+def _listed_columns(analysis: PlannedAnalysis) -> list[Any]:
+    """List the covariates and strata."""
+    return [name for role in LISTED_ROLES for name in one_or_several(analysis.keywords.get(role, ()))]
+
+
 def _meeting(
     conditions: Iterable[Condition], values: Callable[[str, Index], "pd.Series[Any]"], rows: Index, place: Place
 ) -> Index:
@@ -40,6 +45,22 @@ def _meeting(
         with place.at(condition.column).naming_errors():
             rows = rows[condition.holds(values(condition.column, rows))]
     return rows
+
+
+def _imputed_although_left_out(endpoint: Endpoint, count: int) -> Caution:
+    return Caution(
+        f"The where of {show(endpoint.name)} leaves out {counted(count, 'patient')} by a column of the patients' file. "
+        "They stay in the population, and their outcomes are imputed. To leave them out, move that condition to "
+        "[populations]; to count them as non-responders, move it to responder.",
+        undermines=True,
+    )
+
+
+def _differ(own: "pd.Series[Any]", of_patients: "pd.Series[Any]") -> bool:
+    """Whether two columns disagree in any row in which the first has a value."""
+    (first, firsts), (second, seconds) = pd.factorize(own), pd.factorize(of_patients)
+    ours, theirs = ([*map(loose, values), ""] for values in (firsts, seconds))
+    return any(ours[i] not in ("", theirs[j]) for i, j in set(zip(first.tolist(), second.tolist(), strict=True)))
 
 
 class Members(NamedTuple):
@@ -57,6 +78,8 @@ class EndpointRows(NamedTuple):
     patient: Index
     #: For responders, the derived outcome of every row of the file.
     response: Array | None
+    #: The patients whose rows are all left out by conditions on the patients' file.
+    left_out: Index
     cautions: list[str]
 
 
@@ -85,11 +108,15 @@ class StudyData:
         with self.place.at("patients", "subject").naming_errors():
             #: The patients' identifiers, or without `subject` their rows' numbers.
             self.ids = self.patients.frame.index if protocol.subject is None else self._read_ids(protocol.subject)
+            self._patients_by_table = {table: self._patient_of_each_row(table) for table in tables.values()}
         self.populations = {x.name: self._members(x) for x in (Population(), *protocol.populations)}
         self.endpoints = {x.name: self._select(x, tables[x.file.key]) for x in protocol.endpoints}
 
     def _read_ids(self, subject: str) -> "pd.Index[Any]":
         column = self.patients.column(subject)
+        ids = pd.Index(column.values)
+        if ids.dtype == np.int64 and ids.is_unique:
+            return ids
         codes = read_labels(column, as_text).codes
         if codes.min() < 0:
             raise ValueError(f"Row {column.index[int(codes.argmin())]} of {self.patients.path} has no identifier.")
@@ -99,7 +126,7 @@ class StudyData:
                 f"{listing(column[pd.Index(codes).duplicated()].unique(), 5)}. Rows by visit or period belong in the "
                 "endpoint's own file."
             )
-        return pd.Index(column.array)
+        return ids
 
     def _of_patients(self, name: str, positions: Index) -> "pd.Series[Any]":
         return picked(self.patients.column(name), positions)
@@ -108,24 +135,31 @@ class StudyData:
         everyone, place = np.arange(len(self.ids)), self.place.at("populations", population.name)
         with Cautions() as cautions:
             kept = _meeting(population.conditions, self._of_patients, everyone, place)
+            for condition in population.conditions:
+                condition.warn_of_missing_codes(self._of_patients(condition.column, kept))
         return Members(np.bincount(kept, minlength=len(everyone)) > 0, cautions.messages)
 
-    def _patient_of_rows(self, table: FileTable, rows: Index) -> Index:
+    def _patient_of_each_row(self, table: FileTable) -> Index:
+        """Return the position of each row's patient, or -1 for one whom the patients' file lacks."""
         if table is self.patients:
-            return rows
-        codes, distinct = table.column(self.protocol.subject).array.take(rows).factorize(use_na_sentinel=False)
-        positions = self.ids.get_indexer(distinct)
+            return np.arange(len(self.ids))
+        codes, distinct = table.column(self.protocol.subject).array.factorize(use_na_sentinel=False)
+        positions = self.ids.get_indexer(pd.Index(distinct))
         if positions.min() < 0:  # perhaps only padded, or numbers against text
             positions = self.ids.map(as_text).get_indexer(pd.Index(list(map(as_text, distinct))))
-        if len(unknown := distinct[positions < 0]):
-            raise ValueError(
-                f"{table.path} has rows for {counted(len(unknown), 'patient')} whom {self.patients.path} lacks: "
-                f"{listing(unknown, 5)}. Add them there, or leave their rows out by where."
-            )
         return positions[codes]
 
+    def _refuse_unknown_patients(self, table: FileTable, rows: Index) -> None:
+        if len(rows):
+            unknown = table.column(self.protocol.subject).take(rows).unique()
+            raise ValueError(
+                f"{table.path} has rows for {counted(len(unknown), 'patient')} whom {self.patients.path} lacks: "
+                f"{listing(unknown, 5)}. Its identifiers read like {show(self.ids[0])}. Add the patients there, or "
+                "leave their rows out by where."
+            )
+
     def _select(self, endpoint: Endpoint, table: FileTable) -> EndpointRows:
-        place, patient = self.place.at("endpoints", endpoint.name), np.full(len(table.frame), -1)
+        place, patient = self.place.at("endpoints", endpoint.name), self._patients_by_table[table]
 
         def values(name: str, rows: Index) -> "pd.Series[Any]":
             if self.patients.has(name):
@@ -137,27 +171,32 @@ class StudyData:
         on_rows = [x for x in endpoint.where if x not in on_patients]
         with Cautions() as cautions, place.naming_errors():
             rows = _meeting(on_rows, values, np.arange(len(patient)), place.at("where"))
-            patient[rows] = self._patient_of_rows(table, rows)
-            rows = _meeting(on_patients, values, rows, place.at("where"))
-            for name in (*endpoint.columns.values(), *(x.column for x in endpoint.responder)):
-                self._refuse_two_meanings(name, table, rows, patient[rows])
+            self._refuse_unknown_patients(table, rows[patient[rows] < 0])
+            self._check_shared_columns(endpoint, table, rows, patient[rows])
+            before, rows = rows, _meeting(on_patients, values, rows, place.at("where"))
             response = np.ones(len(patient)) if endpoint.responder else None
             for condition in endpoint.responder:
                 with place.at("responder", condition.column).naming_errors():
-                    tested = values(condition.column, rows)
+                    condition.warn_of_missing_codes(tested := values(condition.column, rows))
                     response[rows] *= np.where(condition.is_unknown(tested), np.nan, condition.holds(tested))  # type: ignore[index]
-        return EndpointRows(table, rows, patient[rows], response, cautions.messages)
+        left_out = np.setdiff1d(patient[before], patient[rows]) if on_patients else rows[:0]
+        return EndpointRows(table, rows, patient[rows], response, left_out, cautions.messages)
 
-    def _refuse_two_meanings(self, name: str, table: FileTable, rows: Index, patient: Index) -> None:
-        """Refuse a column that an endpoint measures, if both files have it and disagree."""
-        if table is self.patients or not (table.has(name) and self.patients.has(name)):
+    def _check_shared_columns(self, endpoint: Endpoint, table: FileTable, rows: Index, patient: Index) -> None:
+        """Object if both files have a column that is used, and disagree. The patients' file is the one that counts."""
+        if table is self.patients:
             return
-        pairs = zip(picked(table.column(name), rows), self._of_patients(name, patient), strict=True)
-        if not all(as_text(x) == as_text(y) or (pd.isna(x) and pd.isna(y)) for x, y in pairs):
-            raise ValueError(
-                f"Both {self.patients.path} and {table.path} have the column {show(name)}, with different values. "
-                "Rename the one that is not the endpoint's."
-            )
+        measured = [*endpoint.columns.values(), *(x.column for x in endpoint.responder)]
+        analyses = [x for x in self.protocol.analyses.values() if x.endpoint is endpoint]
+        others = [*(x.column for x in endpoint.where), *(name for x in analyses for name in _listed_columns(x))]
+        others += [] if analyses[0].is_crossover else [self.protocol.group]
+        for name in dict.fromkeys(x for x in (*measured, *others) if table.has(x) and self.patients.has(x)):
+            if _differ(picked(table.column(name), rows), self._of_patients(name, patient)):
+                files = f"{self.patients.path} and {table.path}"
+                both = f"Both {files} have the column {show(name)}, with different values."
+                if name in measured:
+                    raise ValueError(f"{both} Rename the one that is not the endpoint's.")
+                warn(f"{both} That of {self.patients.path} is used. If the other is meant, rename one.")
 
     def _refuse_repeats(self, table: FileTable, rows: Index, patient: Index) -> None:
         if len(repeated := np.flatnonzero(np.bincount(patient) > 1)):
@@ -172,7 +211,7 @@ class StudyData:
         kind, keywords = ANALYSES[analysis.fit], analysis.keywords
         roles: dict[str, Hashable] = {role: x for role, x in analysis.endpoint.columns.items() if role in kind.keywords}
         roles["group"] = self.protocol.group
-        others = [name for role in LISTED_ROLES for name in one_or_several(keywords.get(role, ()))]
+        others = _listed_columns(analysis)
         if kind.repeats_by:  # whose checks also read columns such as DTYPE
             roles["subject"] = self.protocol.subject
             others += self.endpoints[analysis.endpoint.name].table.names
@@ -218,4 +257,7 @@ class StudyData:
         positions = {"row": row, "measured": np.where(row < 0, -1, patient), "patient": patient}
         parts = ((columns[source], positions[source]) for source in columns)
         frame = joined(parts, self.ids.take(patient), (found.table, self.patients))
-        return Selection(frame, roles | arm_keywords(analysis.arms), members.cautions + found.cautions, patient, row)
+        cautions = members.cautions + found.cautions
+        if analysis.imputes and (count := int(members.mask[found.left_out].sum())):
+            cautions.append(_imputed_although_left_out(analysis.endpoint, count))
+        return Selection(frame, roles | arm_keywords(analysis.arms), cautions, patient, row)

@@ -40,14 +40,14 @@ class Study:
         counts = counted(len(protocol.analyses), "analysis", "analyses"), counted(len(protocol.claims), "claim")
         return f"<Study {protocol.title!r}: {len(protocol.arms.labels)} arms, {', '.join(counts)}>"
 
-    def run(self, data: Mapping[str, Frame] | Frame | None = None) -> StudyResult:
+    def run(self, data: Mapping[Any, Frame] | Frame | None = None) -> StudyResult:
         """Read the data, fit every analysis, and conclude on the claims.
 
         Parameters
         ----------
         data
-            Frames to take the place of some or all files, by the paths that the study gives. A study of one file also
-            takes a bare frame.
+            Frames to take the place of some or all files, by the paths that the study gives, or by (path, sheet). A
+            study of one file also takes a bare frame.
         """
         passed = {} if data is None else {key: x.copy() for key, x in frames_in(data, self.protocol).items()}
         result = run_study(self.protocol, *read_files(self.protocol, self.folder, passed), passed)

@@ -55,10 +55,13 @@ def joined(parts: Iterable[tuple[Columns, Index]], index: "pd.Index[Any]", table
     """Build a frame from columns and the positions to take from them, in which -1 is a missing value."""
     columns = {}
     for series, positions in parts:
+        has_gaps = bool((positions < 0).any())
         for name, column in series.items():
-            values = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
-            if not _are_all(positions, len(values)):
+            values: Any = column.values  # a NumPy array or pandas' own, without a copy
+            if has_gaps:
                 values = pd.api.extensions.take(values, positions, allow_fill=True)
+            elif not _are_all(positions, len(values)):
+                values = values.take(positions)
             columns[name] = values
     frame = pd.DataFrame(columns, index, copy=False)
     for note in (VALUE_LABELS, READ_AS_MISSING, READ_AS_ONE):

@@ -21,9 +21,9 @@ _HINTS = {
     r"[=,\[]\s*-?\.\d": "Write a digit before the decimal point, as in 0.5.",
     r"=\s*-?[\d.]+\s*%": "Write a share as a fraction, as in 0.2 for 20%.",
     r"^\s*\[claims\]": "Each claim starts with [[claims]], in double brackets.",
+    r"\{[^}]*$": "A table in braces must stand on one line.",
     r"(^\s*\[+|^|[{,.])\s*[^\W\d][\w-]* +[^\W][^=\"']*[=\]]": "Put a name with spaces in quotes.",
     r"[=\[,]\s*(?!true\b|false\b)[^\W\d][^=]*$": "Put text in quotes.",
-    r"\{[^}]*$": "A table in braces must stand on one line.",
 }
 
 

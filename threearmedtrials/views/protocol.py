@@ -46,8 +46,9 @@ class ExactFigures(NamedTuple):
 
 
 def percent_down(power: float) -> str:
-    """Round down, so that a power just short of its target does not read as the target."""
-    return f"{np.floor(1000 * power + 1e-9) / 10:.1f}%"
+    """Round down, so that a power just short of its target does not read as the target. No power is certain."""
+    tenths = np.floor(1000 * power + 1e-9)
+    return f"{tenths / 10:.1f}%" if tenths < 1000 else ">99.9%"
 
 
 def _three(values: Iterable[object]) -> str:

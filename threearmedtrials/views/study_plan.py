@@ -11,6 +11,8 @@ import numpy as np
 
 from .._version import __version__
 from ..inference.responders.evidence import MANTEL_HAENSZEL
+from ..inputs.arguments.scalars import one_or_several
+from ..inputs.labels import as_text
 from ..inputs.protocol import PlannedAnalysis, StudyProtocol
 from ..models import Model
 from ..numerics.arrays import Array
@@ -132,7 +134,8 @@ def _test(analysis: PlannedAnalysis, model: Model) -> str:
     elif model.outcome == "survival":
         test = "a Wald test of the log hazard ratio under constant hazards"
     else:
-        test = f"a Wald test with the variance {'under the null' if model.restricted else 'at the estimates'}"
+        variance = "under the null" if model.restricted else "at the estimates"
+        test = f"a Wald test of the {model.scale} in a {model.endpoint} model, with the variance {variance}"
     if keywords.get("against_placebo"):
         test += " (against placebo, Fisher's test is approximated by the score test with Yates' correction)"
     elif keywords.get("method") == MANTEL_HAENSZEL:
@@ -142,8 +145,11 @@ def _test(analysis: PlannedAnalysis, model: Model) -> str:
 
 def _how_planned(analysis: PlannedAnalysis, model: Model, shares: Mapping[str, float]) -> str:
     remarks, name = [], analysis.population.name
-    if shares.get(name, 1) < 1:
-        remarks.append(f"in the {percent(shares[name])} of the patients who are in the population {name}")
+    if analysis.fit in ("mmrm", "imputed"):
+        visits = [as_text(x) for x in one_or_several(analysis.keywords.get("at", ()))]
+        remarks.append(f"at the visit{'s' if visits[1:] else ''} {in_words(visits)}" if visits else "at the last visit")
+    if name:
+        remarks.append(f"in the population {name}, taken as {percent(shares.get(name, 1))} of the patients")
     if any(analysis.expected.get("dropout", ())):
         value = analysis.keywords.get("impute")
         imputed = f"with dropouts counted as {'responders' if value else 'non-responders'}"
@@ -161,6 +167,9 @@ def _dependence(basis: PlanBasis) -> Iterator[str]:
     elif pairs:
         listed = in_words([f"{rho:g} for {first} and {second}" for (first, second), rho in pairs.items() if rho])
         yield f"The outcomes' correlations are taken as {listed}{'' if all(values) else ', and otherwise 0'}."
+    named = {x.population.name: x.population for x in basis.analyses if x.population.name}
+    if any(not first.is_apart_from(second) for first, second in combinations(named.values(), 2)):
+        yield "Of two populations that overlap, the smaller is taken to lie within the larger."
     if len(basis.statements) > 1 or len(basis.analyses) > 1:
         yield "The estimates are taken as jointly normal, with the correlations that follow from shared patients."
 

@@ -1,6 +1,7 @@
 """Frames of numbers become tables of text, ready for a terminal, a notebook or a document."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_HALF_UP, Decimal
 from functools import partial
@@ -21,12 +22,15 @@ class Table(NamedTuple):
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    #: A footnote.
+    note: str = ""
 
     def __str__(self) -> str:
         # A Windows pipe has no minus sign.
         lines = [self.header, *([name.replace(" − ", " - "), *cells] for name, *cells in self.rows)]
         first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
-        return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in lines)
+        texts = ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in lines]
+        return "\n".join([*texts, *textwrap.wrap(self.note, 96, break_on_hyphens=False)])
 
 
 def capitalised(text: str) -> str:

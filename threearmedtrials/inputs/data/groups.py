@@ -119,7 +119,8 @@ def warn_of_lost_rows(groups: "pd.Series[Any]", codes: Index, has_outcome: Mask,
     sizes = np.bincount(codes[codes >= 0], minlength=len(labels))
     for label, count in text[~blank].value_counts().head(_MOST_OTHER_LABELS).items():
         arms = zip(labels, sizes, strict=True)
-        if meant := [arm for arm, size in arms if is_near_miss(str(label), arm, rare=4 * count <= size)]:
+        meant = [arm for arm, size in arms if is_near_miss(str(label), arm, rare=4 * count <= size)]
+        if meant := meant or [arm for arm in labels if loose(label) == "pbo" and is_named_like_placebo(arm)]:
             have, are = ("has", "is") if count == 1 else ("have", "are")
             warn(
                 f"{counted(count, 'row')} {have} {show(label)} in column {show(groups.name)} and {are} left out. "

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import counted, listing, show, warn
+from ..._options import option
 from ...inference.mmrm.design import Visits
 from ...inference.mmrm.sums import sort_by_pattern
 from ...inference.regression.covariates import Covariate
@@ -79,3 +80,14 @@ def warn_of_baseline_label(trial: Visits, target: Sequence[int]) -> None:
                 "its rows out, and adjust for the baseline value as a covariate.",
                 undermines=position in target,
             )
+
+
+def warn_of_sparse_last_visit(trial: Visits) -> None:
+    """Warn if the visit that is tested by default has under a third of the patients of the one before it."""
+    counts = np.bincount(trial.visit, minlength=len(trial.labels))
+    if len(counts) > 1 and 3 * counts[-1] < counts[-2]:
+        warn(
+            f"The estimates are for the last visit, {show(trial.labels[-1])}, which has "
+            f"{counted(counts[-1], 'patient')} against {counts[-2]} at {show(trial.labels[-2])}. If it is no planned "
+            f"visit, leave its rows out. Otherwise confirm it by {option('at', trial.labels[-1])}."
+        )

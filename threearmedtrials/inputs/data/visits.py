@@ -31,6 +31,7 @@ from .visit_checks import (
     warn_of_baseline_label,
     warn_of_changing_covariates,
     warn_of_derived_rows,
+    warn_of_sparse_last_visit,
 )
 from .visit_order import visit_key
 
@@ -187,6 +188,8 @@ def assemble(records: Records, used: Mask, covariates: Sequence[Covariate], shar
     refuse_baseline_visit(trial)
     target = _read_target(at, trial, schedule, arms)
     warn_of_baseline_label(trial, target)
+    if at is None:
+        warn_of_sparse_last_visit(trial)
 
     sizes, lost = (
         np.bincount(records.arm[x], minlength=len(arms.labels)).tolist() for x in (analysed, ~analysed & ~with_outcome)

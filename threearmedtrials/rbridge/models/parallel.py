@@ -1,5 +1,6 @@
 """R code for the analyses of one row for each patient, from the rows `d` to the `model`."""
 
+import numpy as np
 import pandas as pd
 
 from ...inference.regression.covariates import Covariate
@@ -65,6 +66,20 @@ def _has_settled_level(subject: Subject, is_binary: bool) -> bool:
     return not informative_patients(y, factors, bounded=is_binary)[0].all()
 
 
+def _without_aliased_slopes(subject: Subject) -> list[str]:
+    """Name the covariates but for slopes that the earlier ones determine, which a tightly fitted glm overlooks."""
+    rows = subject.frame.dropna(subset=subject.columns("outcome") + subject.columns("covariates"))
+    design, aliased = np.ones((len(rows), 1)), []
+    for name in (x for x in subject.columns("covariates") if as_text(x) not in subject.source.factors):
+        values = Column.of("", rows[name]).numbers()
+        wider = np.column_stack([design, (values - values.mean()) / (values.std() or 1)])
+        if np.linalg.matrix_rank(wider, 1e-9) > design.shape[1]:
+            design = wider
+        else:
+            aliased.append(subject.names(name))
+    return [term for term in subject.terms() if term not in aliased]
+
+
 def _glm(subject: Subject, model: Model, formula: str, rows: str) -> Lines:
     """Fit the regression. A negative binomial one without overdispersion is the Poisson one."""
     if model.name == "negbin" and subject.evidence.dispersion:
@@ -106,7 +121,9 @@ def _events(subject: Subject, model: Model) -> RModel:
         return RModel(
             lines, packages, f"{fitter} gives the variance function", "the estimates, tests and intervals", size="n"
         )
-    formula = formula_of(outcome, group, *subject.terms(), f"offset(log({exposure}))" if exposure else "")
+    formula = formula_of(
+        outcome, group, *_without_aliased_slopes(subject), f"offset(log({exposure}))" if exposure else ""
+    )
     settled: dict[str, Code] = {}
     if _has_settled_level(subject, model.outcome == "binary"):
         lines.append(
