@@ -56,4 +56,4 @@ plugins:
             show_bases: false
             inherited_members: true
             heading_level: 3
-            filters: ["!^_", "!^(of|of_.*|details|draw|finding|analysis|estimation|hypothesis|title_of_test|report_.*|.*_rows|passed_frames|protocol|reporting_of|claims_on|.*_statistics)$"]
+            filters: ["!^_", "!^(of|of_.*|details|draw|finding|analysis|estimation|hypothesis|title_of_test|report_.*|.*_rows|passed_frames|protocol|reporting_of|claims_on|tipping_sentence|note_on_outsiders|.*_statistics)$"]

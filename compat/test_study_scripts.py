@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
@@ -13,6 +14,7 @@ from compat.models import survival_trial
 from compat.test_scripts import rscript
 from examples.study_trials import STUDIES
 from tests.study.support import STUDY, changed, trial
+from tests.support import ARMS
 
 pytestmark = [pytest.mark.usefixtures("r_versions"), pytest.mark.filterwarnings("ignore")]
 
@@ -53,7 +55,8 @@ def fails_after(written, tmp_path, name, change):
     text = (written / name).read_text()
     assert change(text) != text
     (tmp_path / "copy" / name).write_text(change(text))
-    return rscript(tmp_path / "copy").returncode == 1
+    done = rscript(tmp_path / "copy")
+    return done.returncode == 1 and "DIFFER" in done.stdout
 
 
 def test_each_kind_of_figure_can_fail(written, tmp_path):
@@ -81,10 +84,19 @@ def test_each_kind_of_figure_can_fail(written, tmp_path):
         ("2-responders.R", "<= -2", "< -2"),
         ("2-responders.R", "WEEK, 8", "WEEK, 4"),
         ("check.R", "c(0.5, 0.5)", "c(0.9, 0.1)"),
+        ("check.R", "titles, 0.025", "titles, 0.03"),
     ],
 )
 def test_a_changed_label_row_condition_or_weight_fails(written, tmp_path, name, old, new):
     assert fails_after(written, tmp_path, name, lambda text: text.replace(old, new, 1).replace(",1-", ",-1"))
+
+
+def test_a_file_that_changes_no_figure_still_fails(written, tmp_path):
+    shutil.copytree(written, tmp_path / "copy")
+    with (tmp_path / "copy/data/adqs.csv").open("a") as file:
+        file.write("X1,PAIN,8,0\n")
+    done = rscript(tmp_path / "copy")
+    assert done.returncode == 1 and "adqs.csv is not the file that was written" in done.stderr
 
 
 def test_an_analysis_that_stops_fails_the_check_but_not_the_others(written, tmp_path):
@@ -101,6 +113,7 @@ def test_a_claim_that_r_lacks_is_named_and_the_rest_is_checked(tmp_path):
     study = changed(claims=[*STUDY["claims"], claim], endpoints__Relief__higher_is_better=True)
     printed = passes(tat.write_r_check(tmp_path, tat.read_study(study).run(trial())))
     assert "The claim 'Kept', since R has no counterpart" in printed and "whole table as Python read it" in printed
+    assert printed.endswith("its p-value is Python's.\n") and "from Python" in printed
 
 
 @pytest.mark.parametrize("kind", ["xpt", "sav", "dta", "parquet", "xlsx", "semicolons"])
@@ -236,3 +249,32 @@ def test_imputation_keeps_the_patients_without_a_row(tmp_path):
         {"trial.csv": patients, "visits.csv": visits.query("id != 3")[["id", "week", "y"]]}
     )
     assert result.patients()["Total"].iloc[-1] == len(patients) and passes(tat.write_r_check(tmp_path, result))
+
+
+@pytest.mark.parametrize("events", [(40, 36, 0), (20, 0, 0), (0, 0, 12), (40, 40, 10)])
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        {"fit": "arms", "distribution": "binary", "var_estimation": "RML"},
+        {"fit": "arms", "distribution": "poisson", "var_estimation": "RML"},
+        {"fit": "responders", "method": "yates"},
+        {"fit": "responders", "method": "mantel-haenszel"},
+    ],
+)
+def test_arms_in_which_nobody_or_everybody_responds(tmp_path, analysis, events):
+    rows = pd.DataFrame({"arm": np.repeat(ARMS, 40), "y": np.concatenate([np.arange(40) < x for x in events]) * 1})
+    measure = "difference" if analysis.get("method") == "mantel-haenszel" else "ratio"
+    study = single_file(analysis, {"outcome": "y"}, {measure: ["experiment", "placebo"], "above": 0.5})
+    assert "agrees" in passes(tat.write_r_check(tmp_path, tat.read_study(study).run(rows)))
+
+
+@pytest.mark.parametrize("locale", ["C", "C.UTF-8"])
+def test_labels_beyond_ascii_match_as_in_python_and_a_claim_may_be_titled_as_an_arm(tmp_path, locale):
+    rows = ROWS.assign(land=np.resize(["Österreich", "ÖSTERREICH", "Gießen\u00a0Süd", "Gie\u0301"], len(ROWS)))
+    rows.to_csv(tmp_path / "trial.csv", index=False)
+    endpoint = {"outcome": "normal", "where": {"land": ["österreich", "GIESSEN SÜD", "gié"]}}
+    claim = {"title": "placebo", "difference": ["experiment", "placebo"], "below": 0}
+    study = single_file({"fit": "arms", "distribution": "normal"}, endpoint, claim, file=str(tmp_path / "trial.csv"))
+    result = tat.read_study(study).run()
+    printed = passes(tat.write_r_check(tmp_path / "check", result), LC_ALL=locale)
+    assert f"All {len(result.all_statistics())} figures" in printed

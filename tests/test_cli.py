@@ -256,7 +256,7 @@ def test_where_takes_blanks_and_their_opposites(run):
     [
         (f"{TEST} --where AVISITN=4 --sig-level 0.05 --assay-sensitivity both", ["90% CI", "3. Retention test"]),
         (f"power {ARMS} --sig-level 0.025 --power 0.8 --dropout 0.1", ["10% dropout", "Power curve"]),
-        (f"sequential {MARGIN} --looks 2 --n 450 --n-sim 50", ["Gate efficacy", "rejection rate"]),
+        (f"sequential {MARGIN} --looks 2 --n 450 --n-sim 50", ["Gate efficacy", "Rejection rate"]),
     ],
 )
 def test_reports_name_their_command(run, line, expected):

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
-from ._errors import show
 from .results.base import Reporting, Result
 from .results.conclusion import Conclusion
 from .results.estimates import ArmEstimates
 from .results.htest import HTest
+from .results.study import StudyResult
+from .results.study_chapters import study_chapters
 from .views.document import Chapter, Part, Picture
 from .views.tables import Table, capitalised
 
@@ -26,31 +27,31 @@ def _fits_by_test(results: Mapping[str, Result]) -> dict[str, str]:
     return owners
 
 
-def _chapter(title: str, result: Result, reporting: Reporting, more: Iterable[Part]) -> Chapter:
-    parts = [*result.report_parts(reporting), *more, *result.report_methods(reporting)]
-    options = [f"{name}={show(x)}" for name, x in result.report_options(reporting).items() if x is not None]
-    return Chapter(title, parts + [Part("", f"Options: {', '.join(options)}.")] * bool(options))
+def _parts_of_fit(title: str, fit: Result, reporting: Reporting) -> list[Part]:
+    return [Part(title, f"{capitalised(fit.method)}."), *fit.details(reporting)]
 
 
 def _overview(tests: Iterable[Chapter]) -> Chapter:
     rows = [
-        (title, f"{parts[0].content}{' See its cautions.' * (parts[1].heading == 'Cautions')}")
-        for title, parts in tests
+        (title, f"{conclusion.content}{' See its cautions.' if following.is_caution else ''}")
+        for title, (conclusion, following, *_) in tests
     ]
     return Chapter("Conclusions", [Part("Each analysis on its own, without adjustment for multiplicity", rows)])
 
 
 def chapters_of(results: Mapping[str, Result], reporting: Reporting, populations: Mapping[str, str]) -> list[Chapter]:
-    """Put any `Conclusion` first, and the others in the user's order."""
-    fits, chapters = _fits_by_test(results), []
-    for title in sorted(results, key=lambda title: not isinstance(results[title], Conclusion)):
-        if title not in fits.values():
-            fit = results[fits[title]] if title in fits else None
-            more = [] if fit is None else [Part(fits[title], f"{capitalised(fit.method)}."), *fit.details(reporting)]
-            population = populations.get(title) or populations.get(fits.get(title, ""), "")
-            chapters.append(_chapter(title, results[title], reporting._replace(population=population), more))
-    tests = [chapter for chapter in chapters if isinstance(results[chapter.title], HTest)]
-    if isinstance(results[chapters[0].title], Conclusion):
+    """Put any study or `Conclusion` first, and the others in the user's order."""
+    fits, chapters, tests = _fits_by_test(results), [], []
+    for title in sorted(results, key=lambda title: not isinstance(results[title], Conclusion | StudyResult)):
+        if isinstance(result := results[title], StudyResult):
+            prefix = f"{title}. " if len(results) > 1 else ""
+            chapters += [Chapter(prefix + name, parts) for name, parts in study_chapters(result)]
+        elif title not in fits.values():
+            own = reporting._replace(population=populations.get(title) or populations.get(fits.get(title, ""), ""))
+            of_fit = [] if title not in fits else _parts_of_fit(fits[title], results[fits[title]], own)
+            chapters.append(Chapter(title, [*result.report_parts(own), *of_fit, *result.report_methods(own)]))
+            tests += chapters[-1:] if isinstance(result, HTest) else []
+    if any(isinstance(result, Conclusion | StudyResult) for result in results.values()):
         for _, parts in tests:
             parts[0] = parts[0]._replace(content=f"{_ON_ITS_OWN}{parts[0].content}")
     elif tests and tests[-1] is not chapters[0]:

@@ -6,11 +6,10 @@ import secrets
 import shutil
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from datetime import date
+from importlib import metadata
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
-import scipy
+from typing import Literal
 
 from ._errors import Cautions, listing, show, warn
 from ._version import __version__
@@ -18,25 +17,25 @@ from .inputs.arguments.hypotheses import AssaySensitivity
 from .inputs.arguments.parameters import Dropout
 from .inputs.arguments.scalars import SigLevel, choice
 from .outline import chapters_of, numbered
-from .results.base import Reporting, Result
-from .views.document import Chapter, Figure, Part, Picture
+from .results.base import USUAL_TITLE, Reporting, Result
+from .views.document import PAPERS, Chapter, Document, Figure, Part, Picture
 from .views.html import page
 from .views.pictures import render, warn_of_missing_letters
 from .views.word import word_file
 
 _WRITERS = {".html": page, ".htm": page, ".docx": word_file}
-_TITLE = "Three-arm trial report"
 
 
 def write_report(
     results: Result | Mapping[str, Result],
     path: str | os.PathLike[str],
     *,
-    title: str = _TITLE,
+    title: str | None = None,
     sig_level: SigLevel = 0.025,
     assay_sensitivity: AssaySensitivity = None,
     dropout: Dropout | None = None,
     population: str | Mapping[str, str] | None = None,
+    paper: Literal["A4", "Letter"] = "A4",
 ) -> Path:
     """Write results and designs as one self-contained HTML file, or as a Word file.
 
@@ -45,20 +44,23 @@ def write_report(
     Parameters
     ----------
     results
-        Any result, or a dict of them by title. A `Conclusion` comes first, and a fit joins the chapter of its test.
+        Any result, such as a study's, or a dict of them by title. A study or a `Conclusion` comes first, and a fit
+        joins the chapter of its test.
     path
         Ends in ".html" or ".docx". An existing file is replaced only by a complete one.
     title
-        That of the whole report.
+        That of the whole report; by default a study's own.
     sig_level
         The one-sided level of the tests, or a pair as in `HTest.steps`. Intervals have the level 1 − 2·`sig_level`. A
-        design or a conclusion keeps its own.
+        study, a design or a conclusion keeps its own.
     assay_sensitivity
         For the tests, as in `HTest.steps`.
     dropout
         For the designs, as in `PowerHTest.enrolment`.
     population
         The name of the analysed patients, such as "Efficacy set", or a dict of names by title.
+    paper
+        The size of the pages.
 
     Returns
     -------
@@ -78,7 +80,8 @@ def write_report(
     ...     write_report({"Pain": fit}, f"{folder}/report.html", title="Study 12").name
     'report.html'
     """
-    return write(results, path, Reporting.of(sig_level, assay_sensitivity, dropout), str(title), population=population)
+    reporting = Reporting.of(sig_level, assay_sensitivity, dropout)
+    return write(results, path, reporting, title, paper, population=population)
 
 
 def check_path(path: str | os.PathLike[str]) -> Path:
@@ -96,19 +99,30 @@ def write(
     results: object,
     path: str | os.PathLike[str],
     reporting: Reporting,
-    title: str = _TITLE,
+    title: str | None = None,
+    paper: str = "A4",
     command: str = "",
     population: str | Mapping[str, str] | None = None,
 ) -> Path:
     """Write a report, which names the `command` line that made it."""
-    target = check_path(path)
-    titled = dict(_named(results))
-    chapters = _drawn(chapters_of(titled, reporting, _populations(population, titled)))
-    libraries = f"NumPy {np.__version__}, SciPy {scipy.__version__}, pandas {pd.__version__}"
-    software = [("threearmedtrials", __version__), ("Python", f"{platform.python_version()}; {libraries}")]
-    chapters.append(Chapter("Software", [Part("", software + [("Command", command)] * bool(command))]))
-    replace_file(target, _WRITERS[target.suffix.lower()](title, numbered(chapters)), "The report")
+    target, paper, titled = check_path(path), check_paper(paper), dict(_named(results))
+    if title is None:
+        title = next(iter(titled.values())).report_title if len(titled) == 1 else USUAL_TITLE
+    chapters = [*_drawn(chapters_of(titled, reporting, _populations(population, titled))), _software(command)]
+    document = Document(str(title), date.today().isoformat(), paper, list(numbered(chapters)))
+    replace_file(target, _WRITERS[target.suffix.lower()](document), "The report")
     return target
+
+
+def check_paper(paper: object) -> str:
+    """Return the name of a page size."""
+    return choice("paper", paper, PAPERS)
+
+
+def _software(command: str) -> Chapter:
+    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("NumPy", "SciPy", "pandas", "statsmodels"))
+    rows = [("threearmedtrials", __version__), ("Python", f"{platform.python_version()}; {libraries}")]
+    return Chapter("Software", [Part("", [*rows, ("Command", command)] if command else rows)])
 
 
 def _named(results: object) -> Iterator[tuple[str, Result]]:

@@ -199,6 +199,7 @@ def test_two_doses_are_one_model(kind):
     high = tat.test_RET(rows, arms=ARMS, other_arms=["low"], **options)
     low = tat.test_RET(rows, arms=["low", *ARMS[1:]], other_arms=["experiment"], **options)
     assert high.means[1:] == pytest.approx(low.means[1:])
+    assert len(low.comparisons()) == 5  # although a further arm is labelled "experiment"
     assert high.comparisons()["se"].iloc[1] == pytest.approx(low.comparisons()["se"].iloc[1])
     for others, message in ((["mid"], "not among the arms"), (["placebo"], "already")):
         with pytest.raises(ValueError, match=message):

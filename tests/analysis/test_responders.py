@@ -189,3 +189,14 @@ def test_the_correction_costs_power():
     for options, message in (({"h": "logit"}, "proportions themselves"), ({"var_estimation": "RML"}, "one of them")):
         with pytest.raises(ValueError, match=message):
             tat.power_RET(0.5, 0.5, 0.2, power=0.8, method="yates", **plan | options)
+
+
+@pytest.mark.parametrize("size", [2, 3, 9])
+def test_yates_interval_without_variance_is_its_correction(size):
+    table = pd.DataFrame({"arm": ["A", "B"], "n": [25, size]})
+    fit = tat.fit_responders(
+        table.assign(x=table["n"]), outcome="x", total="n", group="arm", arms=["A", "B"], method="yates"
+    )
+    with quiet():
+        limits = fit.comparisons()[["low", "high"]].iloc[0].tolist()
+    assert limits == pytest.approx([-1 / 50 - 0.5 / size, 1 / 50 + 0.5 / size])

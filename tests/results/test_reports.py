@@ -55,6 +55,7 @@ def read(path):
     if path.suffix == ".html":
         page = Page(path)
         links = [value for _, attrs in page.tags for name, value in attrs.items() if name in ("src", "href")]
+        links = [link for link in links if not link.startswith("#")]
         assert all(link.startswith("data:image/png") for link in links)
         assert not {tag for tag, _ in page.tags} & {"b", "script"}
         return "\n".join(page.texts), page.rows, len(links)
@@ -102,7 +103,7 @@ def test_ratios_are_those_of_a_generalised_linear_model(kind, family, name):
 def test_records_and_the_notebook_carry_the_retention(kind):
     result = tat.test_RET(*samples(kind), 0.8, **OPTIONS[kind])
     assert result.to_dict()["retention"] == result.to_frame()["retention"][0] == result.retention
-    assert f"{result.retention:.4g}, 95% confidence interval {result.conf_int()[0]:.4g}" in result._repr_html_()
+    assert f"{result.retention:#.4g}, 95% confidence interval {result.conf_int()[0]:#.4g}" in result._repr_html_()
 
 
 def test_an_undefined_retention_is_recorded_without_a_warning():
@@ -112,7 +113,7 @@ def test_an_undefined_retention_is_recorded_without_a_warning():
 def test_the_paragraph_of_a_protocol():
     assert " ".join(DESIGN.summary(dropout=0.1).split()) == (
         "The trial is to show that the experiment retains more than 80% of the reference's effect over placebo "
-        "(non-inferiority, Delta = 0.8), measured as a difference in rate. Smaller outcomes are better. The "
+        "(non-inferiority), measured as a difference in rate. Smaller outcomes are better. The "
         "calculation assumes Poisson outcomes with rates of 15, 17 and 20, on experiment, reference and placebo. It "
         "uses a Wald-type z test with restricted (RML) variance estimation at the one-sided level 0.025. A total of 96 "
         "patients, 32, 32 and 32 in those arms, give a power of 80.4%. Allowing for 10% dropout, 108 patients are to "
@@ -148,7 +149,12 @@ def test_a_report_holds_the_analysis(tmp_path, name):
     assert figures == 1 and os.listdir(tmp_path) == [name]
     for words in ("Study 7", "178 used", "2 with a missing outcome", "1. Assay sensitivity", "Conclusion"):
         assert words in text
-    assert "Adjusted mean" in text and "var_equal=True" in text and tat.__version__ in text
+    assert (
+        "Adjusted mean" in text
+        and "equal variances" in text
+        and "classical covariance" in text
+        and tat.__version__ in text
+    )
 
 
 @both_kinds
@@ -170,6 +176,7 @@ def test_every_result_can_be_reported(tmp_path, name):
         }
     text, _, figures = read(tat.write_report(results, tmp_path / name, dropout=0.1))
     assert figures == 7 and all(title in text for title in results)
+    assert not re.search(r"Margin\(|nExp|sig[._]level|ratio_ref|model'|Delta\b", text)
     assert "overdispersed" in text and "108 patients are to be enrolled" in text and "Hazard ratio" in text
 
 
@@ -353,3 +360,32 @@ def test_a_wide_frame_is_its_file_in_the_arms_columns_and_separate_arms_have_non
 def test_rounding_is_that_of_whole_numbers(digits, decimals):
     expected = np.sign(digits) * ((abs(digits) + 5) // 10)
     assert round(float(number(digits / 10 ** (decimals + 1), decimals)) * 10**decimals) == expected
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_each_comparison_has_the_level_of_its_own_test(tmp_path):
+    counts = pd.DataFrame({"arm": ["New", "Old", "Sugar"], "x": [56, 48, 9], "n": [70, 80, 40]})
+    fit = tat.fit_responders(counts, outcome="x", total="n", group="arm", arms=counts["arm"])
+    result = tat.test_RET(fit, margin=0.1, higher_is_better=True)
+    text, rows, _ = read(tat.write_report(result, tmp_path / "a.html", sig_level=(0.025, 0.05)))
+    for name, position, level in ("New − Sugar", 0, 0.95), ("New − Old", 2, 0.9):
+        low, high = 100 * fit.comparisons(level)[["low", "high"]].iloc[position]
+        assert f"{low:.1f} to {high:.1f} ({level:.0%})" in next(row for row in rows if row[0] == name)
+    assert ["New", "70", "56 (80.0)", "69.2 to 87.7"] in rows
+    assert "less than 10 percentage points worse" in text and "its sign need not be" in text
+    assert "experiment" not in text and "weighted over the strata" not in text
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_dispersion_is_that_of_statsmodels(tmp_path):
+    frame = long_frame(samples("negbin log ML"))
+    alpha = smf.negativebinomial("y ~ arm", frame).fit(disp=False, gtol=1e-9, maxiter=200).params["alpha"]
+    fit = tat.fit_arms(frame, **LONG, **OPTIONS["negbin log ML"])
+    assert f"The dispersion is {alpha:.4g}," in read(tat.write_report(fit, tmp_path / "a.html"))[0]
+
+
+@pytest.mark.parametrize(("count", "figures"), [(4, 1), (8, 0), (100, 0)])
+def test_a_table_stands_for_a_graph_that_cannot_be_read(tmp_path, count, figures):
+    claims = tat.conclude({f"H{k}": 0.001 * k for k in range(count)}, transitions="holm")
+    _, rows, found = read(tat.write_report(claims, tmp_path / "a.html"))
+    assert found == figures and ["2. H1", "the others, in proportion", f"{100 / count:g}%"] in rows

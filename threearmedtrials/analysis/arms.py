@@ -91,7 +91,9 @@ def estimate_arms(trial: Trial, setting: Setting, options: Mapping[str, object])
         scale = scale._replace(ratio=scale.ratio._replace(name=f"marginal {scale.ratio.name}"))
     name = f"{model_title(setting)}, {trial.adjustment.description}"
     source = trial.source.describing(_unadjusted_figures(model, trial))
-    estimation = Estimation(name, scale, source, adjusted, options=noted_options(model, options))
+    estimation = Estimation(
+        name, scale, source, adjusted, options=noted_options(model, options), methods=f"It uses the {covariance}."
+    )
     return estimation, f"{trial.adjustment.description}, with {covariance}"
 
 

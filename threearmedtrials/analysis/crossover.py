@@ -89,6 +89,6 @@ def fit_crossover(
     scale = scale_of(trial.y, log)
     if subjects == "fixed":
         scale = scale._replace(ratio_refusal=NO_RATIO)
-    title = f"crossover{' of logarithms' if log else ''} with {subjects} patients"
+    title = f"crossover{' of logarithms' if log else ''} with patients as {subjects} effects"
     estimation = Estimation(title, scale, source.read_from(data, roles), evidence, tuple(cautions.messages))
     return CrossoverFit(title, estimation, sd_within, len(trial.period_labels), single)

@@ -191,7 +191,10 @@ def _permutations(trial: Trial, setting: Setting, rng: Seed | RSeed, options: Ma
     stats = model.summarise(trial.arms)
     evidence = PermutationEvidence(stats, PermutationTest.of(trial.arms, setting.permutations, seed))
     source = trial.source.describing(plain_figures(model.outcome, stats))
-    return Estimation(model_title(setting), Scale.of(model), source, evidence, options=noted_options(model, options))
+    drawn, noted = f"There are {setting.permutations:,} permutations.", noted_options(model, options)
+    if isinstance(rng, RSeed | int):
+        drawn += f" R's seed is {rng.seed}." if isinstance(rng, RSeed) else f" The seed is {rng}."
+    return Estimation(model_title(setting), Scale.of(model), source, evidence, options=noted, methods=drawn)
 
 
 def _test_estimates(

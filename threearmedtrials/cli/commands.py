@@ -23,7 +23,7 @@ from ..planning.power import opt_alloc_RET, power_RET
 from ..planning.simulation import simulate_RET
 from ..rbridge.calls import Call, refusal
 from ..rbridge.folder import check_for, check_new_folder
-from ..report import check_path, replace_file, write
+from ..report import check_paper, check_path, replace_file, write
 from ..results.base import Reporting, plain
 from ..results.claim import Claim
 from ..results.htest import HTest
@@ -193,6 +193,9 @@ def run(options: Flags, line: str) -> str:
         choice("The extension of --plot", Path(plot).suffix, _PICTURES)
     if report is not None:
         check_path(report)
+    elif options.keys() & {"title", "paper"}:
+        raise ValueError("--title and --paper apply to --report.")
+    page = options.pop("title", None), check_paper(options.pop("paper", "A4"))
     folder = check_new_folder(options.pop("r_check")) if "r_check" in options else None
     concludes = (
         report is not None or folder is not None or options.keys() & {"summary", "tipping_point", "difference", "ratio"}
@@ -212,27 +215,27 @@ def run(options: Flags, line: str) -> str:
     with speaking_for(None) if name == "study" else nullcontext():
         check = check_for(output.call) if folder and output.call else None
     with new_files(folder, check.contents()) if folder and check else nullcontext():  # removed again if this fails
-        _save_plot_and_report(output, name, plot, report, line)
+        if plot is not None:
+            _save_plot(output, name, plot)
+        if report is not None:
+            if output.chapters is None:
+                raise ValueError(
+                    "--report describes a maximin design. For a report of these shares, use the command power."
+                )
+            write(output.chapters, report, output.reporting, *page, command=line)
     if check is not None and check.of_patients:
         print(f"The folder {folder} holds patients' data. Run Rscript on its check.R.", file=sys.stderr)
     return text
 
 
-def _save_plot_and_report(output: Output, name: str, plot: str | None, report: str | None, line: str) -> None:
-    if plot is not None:
-        if output.draw is None:
-            needs = (
-                "a maximin design, which needs --ratio-ref and --ratio-pla"
-                if name == "alloc"
-                else "a test, which needs --delta or a margin"
-            )
-            raise ValueError(f"--plot draws {needs}.")
-        picture, missing = render(Figure(output.draw, forest.SIZE), Path(plot).suffix[1:].lower(), "--plot")
-        warn_of_missing_letters(missing)
-        replace_file(Path(plot), picture, "The plot")
-    if report is not None:
-        if output.chapters is None:
-            raise ValueError(
-                "--report describes a maximin design. For a report of these shares, use the command power."
-            )
-        write(output.chapters, report, output.reporting, command=line)
+def _save_plot(output: Output, name: str, path: str) -> None:
+    if output.draw is None:
+        needs = (
+            "a maximin design, which needs --ratio-ref and --ratio-pla"
+            if name == "alloc"
+            else "a test, which needs --delta or a margin"
+        )
+        raise ValueError(f"--plot draws {needs}.")
+    picture, missing = render(Figure(output.draw, forest.SIZE), Path(path).suffix[1:].lower(), "--plot")
+    warn_of_missing_letters(missing)
+    replace_file(Path(path), picture, "The plot")

@@ -20,7 +20,8 @@ class ArmSet(NamedTuple):
     @property
     def names(self) -> tuple[str, ...]:
         """What tables and messages call the arms: three main ones by their roles, and all others by their labels."""
-        return (*ARMS, *self.labels[3:]) if self.main == 3 else self.labels
+        further = (f"{label} (further arm)" if label in ARMS else label for label in self.labels[3:])
+        return (*ARMS, *further) if self.main == 3 else self.labels
 
     @property
     def pairs(self) -> tuple[tuple[int, int], ...]:
@@ -35,9 +36,14 @@ class ArmSet(NamedTuple):
         unit, names = np.eye(len(self.labels)), self.names
         return {f"{names[first]} - {names[second]}": unit[first] - unit[second] for first, second in self.pairs}
 
+    def goes_by_role(self, arm: int) -> bool:
+        """Whether an arm's label says no more than its role, as "exp" and R's "xExp" do."""
+        label = self.labels[arm].lower().removeprefix("x")
+        return arm < 3 == self.main and label in (ARMS[arm][:3], ARMS[arm], f"{ARMS[arm]}al")
+
     def describe(self, arm: int) -> str:
         """Name an arm within a message: "the placebo arm", or "the arm 'Low'"."""
-        return f"the {ARMS[arm]} arm" if self.main == 3 and arm < 3 else f"the arm {self.labels[arm]!r}"
+        return f"the {ARMS[arm]} arm" if self.goes_by_role(arm) else f"the arm {self.labels[arm]!r}"
 
     def as_subject(self, arm: int) -> str:
         """Name an arm at the start of a message."""

@@ -81,7 +81,7 @@ class MeasureEstimate:
         for nearby in (value + step, value - step):  # one side may be out of the measure's range
             if 0 < (statistic := abs(float(self.evidence.test(*measure.boundary(nearby)).statistic))) < np.inf:
                 return step / statistic
-        return step
+        return 10 * step  # far enough for the search to pass any continuity correction
 
     def _p_values(self, values: Array, side: Array) -> Array:
         """Test that the measure is below some values (side 1), or above them (side −1)."""

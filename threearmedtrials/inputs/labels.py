@@ -182,11 +182,6 @@ def is_role(label: str) -> bool:
     return loose(label).removeprefix("x") in _ALIASES
 
 
-def is_own_role(label: str, position: int) -> bool:
-    """Whether a label only says the role of the arm at this position."""
-    return _ALIASES.get(loose(label).removeprefix("x")) == position
-
-
 def is_named_like_placebo(label: str) -> bool:
     """Whether an arm's label says that it is placebo, and not a treatment with a dummy, as "Drug + placebo" is."""
     return bool(_PLACEBO.fullmatch(loose(label)))

@@ -1,13 +1,16 @@
 """The lines of one analysis's script that follow its rows: types, model, tables, and its test or claims."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
+from ..analysis.mmrm import read_structures
 from ..inference.hypothesis import Hypothesis
 from ..inputs.data.dropout import strategy_column
 from ..inputs.data.roles import LISTED_ROLES, SINGLE_ROLES
 from ..inputs.labels import as_text
 from ..results.base import main_level
+from ..results.fits import MMRMFit
+from ..results.imputed import ImputedFit
 from .models.subject import Lines, RModel, Subject
 from .rcode import Code, call, literal
 
@@ -55,6 +58,18 @@ def typing_lines(subject: Subject, *also_kept: str) -> Lines:
         yield f"d <- droplevels(na.omit(d[{literal(kept)}]))"
 
 
+def _choices_of_python(subject: Subject) -> Iterator[str]:
+    """Name the choices that R is told, and does not make again."""
+    fit = subject.fit
+    if not isinstance(fit, MMRMFit | ImputedFit):
+        return
+    if subject.frame[subject.columns("visit")[0]].dtype.kind not in "iuf":
+        yield f"The visits' order, which is Python's: {', '.join(fit.visits)}. The test is at {', '.join(fit.at)}."
+    planned = read_structures(subject.keywords.get("covariance", "us"))
+    if abandoned := planned[: planned.index(fit.structure)]:
+        yield f"That the covariance {', '.join(abandoned)} cannot be fitted. Like Python, R uses {fit.structure}."
+
+
 def model_lines(subject: Subject, model: RModel) -> Lines:
     """Fit the model, and record the tables of the arms and of their comparisons."""
     source, reporting = subject.source, subject.reporting
@@ -70,6 +85,7 @@ def model_lines(subject: Subject, model: RModel) -> Lines:
         yield f"n <- with(d, tapply({total}, {group}, sum))" if total else f"n <- table(d${group})"
     yield f"record_by_arm(arms, n = n{'[arms]' if source.without_estimate else ''})"
     yield from model.lines
+    yield from (call("not_checked", text) for text in _choices_of_python(subject))
     yield "\n# The arms and their comparisons, with two-sided confidence levels"
     yield call("record_arms", _MODEL, level=reporting.usual_confidence, size=Code(model.size) if model.size else None)
     for pair, level in zip(source.arms.pairs, reporting.pair_confidences(source.arms), strict=True):

@@ -1,21 +1,24 @@
 """The files of one check in R, with our figures. The folder, `compare_with_r` and `compat/` all run these."""
 
+import hashlib
 import math
+import re
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from .._version import __version__
+from ..inputs.labels import loose
 from ..numerics.arrays import ARMS
 from ..results.statistics import Statistic
 from .data_files import guarded
-from .rcode import Code, comment, printable, script
+from .rcode import Code, call, comment, exact_texts, printable, script
 from .session import run_script
 
 PATIENTS_DATA = "This folder holds patients' data. Keep and send it as you would the trial's files."
@@ -23,6 +26,8 @@ PATIENTS_DATA = "This folder holds patients' data. Keep and send it as you would
 _TWO_SIDED = ("p_two_sided", "adjusted_p", "p_proportional")
 _IN_OUTCOME_UNITS = ("estimate", "difference", "low", "high", "se", "sd")
 _COUNTS = ("n", "patients", "events", "responders", "missing", "shown", "sample_size")
+#: A letter with its combining accents, or any other one that is not ASCII.
+_BEYOND_ASCII = re.compile("\\w[\u0300-\u036f]+|[^\x00-\x7f]")
 _FIND_THE_FOLDER = """\
 # The other files lie beside this one, whether it is run by Rscript or by source().
 folder <- local({
@@ -52,10 +57,25 @@ def field_of(statistic: Statistic, roles: Sequence[str] = ()) -> str:
     """Name a figure as `record` in helpers.R does. In a single call, the arms in `roles` go by their roles."""
     arms, name, _, context, analysis = statistic
     if analysis:
-        parts = [analysis, context, " vs ".join(arms), name]
+        parts = [analysis, context and f"[{context}]", " vs ".join(arms), name]
     else:
         parts = ["_".join([name, *(ARMS[roles.index(arm)] if arm in roles else arm for arm in arms)]), context]
     return printable(" | ".join(filter(None, parts)))
+
+
+def file_lines(files: Mapping[str, bytes], frames: Iterable[pd.DataFrame], *texts: object) -> Iterator[Code]:
+    """Verify the files, and list the letters of the frames and `texts` that R might not match as we do."""
+    for name, content in files.items():
+        yield call("verify_file", name, md5=hashlib.md5(content, usedforsecurity=False).hexdigest())
+    cells = (cell for frame in frames for name in frame for cell in (name, *_distinct_texts(frame[name])))
+    letters = set(_BEYOND_ASCII.findall(" ".join(map(str, (*texts, *cells)))))
+    plain = {letter: loose(f"_{letter}_")[1:-1] for letter in sorted(letters, key=lambda x: (-len(x), x))}
+    if differing := {letter: folded for letter, folded in plain.items() if folded != letter}:
+        yield call("read_letters_as", exact_texts(differing), exact_texts(differing.values()))
+
+
+def _distinct_texts(column: "pd.Series[Any]") -> Iterable[object]:
+    return () if column.dtype.kind in "biufmM" else column.astype(str).unique()
 
 
 def main_script(header: Iterable[str], body: Iterable[str | Code], *, of_patients: bool = True) -> bytes:

@@ -22,7 +22,23 @@ as_text <- function(x) {
   text <- if (is.numeric(x)) sprintf("%.15g", x) else gsub("\\s+", " ", trimws(enc2utf8(as.character(x))))
   ifelse(is.na(x) | text == "", NA, text)
 }
-folded <- function(x) tolower(as_text(x))
+folded <- function(x) {
+  text <- as_text(x)
+  for (k in seq_along(check$letters)) text <- gsub(check$letters[k], check$plain_letters[k], text, fixed = TRUE)
+  tolower(as_text(text))
+}
+# R's own idea of letter case depends on its locale, so a trial's script lists the letters beyond ASCII.
+read_letters_as <- function(letters, plain) {
+  check$letters <- letters
+  check$plain_letters <- plain
+}
+
+# Base R has no SHA-256, so a file is compared with its MD5 checksum.
+verify_file <- function(name, md5) {
+  if (!identical(unname(tools::md5sum(in_folder(name))), md5)) {
+    check$changed <- c(check$changed, paste(name, "is not the file that was written with this check."))
+  }
+}
 
 # A factor with the given levels. Any other value becomes missing.
 as_levels <- function(x, levels = sort(unique(as_text(x)[!duplicated(folded(x))]))) {
@@ -288,13 +304,15 @@ responder_model <- function(x, n, method, fisher_against = NULL) {
     }
   }
   if (method == "mantel-haenszel") {  # Sato's variance; the test of no difference stays the score test
-    sato <- function(contrast, ...) with(pair(contrast), metafor::rma.mh(
-      ai = x1, n1i = n1, ci = x2, n2i = n2, measure = "RD", add = 0, to = "none", drop00 = FALSE, ...))
-    model$spread <- function(contrast) c(sato(contrast)$se^2, Inf)
+    sato <- function(contrast) with(pair(contrast), suppressWarnings(metafor::rma.mh(
+      ai = x1, n1i = n1, ci = x2, n2i = n2, measure = "RD", add = 0, to = "none", drop00 = FALSE)))
+    model$spread <- function(contrast) c(max(sato(contrast)$se^2, 0, na.rm = TRUE), Inf)
     model$step <- function(contrast, offset = 0) {
-      if (offset == 0) score_test(contrast) else with(sato(contrast), c((beta - offset) / se, Inf))
+      if (offset == 0) score_test(contrast) else c((sato(contrast)$beta - offset) / sqrt(model$spread(contrast)[1]), Inf)
     }
-    model$limits <- function(of, per, level) with(sato(of, level = 100 * level), pmin(pmax(c(ci.lb, ci.ub), -1), 1))
+    model$limits <- function(of, per, level) {
+      pmin(pmax(c(sato(of)$beta) + c(-1, 1) * qnorm((1 + level) / 2) * sqrt(model$spread(of)[1]), -1), 1)
+    }
   }
   if (!is.null(fisher_against)) {  # half the two-sided p-value, if the data lie on the side of the alternative
     other_test <- if (is.null(model$step)) model$test else model$step
@@ -377,11 +395,15 @@ one_sided <- function(measure, above = NULL, below = NULL) with(measure, {
 interval <- function(measure, level) with(measure, {
   per <- measure$per
   if (!is.null(model$limits)) return(model$limits(of, per, level))
-  p_value <- function(contrast, offset = 0) lower_tail(model$test(contrast, offset))[["p_value"]]
+  p_value <- function(contrast, offset = 0) min(lower_tail(model$test(contrast, offset))[["p_value"]], 1, na.rm = TRUE)
   tail <- (1 - level) / 2
   divisor <- if (is.null(per)) 1 else model$effect(per)
   is_nonnegative <- isTRUE(measure$nonnegative)
   if (!is.null(per) && !is_nonnegative && !(p_value(-base::sign(divisor) * per) < tail)) return(c(-Inf, Inf))
+  if (is_nonnegative && divisor == 0) {  # without events on the comparator, go by the inverse ratio
+    if (model$effect(of) == 0) return(c(0, Inf))
+    return(c(1 / interval(modifyList(measure, list(of = per, per = of)), level)[2], Inf))
+  }
   estimate <- estimate_of(measure)
   error <- sqrt(model$spread(of)[1]) / abs(divisor)
   limits <- sapply(c(-1, 1), function(side) {
@@ -389,8 +411,9 @@ interval <- function(measure, level) with(measure, {
       if (is.null(per)) return(p_value(side * of, side * value) - tail)
       p_value(side * base::sign(divisor) * (of - value * per)) - tail
     }
-    distances <- (if (error > 0) error else 0.1) * 1.3^(-20:90)
+    distances <- (if (error > 0) error else 0.1) * 1.3^(-20:(if (is.null(per)) 27 else 90))
     ends_at_zero <- is_nonnegative && side < 0
+    if (ends_at_zero && estimate == 0) return(0)
     if (ends_at_zero) distances <- pmin(distances, estimate * (1 - 1e-9))
     beyond <- Position(function(distance) isTRUE(excess(estimate + side * distance) < 0), distances)
     if (is.na(beyond)) return(if (ends_at_zero) 0 else side * Inf)
@@ -420,7 +443,7 @@ start_analysis <- function(name, tolerance, unit = 1, roles = NULL) {
 record <- function(..., arms = NULL, context = NULL) {
   values <- c(...)
   if (nzchar(check$analysis)) {
-    place <- c(check$analysis, context, if (length(arms)) paste(arms, collapse = " vs "))
+    place <- c(check$analysis, if (length(context)) paste0("[", context, "]"), if (length(arms)) paste(arms, collapse = " vs "))
     fields <- paste(paste(place, collapse = " | "), names(values), sep = " | ")
   } else {
     role <- c("experiment", "reference", "placebo")[match(arms, check$roles)]
@@ -535,6 +558,10 @@ record_claim <- function(title, measure, above = NULL, below = NULL, level) {
 take_p_value <- function(title, p_value) {
   check$claims <- rbind(check$claims, data.frame(title = title, p_value = if (is.na(p_value)) 1 else p_value))
 }
+copy_p_value <- function(title, p_value) {
+  take_p_value(title, p_value)
+  check$copied <- union(check$copied, title)
+}
 claim_p_values <- function(titles) {
   if (length(check$stopped)) stop("It needs the p-values of all analyses.", call. = FALSE)
   sapply(titles, function(title) max(check$claims$p_value[check$claims$title == title]), USE.NAMES = FALSE)
@@ -543,7 +570,7 @@ claim_p_values <- function(titles) {
 record_verdicts <- function(titles, p_values, adjusted, levels) {
   for (k in seq_along(titles)) {
     record(p_value = p_values[k], adjusted_p = min(adjusted[k], 1), shown = adjusted[k] < levels[k],
-           context = titles[k])
+           sig_level = levels[k], context = titles[k])
   }
 }
 
@@ -609,6 +636,10 @@ compare_figures <- function() {
   is_close <- agrees(python, in_r$value, in_r$statistic, in_r$tolerance, in_r$unit)
   result <- ifelse(on_both_sides & is_close, "agrees", "DIFFERS")
   result[on_both_sides & is.na(python) & is.na(in_r$value)] <- "not compared"
+  for (title in check$copied) {
+    is_copied <- startsWith(folded(fields), folded(sprintf("Claims | [%s] |", title))) & result == "agrees"
+    result[is_copied] <- "from Python"
+  }
   if (length(check$stopped)) result[is.na(in_r$field)] <- "not computed"
   cat(sprintf("%-13s %15s %15s  %s\n", c("result", result), c("Python", sprintf("%.8g", python)),
               c("R", sprintf("%.8g", in_r$value)), c("field", fields)), sep = "")
@@ -625,8 +656,9 @@ compare_figures <- function() {
                             "The cautions, whether a claim is in doubt, and the wording and plots of a report."))
   differing <- sum(result == "DIFFERS")
   if (differing) cat("\n", differing, " of ", length(result), " figures DIFFER.\n", sep = "")
-  if (differing || length(check$stopped)) {
-    stop(paste(c("The check failed.", check$stopped), collapse = "\n"), call. = FALSE)
+  if (differing || length(check$stopped) || length(check$changed)) {
+    stop(paste(c("The check failed.", check$changed, check$stopped), collapse = "\n"), call. = FALSE)
   }
   cat("\nAll ", sum(result == "agrees"), " figures that were compared agree.\n", sep = "")
+  for (title in check$copied) cat("But R has not tested the claim \"", title, "\": its p-value is Python's.\n", sep = "")
 }

@@ -54,6 +54,12 @@ def call(function: str, *arguments: object, **keywords: object) -> Code:
     return Code(f"{function}({', '.join([*map(literal, arguments), *named])})")
 
 
+def exact_texts(texts: Iterable[str]) -> Code:
+    """Write texts letter for letter, with their spaces and invisible characters."""
+    quoted = (f'"{"".join(map(_escaped, text))}"' for text in texts)
+    return Code(f"c({', '.join(quoted)})")
+
+
 def comment(text: str) -> str:
     """Write a comment in ASCII."""
     letters = "".join(x if x.isascii() else "-" if x in "–−" else _escaped(x) for x in printable(text))

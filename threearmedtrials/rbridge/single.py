@@ -20,7 +20,7 @@ from ..views.tables import capitalised
 from . import original
 from .analysis_script import claim_line, model_lines, numeric_columns, steps_lines, typing_lines, used_columns
 from .calls import Call, refusal
-from .check import Check, field_of, main_script
+from .check import Check, field_of, file_lines, main_script
 from .data_files import RFile, exported
 from .models import R_MODELS
 from .models.subject import Lines, Subject, lacks_counterpart
@@ -154,6 +154,7 @@ def check_of(made: Call, *, with_original: bool = True) -> Check:
     )
     roles = source.labels if len(source.labels) == 3 else ()
     body = [
+        *file_lines({data.path: data.content}, [subject.frame[used_columns(subject)]], *source.all_sizes),
         f"arms <- {literal(list(source.all_sizes))}",
         call("start_analysis", "", tolerance=tolerance, unit=unit, roles=Code("arms[1:3]") if roles else None),
         *([call("needs", *packages)] if packages else []),

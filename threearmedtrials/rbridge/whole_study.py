@@ -14,11 +14,12 @@ from ..inputs.protocol import FileRecord, PlannedAnalysis, StudyProtocol
 from ..results.statistics import Statistic
 from ..results.study import CLAIMS, StudyResult
 from ..study.data import read_files_again
+from ..study.flow import ANALYSED, IN_ARMS, IN_FILE, WITH_OUTCOME, WITH_ROW
 from ..study.rows import StudyData
 from ..study.table import FileTable
 from ..views.study_words import endpoint_in_words, population_in_words
 from .analysis_script import claim_line, model_lines, numeric_columns, typing_lines, used_columns
-from .check import Check, field_of, main_script
+from .check import Check, field_of, file_lines, main_script
 from .data_files import RFile, exported, r_reads_as_we_did
 from .models import R_MODELS
 from .models.subject import Lines, Subject, lacks_counterpart
@@ -40,8 +41,8 @@ class _AnalysisRows:
         self.patients, self.table = data.patients, data.endpoints[analysis.endpoint.name].table
         endpoint = analysis.endpoint
         self.response = subject.columns("outcome") if endpoint.responder else []
-        conditions = (*analysis.population.conditions, *endpoint.where, *endpoint.responder)
-        wanted = [self.protocol.subject, *used_columns(subject), *(x.column for x in conditions)]
+        self.conditions = (*analysis.population.conditions, *endpoint.where, *endpoint.responder)
+        wanted = [self.protocol.subject, *used_columns(subject), *(x.column for x in self.conditions)]
         self.wanted = [name for name in wanted if name is not None and name not in self.response]
         self.id = self.names("row number" if self.protocol.subject is None else self.protocol.subject)
 
@@ -96,8 +97,8 @@ class _AnalysisRows:
             response = f"as.numeric({self._all(endpoint.responder)})"
             unknown = " | ".join(f"is.na({name})" for name in tested)
             yield f"d${outcome} <- with(d, {f'ifelse({unknown}, NA, {response})' if tested else response})"
-        yield self.count("With a row for the endpoint", "d")
-        yield self.count("With an outcome", f"subset(d, !is.na({outcome}))")
+        yield self.count(WITH_ROW, "d")
+        yield self.count(WITH_OUTCOME, f"subset(d, !is.na({outcome}))")
         if self.analysis.imputes and (is_joined or endpoint.where):
             kept = [self.id, *(self.names(x) for x in self.columns_of(self.patients) if self.names(x) != outcome)]
             yield comment("A patient without a row has a missing outcome.")
@@ -108,9 +109,9 @@ class _AnalysisRows:
         group, population = self.subject.name("group"), self.analysis.population
         labels = "arms" if self.analysis.is_crossover else "study_arms"
         yield f"{rows}${group} <- as_levels({rows}${group}, {labels})"
-        yield self.count("In the file", rows, "nrow(patients)" if self.analysis.is_crossover else None)
+        yield self.count(IN_FILE, rows, "nrow(patients)" if self.analysis.is_crossover else None)
         yield f"{rows} <- {rows}[{rows}${group} %in% arms, ]"
-        yield self.count("In the arms", rows)
+        yield self.count(IN_ARMS, rows)
         if population.conditions:
             yield f"{rows} <- subset({rows}, {self._all(population.conditions)})"
         if population.name:
@@ -164,7 +165,7 @@ def _analysis_script(
         *rows.lines(files),
         "\n# The rows that the model takes",
         *typing_lines(subject, rows.id),
-        rows.count("Analysed", "d"),
+        rows.count(ANALYSED, "d"),
         *(
             model_lines(subject, model)
             if model
@@ -178,7 +179,7 @@ def _analysis_script(
             unchecked.add(planned.title)
             note = f"The claim {show(planned.title)}, since R has no counterpart of {what}. Its p-value is Python's."
             lines += [
-                call("take_p_value", planned.title, np.nan_to_num(claim.p_value, nan=1.0)),
+                call("copy_p_value", planned.title, np.nan_to_num(claim.p_value, nan=1.0)),
                 call("not_checked", note),
             ]
         else:
@@ -220,7 +221,12 @@ def check_of_study(result: StudyResult) -> Check:
             table = data.tables[record.file.key]
             files[table] = _r_file(record, table, analyses, [x.path for x in files.values()])
         contents = {file.path: file.content for file in files.values()}
-        body: list[str | Code] = [f"study_arms <- {literal(protocol.arms.labels)}", ""]
+        if protocol.sha256:
+            contents["study.toml"] = protocol.content
+        used = (table.frame[rows.columns_of(table)] for rows in analyses for table in (rows.patients, rows.table))
+        values = (value for rows in analyses for condition in rows.conditions for value in condition.values)
+        checked = file_lines(contents, used, *protocol.arms.labels, *values)
+        body: list[str | Code] = [*checked, f"study_arms <- {literal(protocol.arms.labels)}", ""]
         figures, tolerance = [], 1e-6
         for number, rows in enumerate(analyses, 1):
             name = rows.analysis.name
@@ -252,5 +258,6 @@ def check_of_study(result: StudyResult) -> Check:
             note = f"How {record.file.path} was read: R starts from the whole table as Python read it, in {file.path}."
             body.append(call("not_checked", note, general=True))
     if protocol.sha256:
-        contents["study.toml"] = protocol.content
+        note = "That the scripts say what study.toml says. R does not read that file, so compare them by eye."
+        body.append(call("not_checked", note, general=True))
     return Check({"check.R": main_script(header, body), **contents}, [], {field_of(x): x for x in figures}, tolerance)

@@ -18,8 +18,10 @@ from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels
 from ..views import html
 from ..views.document import Part
 from ..views.methods import method_parts
-from ..views.rformat import power_text
+from ..views.rformat import in_plain_words, power_text
 from ..views.tables import capitalised
+
+USUAL_TITLE = "Three-arm trial report"
 
 
 def by_arm(values: Iterable[Any], name: str, arms: ArmSet = THREE_ARMS) -> "pd.Series[Any]":
@@ -103,7 +105,7 @@ class Result(ABC):
     def report_parts(self, reporting: Reporting) -> list[Part]:
         """Return what a notebook and a report show."""
         note = self._footnote()
-        return [Part("", self._rows()), *([Part("", f"Note: {note}")] if note else [])]
+        return [Part("", in_plain_words(self._rows())), *([Part("", f"Note: {note}")] if note else [])]
 
     def details(self, reporting: Reporting) -> list[Part]:
         """Return the tables and figures of a fit that a test of it lacks."""
@@ -113,9 +115,10 @@ class Result(ABC):
         """Return the paragraph that ends a report's chapter."""
         return method_parts(f"{capitalised(self.method.removesuffix('.'))}.")
 
-    def report_options(self, reporting: Reporting) -> dict[str, object]:
-        """Return the arguments that a report names, beyond those in its parts."""
-        return {}
+    @property
+    def report_title(self) -> str:
+        """The title of a report that holds this result alone."""
+        return USUAL_TITLE
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in plain JSON types. A number that is not finite becomes None."""

@@ -15,7 +15,7 @@ from ..inputs.arguments.options import read_sign
 from ..inputs.arguments.scalars import choice, one_sided_level, read_delta, tail_of
 from ..views.claims import Finding
 from ..views.document import Part, caution_parts
-from ..views.hypotheses import words_of
+from ..views.hypotheses import is_in_points, words_of
 from ..views.methods import method_parts
 from ..views.summary import decimals_of
 from .base import Reporting, Result
@@ -180,7 +180,10 @@ class Claim(Result):
             estimate, (low, high, of_interval) = analysis.estimate(measure), analysis.interval(level)
         decimals = decimals_of(measure, analysis.pair_errors())
         arising = analysis.doubt_of_direction(level), of_interval if math.isfinite(high - low) else None
-        finding = Finding(self.statement, self.p_value, level, measure.name, estimate, low, high, decimals)
+        in_points = ""
+        if is_in_points(analysis.scale, measure):
+            in_points = words_of(self.hypothesis, analysis.arms, in_points=True).statement
+        finding = Finding(self.statement, self.p_value, level, measure.name, estimate, low, high, decimals, in_points)
         return finding, list(dict.fromkeys([*self.cautions, *filter(None, arising)]))
 
     def claim_statistics(self, level: float, title: str) -> list[Statistic]:

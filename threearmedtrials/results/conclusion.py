@@ -84,15 +84,24 @@ class Conclusion(Result):
     def __hash__(self) -> int:
         return hash(tuple(x.title for x in self.verdicts))
 
-    def report_parts(self, reporting: Reporting) -> list[Part]:
-        verdicts = "; ".join(f"{x.title}: {x.word}" for x in self.verdicts)
-        figure = Figure(self.plot, claims.size(len(self.verdicts), self.graph is not None), f"{verdicts}.")
-        return [
-            Part("Claims", claims.claims_as_text(self.verdicts)),
-            *(Part("", f"{name}. {text}") for name, text in self._rows()),
+    def report_parts(self, reporting: Reporting, analyses: claims.Analyses | None = None) -> list[Part]:
+        """Return the verdicts, what each claim states, the cautions, and the order or graph where it can be drawn."""
+        count, is_graph, analyses = len(self.verdicts), self.graph is not None, analyses or {}
+        statements = claims.statement_rows(self.verdicts, analyses)
+        parts = [
+            Part("", claims.overall(self.verdicts)),
+            Part("Results of the claims", claims.claims_as_text(self.verdicts, is_graph, analyses)),
+            *([Part("What each claim states", statements)] if statements else []),
             *caution_parts(self.cautions),
-            Part("The claims and what was shown", figure),
         ]
+        if self.graph is not None:
+            parts.append(Part("The graph of the claims", claims.graph_as_text(self.verdicts, self.graph)))
+        if claims.is_readable(count, self.graph) and (is_graph or not analyses):
+            verdicts = "; ".join(f"{x.title}: {x.word}" for x in self.verdicts)
+            parts.append(
+                Part("The claims and what was shown", Figure(self.plot, claims.size(count, is_graph), f"{verdicts}."))
+            )
+        return parts
 
     def report_methods(self, reporting: Reporting) -> list[Part]:
         paper = "The weights are passed on as in Bretz, Maurer, Brannath and Posch (2009)."

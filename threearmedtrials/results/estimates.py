@@ -31,7 +31,7 @@ from .base import Reporting, Result
 from .estimation import Estimation
 from .has_arms import HasArms
 from .statistics import Statistic, of_tables
-from .tables import arm_table, comparison_table, table_parts
+from .tables import arm_table, comparison_table, printed_tables, table_parts
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -195,16 +195,17 @@ class ArmEstimates(HasArms, Result):
     def _rows(self) -> list[tuple[str, str]]:
         return [("Data", self.estimation.source.name), *patient_rows(self.estimation.source)]
 
-    def _tables(self, level: float) -> list[Part]:
-        return table_parts(self._analysis(), self.estimation.source, level)
+    def report_tables(self, reporting: Reporting) -> list[Part]:
+        """Return the tables of the arms and their comparisons, and then the fit's own tables and figures."""
+        return [*table_parts(self._analysis(), self.estimation.source, reporting), *self.details(reporting)]
 
     def __repr__(self) -> str:
         head = lay_out(capitalised(self.method), self._rows(), self.cautions)
-        return "\n\n".join([head, *(str(part.content) for part in self._tables(0.95))])
+        return "\n\n".join([head, *map(str, printed_tables(self._analysis(), self.estimation.source))])
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
         patients = patient_parts(self.estimation.source, reporting.population)
-        return [*caution_parts(self.cautions), *patients, *self._tables(reporting.confidence), *self.details(reporting)]
+        return [*caution_parts(self.cautions), *patients, *self.report_tables(reporting)]
 
     def report_methods(self, reporting: Reporting) -> list[Part]:
         return method_parts(f"{capitalised(self.method)}.", *self.estimation.method_sentences)

@@ -25,7 +25,7 @@ class Estimation:
     options: tuple[tuple[str, object], ...] = field(default=(), compare=False)
     #: Whether higher is better, if that is known.
     higher_is_better: bool | None = None
-    #: How a model from elsewhere was fitted, for a report's methods.
+    #: What a report's methods say of this fit, beyond what they say of its kind.
     methods: str = field(default="", compare=False)
     #: Each main arm's estimate on the data's scale.
     means: tuple[float, ...] = field(init=False)

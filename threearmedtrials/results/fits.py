@@ -20,7 +20,7 @@ from ..inputs.arguments.options import Setting
 from ..inputs.arguments.scalars import tail_of
 from ..views import trial_plots
 from ..views.document import Figure, Part
-from ..views.tables import Table, p_equals, significant
+from ..views.tables import Table, number, p_equals, significant, visits_as_text
 from ..views.titles import test_title
 from .base import Reporting
 from .estimates import ArmEstimates
@@ -124,12 +124,15 @@ class MMRMFit(ArmEstimates):
         return [*super()._rows(), ("Deviance", f"{self.deviance:.3f} (REML)")]
 
     def details(self, reporting: Reporting) -> list[Part]:
+        level = reporting.usual_confidence
         figure = Figure(
-            partial(self.plot, reporting.confidence),
+            partial(self.plot, level),
             trial_plots.SIZE,
             "Each arm's adjusted mean and interval at each visit.",
         )
-        return [Part("", "{}: {}.".format(*self._rows()[-1])), Part("The arms over time", figure)]
+        table = visits_as_text(self.by_visit(level), self.estimation.scale, level, self.arms[-1], self.at)
+        table = table._replace(note=" ".join([table.note, "{}: {}.".format(*self._rows()[-1])]))
+        return [Part("Results by visit", table), Part("The arms over time", figure)]
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"deviance": self.deviance, "structure": self.structure, "at": list(self.at)}
@@ -170,7 +173,7 @@ class CrossoverFit(ArmEstimates):
         return [*super()._rows(), ("Periods", periods), ("Within patients", f"{text}.")]
 
     def details(self, reporting: Reporting) -> list[Part]:
-        return [Part("", " ".join(f"{name}: {text}" for name, text in self._rows()[-2:]))]
+        return [Part("Periods, and the variation within patients", self._rows()[-2:])]
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {name: getattr(self, name) for name in ("sd_within", "n_periods", "n_single_period")}
@@ -267,10 +270,11 @@ class ResponderFit(ArmEstimates):
     def details(self, reporting: Reporting) -> list[Part]:
         if not 1 < len(self.strata) <= MOST_STRATA_SHOWN:
             return []
-        cells = [f"{row.responders}/{row.n}" for row in self.by_stratum().itertuples()]
+        counts = self.by_stratum()[["responders", "n"]].to_numpy().tolist()
+        cells = [f"{events}/{n} ({number(100 * events / n, 1)})" if n else "–" for events, n in counts]
         arms = self.estimation.source.arms.labels
         rows = sorted([name, *cells[len(arms) * k : len(arms) * (k + 1)]] for k, name in enumerate(self.strata))
-        return [Part("Responders by stratum", Table(["Stratum", *arms], rows))]
+        return [Part("Responders by stratum, n/N (%)", Table(["Stratum", *arms], rows))]
 
     def _record(self) -> dict[str, Any]:
         events = self.estimation.source.described["events"]

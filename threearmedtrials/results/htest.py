@@ -17,11 +17,12 @@ from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels, 
 from ..numerics.arrays import ARMS
 from ..views import forest
 from ..views.document import Figure, Part, caution_parts
-from ..views.hypotheses import turned_margin_note
+from ..views.hypotheses import is_in_points, turned_margin_note
 from ..views.methods import method_parts, of_steps
 from ..views.patients import patient_parts
 from ..views.rformat import format_number, format_p_value, htest_text
 from ..views.summary import (
+    NOTE_ON_T,
     Summary,
     TestedTrial,
     all_cautions,
@@ -30,6 +31,7 @@ from ..views.summary import (
     step_rows,
     write_summary,
 )
+from ..views.titles import PURPOSES
 from .base import Reporting, RList, hypothesis_record
 from .claim import Claim
 from .estimation import Estimation
@@ -247,11 +249,13 @@ class HTest(HasArms, RList):
         """
         return self.draw(Reporting(tail_of(level), assay_sensitivity), ax)
 
-    def draw(self, reporting: Reporting, ax: Axes | None = None) -> Axes:
-        """As `plot`, with a report's choices."""
+    def draw(self, reporting: Reporting, ax: Axes | None = None, *, in_report: bool = False) -> Axes:
+        """As `plot`, with a report's choices. In a report, proportions differ by percentage points."""
         analysis, level = self._at(reporting.sig_level, reporting.assay_sensitivity)
-        comparisons = comparison_table(analysis, reporting.confidence)
-        return forest.forest(analysis.findings(level), comparisons, self.estimation.source, ax)
+        levels = reporting.pair_confidences(analysis.arms)
+        comparisons = comparison_table(analysis, levels).assign(level=levels)
+        in_points = in_report and is_in_points(analysis.scale)
+        return forest.forest(analysis.findings(level), comparisons, self.estimation.source, ax, in_points)
 
     def step_statistics(self, reporting: Reporting) -> list[Statistic]:
         """List the figures of the test, of its steps and of its interval."""
@@ -273,30 +277,26 @@ class HTest(HasArms, RList):
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
         analysis, tail = self._at(reporting.sig_level, reporting.assay_sensitivity)
-        trial, findings, level = self._trial(), analysis.findings(tail), reporting.confidence
+        trial, findings = self._trial(), analysis.findings(tail)
         source, steps = self.estimation.source, step_rows(findings)
         description = "A forest plot of the comparisons, under the tested quantity. {}: {}".format(*steps[-1])
+        figure = Figure(partial(self.draw, reporting, in_report=True), forest.size(len(findings.pairs)), description)
         return [
-            Part("Conclusion", conclusion(trial, findings)),
+            Part("Conclusion", conclusion(trial, findings, in_report=True)),
             *caution_parts(all_cautions(trial, findings)),
             *patient_parts(source, reporting.population),
-            *table_parts(analysis, source, level),
-            Part("Tests, in their order", [("Hypothesis", hypothesis_in_words(trial, findings)), *steps]),
+            *table_parts(analysis, source, reporting),
             Part(
-                "Estimates and margin",
-                Figure(partial(self.draw, reporting), forest.size(len(findings.pairs)), description),
+                "Tests, in their order", [("Hypothesis", hypothesis_in_words(trial, findings, in_report=True)), *steps]
             ),
+            Part("", NOTE_ON_T),
+            Part("Estimates and margin", figure),
         ]
 
     def report_methods(self, reporting: Reporting) -> list[Part]:
-        steps = of_steps(read_gates(self.hypothesis, reporting.assay_sensitivity), reporting.confidence)
-        return method_parts(f"{self.method.removesuffix('.')}.", *self.estimation.method_sentences, steps)
-
-    def report_options(self, reporting: Reporting) -> dict[str, object]:
-        hypothesis = {"Delta": self.Delta} if self.margin is None else {"margin": self.margin}
-        gates = read_gates(self.hypothesis, reporting.assay_sensitivity).gates
-        chosen = {**dict(self.estimation.options), "higher_is_better": self.higher_is_better}
-        return {**hypothesis, **chosen, "sig_level": reporting.sig_level, "assay_sensitivity": gates or False}
+        test = f"The analysis is a test for {PURPOSES[self.hypothesis.kind]}. Its model: {self.estimation.model}."
+        steps = of_steps(read_gates(self.hypothesis, reporting.assay_sensitivity))
+        return method_parts(test, *self.estimation.method_sentences, steps)
 
     def _rows(self) -> list[tuple[str, str]]:
         df = [] if self.parameter is None else [("df", f"= {format_number(self.parameter, 5)}")]

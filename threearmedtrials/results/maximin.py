@@ -11,7 +11,7 @@ import pandas as pd
 from ..numerics.arrays import ARMS, Array
 from ..views import plots
 from ..views.document import Figure, Part
-from ..views.rformat import format_number, format_numbers
+from ..views.rformat import format_number, format_numbers, in_plain_words
 from .base import Reporting, Result, by_arm
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class MaximinDesign(Result):
         shares = " : ".join(f"{share:.3f}" for share in self.shares)
         as_in_the_figure = {"allocation": shares, "efficiency": f"at least {self.efficiency:.4f}"}
         return [
-            Part("The design", list((dict(self._rows()) | as_in_the_figure).items())),
+            Part("The design", in_plain_words((dict(self._rows()) | as_in_the_figure).items())),
             Part("Efficiency", Figure(self.plot)),
         ]
 

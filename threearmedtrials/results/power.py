@@ -20,7 +20,7 @@ from ..views.document import Figure, Part, caution_parts
 from ..views.hypotheses import turned_margin_note, words_of
 from ..views.rformat import format_value
 from ..views.summary import Summary
-from ..views.tables import capitalised
+from ..views.tables import capitalised, sizes_as_text
 from .base import Reporting, RList, by_arm, hypothesis_record, level_record, main_level
 
 if TYPE_CHECKING:
@@ -160,10 +160,11 @@ class PowerHTest(RList):
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
         paragraph = Part("Sample size", self._paragraph(reporting.dropout))
+        to_enrol = None if reporting.dropout is None else self.enrolment(reporting.dropout).tolist()
         return [
             paragraph,
             *caution_parts(self.cautions),
-            Part("The design", list((dict(self._rows()) | {"power": protocol.percent_down(self.power)}).items())),
+            Part("Patients by arm", sizes_as_text(self.group_sizes.tolist(), to_enrol)),
             *([Part("", f"Note: {self._notes()}.")] if self._notes() else []),
             Part("Power curve", Figure(self.plot)),
         ]

@@ -21,7 +21,7 @@ from ..views import plots, protocol
 from ..views.document import Figure, Part, caution_parts
 from ..views.rformat import format_number, format_value
 from ..views.summary import Summary, lay_out
-from ..views.tables import looks_as_text
+from ..views.tables import looks_as_text, sizes_as_text
 from .base import Reporting, Result, by_arm, hypothesis_record
 from .decision import Decision
 from .htest import HTest
@@ -232,12 +232,12 @@ class SequentialDesign(Result):
         return f"{lay_out(self.method, self._rows(), self.cautions)}\n\n{looks_as_text(self.looks)}"
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        patients = f"at most {self.n}; {self.expected_n:.0f} expected, of whom {self.expected_placebo:.0f} on placebo"
-        as_in_the_paragraph = {"Power": protocol.percent_down(self.power), "Patients": patients}
+        to_enrol = None if reporting.dropout is None else self.enrolment(reporting.dropout).tolist()
+        expected = f"Under the assumptions {self.expected_placebo:.0f} patients are expected on placebo."
         return [
             Part("Sample size", self._paragraph(reporting.dropout)),
             *caution_parts(self.cautions),
-            Part("The design", list((dict(self._rows()) | as_in_the_paragraph).items())),
+            Part("The most patients by arm", sizes_as_text(self.sizes[-1], to_enrol)._replace(note=expected)),
             Part("Looks", looks_as_text(self.looks)),
             Part("Bounds", Figure(self.plot)),
         ]

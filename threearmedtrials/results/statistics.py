@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._errors import Cautions
 from ..inference.analysis import Analysis
 from ..inference.hypothesis import Hypothesis
 from ..inputs.data.source import Source
 from .base import Reporting
-from .tables import arm_table, comparison_table
+from .tables import report_frames
 
 _OF_PAIRS = ("se", "low", "high", "p_two_sided", "df", "ratio", "ratio_low", "ratio_high")
 
@@ -40,9 +39,7 @@ def of_arms(table: pd.DataFrame, context: str = "") -> Iterator[Statistic]:
 
 def of_tables(analysis: Analysis, source: Source, reporting: Reporting, context: str = "") -> Iterator[Statistic]:
     """Yield the figures of the tables of arms and of comparisons, at a report's levels."""
-    with Cautions(silent=True):
-        arms = arm_table(analysis, source, reporting.usual_confidence)
-        pairs = comparison_table(analysis, reporting.pair_confidences(analysis.arms))
+    arms, pairs = report_frames(analysis, source, reporting)
     yield from of_arms(arms, context)
     for pair, row in zip(analysis.arms.pairs, pairs.to_dict("records"), strict=True):
         figures = {"difference": row["estimate"]} | {name: row[name] for name in _OF_PAIRS if name in row}

@@ -51,6 +51,8 @@ class StudyResult(Result):
         By title and analysis. An analysis without missing outcomes has none.
     cautions
         Those of the conclusion, and of any analysis that no claim uses.
+    populations
+        By name, the patients in each of the study's arms and in all. The name "" stands for everyone in an arm.
     outside_the_arms
         The patients who are in none of the study's arms, counted by their label; "" is a blank.
     """
@@ -63,6 +65,7 @@ class StudyResult(Result):
     cautions: tuple[str, ...]
     files: tuple[FileRecord, ...]
     steps: tuple[PatientStep, ...]
+    populations: Mapping[str, tuple[int, ...]]
     outside_the_arms: Mapping[str, int]
     #: The frames that took the place of files, for the check in R. A pickle leaves them out.
     passed_frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
@@ -70,6 +73,10 @@ class StudyResult(Result):
     @property
     def method(self) -> str:  # type: ignore[override]
         """The study's title."""
+        return self.protocol.title
+
+    @property
+    def report_title(self) -> str:
         return self.protocol.title
 
     def __getstate__(self) -> dict[str, Any]:
@@ -120,7 +127,7 @@ class StudyResult(Result):
                 own += claim.claim_statistics(planned.sig_level or self.protocol.sig_level, planned.title)
             found += [statistic._replace(analysis=name) for statistic in own]
         for x in self.conclusion.verdicts:
-            figures = {"p_value": x.p_value, "adjusted_p": x.adjusted_p, "shown": x.shown}
+            figures = {"p_value": x.p_value, "adjusted_p": x.adjusted_p, "shown": x.shown, "sig_level": x.level}
             found += [statistic._replace(analysis=CLAIMS) for statistic in named(figures, context=x.title)]
         return found
 
@@ -162,20 +169,28 @@ class StudyResult(Result):
         ]
         return f"In none of the arms, by {self.protocol.group}: {listing(counts, 8, str)}." if counts else ""
 
-    def tipping_rows(self) -> list[tuple[str, str]]:
-        """Give the sentence for each tipping point that the study asks for, under its claim's title."""
-        rows = []
-        for claim, verdict in zip(self.protocol.claims, self.conclusion.verdicts, strict=True):
-            for name in claim.analyses if claim.tipping_point else ():
-                found = self.tipping_points.get((claim.title, name))
-                text = "No outcome is missing, so there is no tipping point." if found is None else found.sentence
-                if found is not None and found.shift and not verdict.shown:
-                    text = f"It is not shown, since other claims failed. For its own test alone: {text}"
-                rows.append((claim.title if len(claim.analyses) == 1 else f"{claim.title}, in {name}", text))
-        return rows
+    def tipping_sentence(self, title: str, analysis: str) -> str:
+        """Say where a claim is lost in one of its analyses."""
+        found = self.tipping_points.get((title, analysis))
+        if found is None:
+            return "No outcome is missing, so there is no tipping point."
+        if found.shift and not self.conclusion.verdicts[self.protocol.titles.index(title)].shown:
+            return f"The claim is not shown, since other tests failed. For its own test alone: {found.sentence}"
+        return found.sentence
+
+    def _tipping_rows(self) -> list[tuple[str, str]]:
+        return [
+            (
+                f"{claim.title}, in {name}" if claim.analyses[1:] else claim.title,
+                self.tipping_sentence(claim.title, name),
+            )
+            for claim in self.protocol.claims
+            for name in claim.analyses
+            if claim.tipping_point
+        ]
 
     def _rows(self) -> list[tuple[str, str]]:
-        tipping = [("Tipping point", f"{title}: {text}") for title, text in self.tipping_rows()]
+        tipping = [("Tipping point", f"{title}: {text}") for title, text in self._tipping_rows()]
         return [*self.conclusion.verdict_rows(), *tipping]
 
     def summary(self) -> Summary:
@@ -188,7 +203,7 @@ class StudyResult(Result):
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
         own_cautions = self.cautions[len(self.conclusion.cautions) :]
-        tipping = [Part("", f"Tipping point. {title}: {text}") for title, text in self.tipping_rows()]
+        tipping = [Part("", f"Tipping point. {title}: {text}") for title, text in self._tipping_rows()]
         return [
             Part("", self._analysed()),
             *self.conclusion.report_parts(reporting),

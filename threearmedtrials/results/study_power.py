@@ -58,6 +58,10 @@ class StudyPower(Result):
     _plan: PowerCurves = field(compare=False)
 
     @property
+    def report_title(self) -> str:
+        return self.method
+
+    @property
     def group_sizes(self) -> pd.Series[int]:
         """The randomised patients by arm. In a crossover every arm has them all."""
         return pd.Series(self._sizes, name="group_sizes")

@@ -1,16 +1,21 @@
 """The arms and their comparisons as frames, for any source of evidence."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from .._errors import Cautions
 from ..inference.analysis import Analysis, Comparison
 from ..inference.arm_intervals import arm_intervals
+from ..inference.responders.evidence import ResponderEvidence
 from ..inputs.arguments.scalars import tail_of
 from ..inputs.data.source import Source
 from ..models.base import OutcomeKind, Stats
 from ..views.document import Part
-from ..views.tables import arms_as_text, comparisons_as_text
+from ..views.hypotheses import is_in_points
+from ..views.tables import Table, arms_as_text, comparisons_as_text, proportions_as_text, significant
+from .base import Reporting
 
 
 def plain_figures(outcome: OutcomeKind, stats: Stats) -> dict[str, tuple[float, ...]]:
@@ -46,15 +51,44 @@ def comparison_table(analysis: Analysis, level: float | list[float]) -> pd.DataF
     return table
 
 
-def table_parts(analysis: Analysis, source: Source, level: float) -> list[Part]:
-    """Lay out both tables. A limit that is infinite shows as such, so it needs no warning."""
+def _notes_on_comparisons(analysis: Analysis, arms: pd.DataFrame, comparisons: pd.DataFrame) -> Iterator[str]:
+    estimates = arms["estimate"].to_numpy()
+    plain = [estimates[first] - estimates[second] for first, second in analysis.arms.pairs]
+    if isinstance(analysis.evidence, ResponderEvidence) and not np.allclose(plain, comparisons["estimate"], 0, 1e-9):
+        yield "The differences are weighted over the strata, and so are not those of the arms' percentages."
+    if (dispersion := analysis.evidence.dispersion) is not None:
+        yield f"The dispersion is {significant(dispersion)}, where a count's variance is mean + dispersion × mean²."
+
+
+def report_frames(analysis: Analysis, source: Source, reporting: Reporting) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return both tables at a report's levels. A limit that is infinite shows as such, so it needs no warning."""
     with Cautions(silent=True):
-        arms, comparisons = arm_table(analysis, source, level), comparison_table(analysis, level)
-    outcome = f": {source.titled(source.endpoint)}" if source.endpoint else ""
+        arms = arm_table(analysis, source, reporting.usual_confidence)
+        return arms, comparison_table(analysis, reporting.pair_confidences(analysis.arms))
+
+
+def printed_tables(analysis: Analysis, source: Source) -> list[Table]:
+    """Lay out both tables with the figures of their frames."""
+    (arms, comparisons), scale = report_frames(analysis, source, usual := Reporting()), analysis.scale
     return [
-        Part(
-            f"Arms{outcome}",
-            arms_as_text(arms, analysis.scale, level, comparisons["se"]),
-        ),
-        Part(f"Comparisons{outcome}", comparisons_as_text(comparisons, source.arms, analysis.scale, level)),
+        arms_as_text(arms, scale, usual.confidence, comparisons["se"]),
+        comparisons_as_text(comparisons, source.arms, scale, usual.pair_confidences(source.arms)),
     ]
+
+
+def table_parts(analysis: Analysis, source: Source, reporting: Reporting) -> list[Part]:
+    """Lay out both tables for a report, in which proportions are percentages."""
+    (arms, comparisons), scale, level = (
+        report_frames(analysis, source, reporting),
+        analysis.scale,
+        reporting.usual_confidence,
+    )
+    if scale.outcome == "binary":
+        of_arms = proportions_as_text(arms, scale, level)
+    else:
+        of_arms = arms_as_text(arms, scale, level, comparisons["se"])
+    levels = reporting.pair_confidences(source.arms)
+    of_pairs = comparisons_as_text(comparisons, source.arms, scale, levels, in_points=is_in_points(scale))
+    note = " ".join(_notes_on_comparisons(analysis, arms, comparisons))
+    outcome = f": {source.titled(source.endpoint)}" if source.endpoint else ""
+    return [Part(f"Arms{outcome}", of_arms), Part(f"Comparisons{outcome}", of_pairs._replace(note=note))]

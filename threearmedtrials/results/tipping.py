@@ -52,6 +52,9 @@ class TippingPoint(Result):
     _axis_labels: tuple[str, ...] = field(default=(), compare=False)
     #: Whether the shifts count patients.
     _counts: bool = field(default=False, compare=False)
+    #: −1 if the figure and the table show the shifts with the other sign.
+    _shown_sign: float = field(default=1.0, compare=False)
+    _step_names: tuple[tuple[str, str], ...] = field(default=(), compare=False)
 
     @classmethod
     def of(cls, estimation: Estimation, analysis: Analysis, level: float) -> Self:
@@ -79,8 +82,10 @@ class TippingPoint(Result):
             _text=text,
             _plane=tuple(found.plane),
             _reference_shift=found.reference_shift,
-            _axis_labels=tipping.axis_labels(hypothesis, source, unit),
+            _axis_labels=tipping.axis_labels(hypothesis, source, unit, counts),
             _counts=counts,
+            _shown_sign=hypothesis.sign if hypothesis.kind == "bounds" else 1.0,
+            _step_names=tuple(tipping.step_names(hypothesis, source).items()),
         )
 
     @property
@@ -106,8 +111,15 @@ class TippingPoint(Result):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the plane of both arms' shifts, and which step fails where."""
-        shifts = self.shift, self._reference_shift
-        return tipping.plane(self.to_frame(), shifts, self._claim, self._axis_labels, self._counts, ax)
+        return tipping.plane(
+            *self._as_shown(), self._claim, self._axis_labels, self._counts, dict(self._step_names), ax
+        )
+
+    def _as_shown(self) -> tuple[pd.DataFrame, tuple[float, float]]:
+        """Return the plane and both arms' tipping points, with the sign that the axes' labels name."""
+        plane, sign = self.to_frame(), self._shown_sign
+        plane[["experiment_shift", "reference_shift"]] *= sign
+        return plane, (sign * self.shift, -sign * self._reference_shift)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -116,15 +128,18 @@ class TippingPoint(Result):
         return list(self._text)
 
     def report_parts(self, reporting: Reporting) -> list[Part]:
-        found, *basis = self._text
-        figure = Part("Shifts of the missing outcomes", Figure(self.plot, tipping.SIZE, found[1]))
-        return [Part("Result", found[1]), *caution_parts(self.cautions), Part("What is shifted", basis), figure]
+        basis = Part("What is shifted", list(self._text[1:]))
+        return [Part("Result", self.sentence), *caution_parts(self.cautions), basis, *self.details(reporting)]
+
+    def details(self, reporting: Reporting) -> list[Part]:
+        table = tipping.plane_as_text(*self._as_shown(), self._axis_labels)
+        return [
+            Part("One-sided p-values after shifts of the missing outcomes", table),
+            Part("Shifts of the missing outcomes", Figure(self.plot, tipping.SIZE, self.sentence)),
+        ]
 
     def report_methods(self, reporting: Reporting) -> list[Part]:
-        return method_parts(
-            "The missing outcomes of the two compared arms are shifted, and every test is repeated. The tipping "
-            "point is the least shift of the first arm's alone, against the claim, at which a test fails."
-        )
+        return method_parts(tipping.METHOD)
 
     def _record(self) -> dict[str, Any]:
         found = {"shift": self.shift, "unit": self._unit, "failed_step": self.failed_step, "sentence": self.sentence}

@@ -1,6 +1,7 @@
 """Every patient is accounted for, by arm, from the file to each analysis."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from ..numerics.arrays import Index, Mask
 from ..results.study import PatientStep
 from .rows import Selection, StudyData, arm_keywords
 from .table import picked
+
+STEPS = ("In the file", "In the arms", "With a row for the endpoint", "With an outcome", "Analysed")
+IN_FILE, IN_ARMS, WITH_ROW, WITH_OUTCOME, ANALYSED = STEPS
 
 
 def _arms_had(data: StudyData, patient: Index, arm: Index) -> Mask:
@@ -44,14 +48,14 @@ def patient_steps(
     labels, population = data.protocol.arms.labels, analysis.population.name
     in_file, arm = _arms(data, analysis, selection)
     is_compared = [label in analysis.arms.labels for label in labels]
-    steps = [("In the file", (*_counts(in_file)[:-1], len(in_file))), ("In the arms", _counts(in_file & is_compared))]
+    steps = [(IN_FILE, (*_counts(in_file)[:-1], len(in_file))), (IN_ARMS, _counts(in_file & is_compared))]
     if population:
         steps.append((population, _counts(in_file & is_compared & data.populations[population].mask[:, None])))
     has_outcome = selection.frame[selection.roles["outcome"]].notna().to_numpy()
-    for name, rows in ("With a row for the endpoint", selection.row >= 0), ("With an outcome", has_outcome):
+    for name, rows in (WITH_ROW, selection.row >= 0), (WITH_OUTCOME, has_outcome):
         steps.append((name, _counts(_arms_had(data, selection.patient[rows], arm[rows]) & is_compared)))
     sizes = dict(zip(analysis.arms.labels, source.all_sizes.values(), strict=True))
-    steps.append(("Analysed", (*(sizes.get(label, 0) for label in labels), source.analysed)))
+    steps.append((ANALYSED, (*(sizes.get(label, 0) for label in labels), source.analysed)))
     return [PatientStep(analysis.name, *step) for step in steps]
 
 
@@ -63,3 +67,9 @@ def outside_the_arms(data: StudyData) -> dict[str, int]:
     labels = read_labels(groups[arm_of_each_row(groups, **arm_keywords(data.protocol.arms))[0] < 0])
     texts = [*labels.texts, ""]
     return dict(Counter(texts[code] for code in labels.codes).most_common())
+
+
+def population_sizes(data: StudyData, selections: Mapping[str, Selection]) -> dict[str, tuple[int, ...]]:
+    """Count each population's patients in all of the study's arms, whichever of them its analyses compare."""
+    in_file = np.any([_arms(data, x, selections[name])[0] for name, x in data.protocol.analyses.items()], axis=0)
+    return {name: _counts(np.logical_and(in_file, members.mask[:, None])) for name, members in data.populations.items()}

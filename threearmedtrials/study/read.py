@@ -17,6 +17,7 @@ from ..inputs.limits import MAX_CLAIMS
 from ..inputs.place import Place
 from ..inputs.protocol import DataFile, Endpoint, PlannedAnalysis, PlannedClaim, Population, StudyProtocol
 from .entries import Entry
+from .flow import STEPS
 from .read_analysis import ENDPOINT_ROLES, read_analysis, read_arms
 from .read_design import read_design, read_expected
 from .stating import check_claims
@@ -146,6 +147,12 @@ def read_protocol(tables: Mapping[str, Any], place: Place, content: bytes) -> St
     populations = {
         name: Population(name, tuple(_conditions(x))) for name, x in top.at("populations").named_tables().items()
     }
+    if taken := [name for name in populations if loose(name) in map(loose, STEPS)]:
+        raise (
+            top.at("populations").at(taken[0]).error("This names a step in the count of patients. Choose another name.")
+        )
+    if "total" in map(loose, arms.labels):
+        raise patients.at("arms").error("Total names the sum of the arms in tables. Give the arm another label.")
     endpoints = {name: _endpoint(name, x, file) for name, x in top.at("endpoints").named_tables().items()}
     analyses = {}
     for name, entry in top.at("analyses").named_tables().items():

@@ -18,7 +18,7 @@ from ..results.conclusion import Conclusion
 from ..results.estimates import ArmEstimates
 from ..results.study import StudyResult
 from ..results.tipping import TippingPoint
-from .flow import outside_the_arms, patient_steps
+from .flow import outside_the_arms, patient_steps, population_sizes
 from .rows import Selection, StudyData
 from .stating import rows_of, state_claims
 
@@ -88,7 +88,7 @@ def run_study(
             for name, analysis in protocol.analyses.items()
             for step in patient_steps(data, analysis, selections[name], fits[name].estimation.source)
         ]
-        outside = outside_the_arms(data)
+        populations, outside = population_sizes(data, selections), outside_the_arms(data)
         graph = {} if protocol.graph is None else protocol.graph._asdict()
         conclusion = conclude(
             claims, sig_level=protocol.sig_level, assay_sensitivity=protocol.assay_sensitivity, **graph
@@ -110,6 +110,7 @@ def run_study(
         cautions=(*conclusion.cautions, *unclaimed),
         files=files,
         steps=tuple(steps),
+        populations=populations,
         outside_the_arms=outside,
         passed_frames=dict(passed),
     )

@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..inference.graph import Graph
 from ..inference.verdict import is_significant
+from ..numerics.arrays import Array
 from .axes import GREEN, GREY, VERMILION, literal, prepare
+from .hypotheses import POINTS
 from .summary import ONLY_IF, Rows
-from .tables import Table, capitalised, p_equals, p_value, with_limits
+from .tables import Table, capitalised, in_words, interval_heading, p_equals, p_value, with_level, with_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: By a claim's title, the names of its analyses in a study.
+Analyses = Mapping[str, Sequence[str]]
+_MOST_BOXES, _MOST_ARROWS = 6, 12
 
 
 class Finding(NamedTuple):
@@ -31,6 +37,8 @@ class Finding(NamedTuple):
     high: float = math.nan
     #: None for a quotient.
     decimals: int | None = None
+    #: For a difference of proportions, the statement with its bounds in percentage points, as a report has it.
+    statement_in_points: str = ""
 
     @property
     def sentence(self) -> str:
@@ -39,11 +47,19 @@ class Finding(NamedTuple):
         interval = f"{100 * (1 - 2 * self.level):g}% CI {limits}"
         return f"{self.statement}. The {self.measure} is {estimate} ({interval}), one-sided {p_equals(self.p_value)}."
 
-    def cells(self, with_level: bool) -> list[str]:
-        """Return the measure, its estimate and its interval."""
-        estimate, limits = with_limits(self.estimate, self.low, self.high, self.decimals)
-        level = f" ({100 * (1 - 2 * self.level):g}%)" * with_level
-        return [capitalised(self.measure), estimate, limits + level] if self.measure else ["–"] * 3
+    @property
+    def confidence(self) -> float:
+        """The confidence level of its interval."""
+        return round(1 - 2 * self.level, 12)
+
+    def cells(self, confidences: Sequence[float]) -> list[str]:
+        """Return the measure, its estimate and its interval, in a table with these confidence levels."""
+        if not self.measure:
+            return ["–"] * 3
+        in_points = bool(self.statement_in_points)
+        estimate, limits = with_limits(self.estimate, self.low, self.high, self.decimals, in_points=in_points)
+        measure = "Difference, points" if in_points else capitalised(self.measure)
+        return [measure, estimate, with_level(limits, self.confidence, confidences)]
 
 
 class ClaimVerdict(NamedTuple):
@@ -74,10 +90,8 @@ def _sentence(verdict: ClaimVerdict, is_graph: bool) -> str:
     if verdict.in_doubt:
         return f"{text} It holds {ONLY_IF}"
     if not verdict.shown and is_significant(verdict.p_value, verdict.level):
-        return (
-            f"{text} It does not count, since "
-            f"{'too little weight reached it' if is_graph else 'an earlier claim failed'}."
-        )
+        reason = "too little weight reached it" if is_graph else "an earlier claim failed"
+        return f"{text} It does not count, since {reason}."
     return text
 
 
@@ -97,23 +111,75 @@ def claim_rows(verdicts: Sequence[ClaimVerdict], is_graph: bool) -> Rows:
     return [(f"{k}. {x.word.capitalize()}", _sentence(x, is_graph)) for k, x in enumerate(verdicts, 1)]
 
 
-def claims_as_text(verdicts: Sequence[ClaimVerdict]) -> Table:
+def _numbered(numbers: Sequence[int]) -> str:
+    """Start a sentence about some claims."""
+    return f"Claims {in_words(list(map(str, numbers)))} are" if numbers[1:] else f"Claim {numbers[0]} is"
+
+
+def overall(verdicts: Sequence[ClaimVerdict]) -> str:
+    """Say which claims are shown, by their numbers."""
+    endings = {(True, False): "shown.", (True, True): f"shown {ONLY_IF}", (False, False): "not shown."}
+    groups = {
+        ending: [k for k, x in enumerate(verdicts, 1) if (x.shown, x.in_doubt) == state]
+        for state, ending in endings.items()
+    }
+    return " ".join(f"{_numbered(numbers)} {ending}" for ending, numbers in groups.items() if numbers)
+
+
+def claims_as_text(verdicts: Sequence[ClaimVerdict], is_graph: bool, analyses: Analyses) -> Table:
     """Lay out a row for each claim. Those of a list share their verdict."""
-    rows, levels = [], {x.level for verdict in verdicts for x in verdict.findings}
-    for verdict in verdicts:
-        for k, x in enumerate(verdict.findings):
-            title = f"{verdict.title} ({k + 1})" if len(verdict.findings) > 1 else verdict.title
+    rows, confidences = [], [x.confidence for verdict in verdicts for x in verdict.findings]
+    for number, verdict in enumerate(verdicts, 1):
+        names = analyses.get(verdict.title, range(1, len(verdict.findings) + 1))
+        for name, x in zip(names, verdict.findings, strict=True):
+            title = f"{number}. {verdict.title}" + (f" ({name})" if verdict.findings[1:] else "")
+            rows.append([title, *x.cells(confidences), p_value(x.p_value), p_value(verdict.adjusted_p), verdict.word])
+    in_points = any(x.statement_in_points for verdict in verdicts for x in verdict.findings)
+    notes = [f"Points are {POINTS}."] if in_points else []
+    if numbers := [k for k, x in enumerate(verdicts, 1) if not x.shown and is_significant(x.p_value, x.level)]:
+        reason = "too little of the level was passed on" if is_graph else "an earlier claim failed"
+        notes.append(f"{_numbered(numbers)} significant when taken alone. That does not count, since {reason}.")
+    header = ["Claim", "Measure", "Estimate", interval_heading(confidences), "p (one-sided)", "Adjusted p", "Result"]
+    return Table(header, rows, " ".join(notes), 2)
+
+
+def statement_rows(verdicts: Sequence[ClaimVerdict], analyses: Analyses) -> Rows:
+    """Say what each claim states, and in which analyses. A bare p-value states nothing."""
+    rows = []
+    for number, verdict in enumerate(verdicts, 1):
+        statements = dict.fromkeys(x.statement_in_points or x.statement for x in verdict.findings if x.statement)
+        names = analyses.get(verdict.title, ())
+        where = f" {'Analyses, in each of which it must hold' if names[1:] else 'Analysis'}: {in_words(names)}."
+        if statements:
             rows.append(
-                [title, *x.cells(len(levels) > 1), p_value(x.p_value), p_value(verdict.adjusted_p), verdict.word]
+                (f"{number}. {verdict.title}", f"{capitalised(' and '.join(statements))}.{where if names else ''}")
             )
-    limits = "CI" if len(levels) > 1 else f"{100 * (1 - 2 * min(levels)):g}% CI"
-    return Table(["Claim", "Measure", "Estimate", limits, "p (one-sided)", "Adjusted p", "Result"], rows)
+    return rows
+
+
+def graph_as_text(verdicts: Sequence[ClaimVerdict], graph: Graph) -> Table:
+    """Lay out each claim's share of the level, and where it goes once the claim is shown."""
+    rows = []
+    for number, (verdict, weight, row) in enumerate(zip(verdicts, *graph, strict=True), 1):
+        passed = "the others, in proportion" if graph.is_holm else shares_in_words(row) or "–"
+        rows.append([f"{number}. {verdict.title}", passed, f"{100 * weight:.4g}%"])
+    return Table(["Claim", "Once shown, it passes its share to", "Share of the level at the start"], rows, "", 2)
+
+
+def shares_in_words(shares: Array) -> str:
+    """Name the claims that get a share, by their numbers."""
+    return in_words([f"claim {k + 1} ({100 * shares[k]:.4g}%)" for k in np.flatnonzero(shares)])
+
+
+def is_readable(count: int, graph: Graph | None) -> bool:
+    """Whether the figure of so many claims can be read on a page."""
+    return count <= _MOST_BOXES and (graph is None or int(np.count_nonzero(graph.transitions)) <= _MOST_ARROWS)
 
 
 def size(count: int, is_graph: bool) -> tuple[float, float]:
     """Return the figure's size in inches."""
-    side = min(3.4 + 0.45 * count, 14)
-    return (side + 2, side) if is_graph else (6.5, min(0.6 + 0.85 * count, 40))
+    side = min(2.6 + 0.35 * count, 14)
+    return (side + 2.2, side if count > 2 else 1.8) if is_graph else (6.5, min(0.6 + 0.85 * count, 40))
 
 
 def _places(count: int, is_graph: bool) -> Any:
@@ -137,9 +203,9 @@ def draw_claims(verdicts: Sequence[ClaimVerdict], graph: Graph | None, ax: Axes 
     weights, transitions = graph or Graph.in_order(count)
     places, boxes = _places(count, is_graph), []
     for place, x, weight in zip(places, verdicts, weights, strict=True):
-        detail = f"weight {weight:.3g}\n" * is_graph + f"{x.word}, adjusted p {p_value(x.adjusted_p)}"
+        detail = (f"weight {weight:.3g}\n" if is_graph else "") + f"{x.word}, adjusted p {p_value(x.adjusted_p)}"
         boxes.append(_box(ax, place, x, detail, 26 if is_graph else 70).get_bbox_patch())
-    bend = 0.15 * is_graph
+    bend = 0.15 if is_graph else 0
     for start, end in np.argwhere(transitions).tolist():
         arrow = {"arrowstyle": "-|>", "color": GREY, "connectionstyle": f"arc3,rad={bend}"}
         ax.annotate(
@@ -158,7 +224,7 @@ def draw_claims(verdicts: Sequence[ClaimVerdict], graph: Graph | None, ax: Axes 
                 bbox=style,
                 zorder=5,
             )  # type: ignore[call-arg]
-    reach = 1.3 if is_graph else 1 + 1 / max(count - 1, 0.5)
+    reach = (1.25 if count > 2 else 0.5) if is_graph else 1 + 1 / max(count - 1, 0.5)
     ax.set(xlim=(-1.6, 1.6), ylim=(-reach, reach))
     ax.set_axis_off()
     return ax

@@ -13,7 +13,7 @@ import pandas as pd
 from ..inference.analysis import Findings
 from ..inputs.data.source import Source
 from .axes import BLACK, BLUE, GREEN, GREY, VERMILION, literal, prepare
-from .hypotheses import short_names, words_of
+from .hypotheses import POINTS, short_names, words_of
 from .summary import decimals_of
 from .tables import capitalised, decimals_for, p_equals, with_limits
 
@@ -65,15 +65,20 @@ def _write_beside(ax: Axes, row: float, text: str, **style: Any) -> None:
     ax.annotate(re.sub(r"-(?=\d|inf)", "−", text), *place, va="center", fontsize="small", **style)
 
 
-def _figures(estimate: float, low: float, high: float, decimals: int | None) -> str:
-    return "{} ({})".format(*with_limits(estimate, low, high, decimals))
+def _figures(values: Sequence[float], decimals: int | None, in_points: bool, level: str = "") -> str:
+    estimate, limits = with_limits(values[0], values[1], values[2], decimals, in_points=in_points)
+    return f"{estimate} ({level}{limits})"
+
+
+def _label_in_points(ax: Axes) -> None:
+    ax.xaxis.set_major_formatter(lambda value, _: f"{100 * value:z.6g}".replace("-", "−"))
 
 
 def _wrapped(text: str) -> str:
     return literal(textwrap.fill(text, 36, max_lines=2, placeholder=" …"))
 
 
-def _draw_tested(ax: Axes, findings: Findings) -> None:
+def _draw_tested(ax: Axes, findings: Findings, in_points: bool, level: str) -> None:
     hypothesis, (low, high, _) = findings.hypothesis, findings.interval
     measure = hypothesis.measure
     margins = [measure.reported(bound) for bound in hypothesis.bounds]
@@ -87,14 +92,24 @@ def _draw_tested(ax: Axes, findings: Findings) -> None:
     for margin in margins:
         ax.axvline(margin, color=VERMILION, linestyle="--", linewidth=1.5)
         place = (margin, 1), (0, 2), ("data", "axes fraction"), "offset points"
-        ax.annotate(f"margin {margin:.4g}", *place, ha="center", va="bottom", color=VERMILION, fontsize="small")
+        ax.annotate(
+            f"margin {100 * margin if in_points else margin:.4g}",
+            *place,
+            ha="center",
+            va="bottom",
+            color=VERMILION,
+            fontsize="small",
+        )
     _draw_interval(ax, 0, findings.estimate, low, high)
     names = short_names(findings.arms)
     subject = f"of the effect of {names[1]}" if hypothesis.kind == "retention" else f"{names[0]} vs {names[1]}"
     ax.set_yticks([0], [f"{capitalised(measure.name)}\n{_wrapped(subject)}"], fontweight="bold")
-    ax.set_xlabel(f"{capitalised(measure.name)} (shaded: {words_of(hypothesis).claim.lower()})", fontsize="small")
+    if in_points:
+        _label_in_points(ax)
+    name = f"Difference in {POINTS}" if in_points else capitalised(measure.name)
+    ax.set_xlabel(f"{name} (shaded: {words_of(hypothesis).claim.lower()})", fontsize="small")
     p = float(np.max([step.result.p_value for step in findings.verdict.main]))
-    figures = _figures(findings.estimate, low, high, decimals_of(measure, findings.errors))
+    figures = _figures((findings.estimate, low, high), decimals_of(measure, findings.errors), in_points, level)
     proviso = ""
     if not findings.verdict.gates_are_shown:
         proviso = "\ndescriptive only: no\nassay sensitivity"
@@ -103,14 +118,18 @@ def _draw_tested(ax: Axes, findings: Findings) -> None:
     _write_beside(ax, 0, f"{figures}\n{p_equals(p)} (one-sided){proviso}")
 
 
-def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Axes | None) -> Axes:
-    """Draw the comparisons on `ax`, and the tested quantity on an axis of its own within it."""
+def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Axes | None, in_points: bool) -> Axes:
+    """Draw the comparisons, each at its `level`, on `ax`, and the tested quantity on an axis of its own within it."""
     ratio, higher_is_better = findings.scale.ratio, findings.hypothesis.sign < 0
     if ratio:
         name, columns, no_difference = capitalised(ratio.name), ["ratio", "ratio_low", "ratio_high"], 1.0
         higher_is_better = higher_is_better == (ratio.per_log > 0)
     else:
-        name, columns, no_difference = f"Difference in {findings.scale.name}", ["estimate", "low", "high"], 0.0
+        name, columns, no_difference = (
+            f"Difference in {POINTS if in_points else findings.scale.name}",
+            ["estimate", "low", "high"],
+            0.0,
+        )
     label = f"{name} ({'higher' if higher_is_better else 'lower'} favours the first arm)"
     title = textwrap.fill(source.titled(source.endpoint) or "Comparison of the arms", 60)
     ax = prepare(ax, title, label, "", size(len(comparisons)))
@@ -121,9 +140,13 @@ def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Ax
     _set_range(ax, [*values.ravel(), no_difference], ratio is not None)
     bottom = len(values) - 0.4
     ax.set_ylim(bottom, -3.1)
-    for row, (figures, p) in enumerate(zip(values, comparisons["p_two_sided"], strict=True)):
+    if in_points:
+        _label_in_points(ax)
+    is_one_level = comparisons["level"].nunique() == 1
+    levels = ["" if is_one_level else f"{100 * level:g}%: " for level in comparisons["level"]]
+    for row, (figures, level, p) in enumerate(zip(values, levels, comparisons["p_two_sided"], strict=True)):
         _draw_interval(ax, row, *figures)
-        _write_beside(ax, row, f"{_figures(figures[0], figures[1], figures[2], decimals)}\n{p_equals(p)} (two-sided)")
+        _write_beside(ax, row, f"{_figures(figures.tolist(), decimals, in_points, level)}\n{p_equals(p)} (two-sided)")
     ax.plot([no_difference] * 2, [-0.5, bottom], color=BLACK, linestyle=":", linewidth=1)
     sizes = source.all_sizes
     arms = [
@@ -132,6 +155,9 @@ def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Ax
     ]
     names = [f"{_wrapped(arms[first])}\n{_wrapped(f'vs {arms[second]}')}" for first, second in findings.arms.pairs]
     ax.set_yticks(range(len(names)), names)
-    _write_beside(ax, -2.95, f"Estimate ({100 * (1 - 2 * findings.sig_level):g}% CI)", color=GREY)
-    _draw_tested(ax.inset_axes((0, 1 - 1.482 / (bottom + 3.1), 1, 0.969 / (bottom + 3.1))), findings)
+    confidence = f"{100 * (1 - 2 * findings.sig_level):g}%"
+    _write_beside(ax, -2.95, f"Estimate ({confidence} CI)" if is_one_level else "Estimate (CI)", color=GREY)
+    top = ax.inset_axes((0, 1 - 1.482 / (bottom + 3.1), 1, 0.969 / (bottom + 3.1)))
+    is_difference = findings.hypothesis.measure.denominator is None
+    _draw_tested(top, findings, in_points and is_difference, "" if is_one_level else f"{confidence}: ")
     return ax

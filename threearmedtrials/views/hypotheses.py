@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..inference.arms import THREE_ARMS, ArmSet
-from ..inference.hypothesis import Hypothesis
+from ..inference.hypothesis import Hypothesis, Measure, Scale
 from ..inputs.arguments.margin import Margin
 from ..inputs.data.columns import NUMBER
-from ..inputs.labels import is_own_role, is_role
+from ..inputs.labels import is_role
 from ..numerics.arrays import ARMS
+
+POINTS = "percentage points"
 
 
 class Words(NamedTuple):
@@ -28,7 +30,7 @@ class Words(NamedTuple):
 def short_names(arms: ArmSet) -> list[str]:
     """Name each arm by its label. One that only says its role gives way to the role, and a number gets a noun."""
     return [
-        name if is_own_role(label, position) else f"arm {label}" if NUMBER.fullmatch(label) else label
+        name if arms.goes_by_role(position) else f"arm {label}" if NUMBER.fullmatch(label) else label
         for position, (name, label) in enumerate(zip(arms.names, arms.labels, strict=True))
     ]
 
@@ -70,9 +72,11 @@ def _of_retention(hypothesis: Hypothesis, arms: ArmSet) -> Words:
     return Words("Non-inferiority" if delta < 1 else "Superiority", statement, hypothesis.stated_as, _terms(hypothesis))
 
 
-def _of_margin(hypothesis: Hypothesis, arms: ArmSet) -> Words:
+def _of_margin(hypothesis: Hypothesis, arms: ArmSet, in_points: bool) -> Words:
     (experiment, reference), bound = compared_names(hypothesis, arms), hypothesis.stated_as
     size = f"{'a factor of ' if hypothesis.bounds_a_ratio else ''}{hypothesis.size:g}"
+    if in_points:
+        size = f"{100 * hypothesis.size:g} {POINTS}"
     if hypothesis.kind == "equivalence":
         statement = f"{experiment} differs from {reference} by less than {size}, in either direction"
         return Words("Equivalence", statement, bound, _terms(hypothesis))
@@ -80,13 +84,15 @@ def _of_margin(hypothesis: Hypothesis, arms: ArmSet) -> Words:
     return Words("Non-inferiority", statement, bound, _terms(hypothesis))
 
 
-def _of_bounds(hypothesis: Hypothesis, arms: ArmSet) -> Words:
+def _of_bounds(hypothesis: Hypothesis, arms: ArmSet, in_points: bool) -> Words:
     measure, (first, second) = hypothesis.measure, compared_names(hypothesis, arms)
-    low, high = sorted(map(measure.reported, hypothesis.region))
+    low, high = sorted((100 if in_points else 1) * measure.reported(edge) for edge in hypothesis.region)
     if hypothesis.is_two_sided:
         bound = f"between {low:zg} and {high:zg}"
     else:
         bound = f"above {low:zg}" if math.isinf(high) else f"below {high:zg}"
+    if in_points and any(hypothesis.bounds):
+        bound += f" {POINTS}"
     if measure.ratio is not None:
         quantity = f"the {measure.name} of {first} to {second}"
     elif measure.denominator is not None:
@@ -96,12 +102,19 @@ def _of_bounds(hypothesis: Hypothesis, arms: ArmSet) -> Words:
     return Words("The claim", f"{quantity} is {bound}", bound, _terms(hypothesis))
 
 
-def words_of(hypothesis: Hypothesis, arms: ArmSet = THREE_ARMS) -> Words:
-    """Put a hypothesis in words."""
+def is_in_points(scale: Scale, measure: Measure | None = None) -> bool:
+    """Whether a report gives differences, or this measure, in percentage points."""
+    is_proportion = scale.outcome == "binary" and scale.span == 1 and not scale.reverses
+    return is_proportion and (measure is None or measure.denominator is None)
+
+
+def words_of(hypothesis: Hypothesis, arms: ArmSet = THREE_ARMS, *, in_points: bool = False) -> Words:
+    """Put a hypothesis in words, and with `in_points` its bounds in percentage points."""
     if hypothesis.kind == "superiority":
         return Words("Superiority", " beats ".join(compared_names(hypothesis, arms)), "", _terms(hypothesis))
-    of_kind = {"retention": _of_retention, "bounds": _of_bounds}.get(hypothesis.kind, _of_margin)
-    return of_kind(hypothesis, arms)
+    if hypothesis.kind == "retention":
+        return _of_retention(hypothesis, arms)
+    return (_of_bounds if hypothesis.kind == "bounds" else _of_margin)(hypothesis, arms, in_points)
 
 
 def turned_margin_note(margin: Margin | None, hypothesis: Hypothesis) -> str:

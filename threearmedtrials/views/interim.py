@@ -22,7 +22,8 @@ _UNITS = {"patients": "patients", "complete": "patients' worth of complete follo
 
 def progress(look: int, looks: int, patients: int, fraction: float) -> str:
     """Say how far the trial is."""
-    return f"{look} of {looks}, with {f'{patients} patients and ' * bool(patients)}{fraction:.0%} of the information."
+    counted = f"{patients} patients and " if patients else ""
+    return f"{look} of {looks}, with {counted}{fraction:.0%} of the information."
 
 
 def shown(hypothesis: Hypothesis, state: State, in_doubt: bool) -> str:

@@ -22,18 +22,16 @@ _REFERENCES = {
     "Wolbers and others (2022)": "Pharmaceutical Statistics 21, 1246–1257",
     "Yates (1934)": "Supplement to the Journal of the Royal Statistical Society 1, 217–235",
 }
+OF_INTERVALS = "The intervals hold the values that the test does not reject, and are not adjusted for multiplicity."
 
 
-def of_steps(hypothesis: Hypothesis, confidence: float) -> str:
+def of_steps(hypothesis: Hypothesis) -> str:
     """Say how the tests are ordered, and where the intervals come from."""
     paper = ", as in Pigeot, Schäfer, Röhmel and Hauschke (2003)" if hypothesis.kind == "retention" else ""
     order = (
         f"The tests run in a fixed order, and the first failure ends the claims{paper}. " if hypothesis.gates else ""
     )
-    return (
-        f"{order}The {100 * confidence:g}% intervals hold the values that the test does not reject, and are not "
-        "adjusted for multiplicity."
-    )
+    return order + OF_INTERVALS
 
 
 def method_parts(*sentences: str) -> list[Part]:

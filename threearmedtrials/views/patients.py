@@ -13,8 +13,9 @@ def _file_rows(origin: Origin) -> Rows:
         verb = "was" if len(origin.changed) == 1 else "were"
         file = f"Not as in {origin.file}: {', '.join(origin.changed)} {verb} derived or changed after it was read."
     else:
-        file = f"{'Some rows of ' * (origin.counts[-1].rows < origin.counts[0].rows)}{origin.file}"
-    rows = [("File", file), ("SHA-256", origin.sha256), ("Columns", columns * any(x for _, x in origin.columns))]
+        file = f"Some rows of {origin.file}" if origin.counts[-1].rows < origin.counts[0].rows else origin.file
+    has_labels = any(label for _, label in origin.columns)
+    rows = [("File", file), ("SHA-256", origin.sha256), ("Columns", columns if has_labels else "")]
     return [(name, text) for name, text in rows if text]
 
 
@@ -30,7 +31,7 @@ def _accounting(source: Source, counts: tuple[RowCount, ...]) -> Table:
         before = patients
     if not known:
         rows[-1][0] = f"Analysed: {analysed} patients"
-    return Table(["Step", "Rows left", *["Patients left", "Patients removed"] * known], rows)
+    return Table(["Step", "Rows left", *(["Patients left", "Patients removed"] if known else [])], rows)
 
 
 def patient_parts(source: Source, population: str) -> list[Part]:
@@ -39,7 +40,7 @@ def patient_parts(source: Source, population: str) -> list[Part]:
     selected = origin is not None and len(origin.counts) > 1
     if selected:
         patients = patients[0], patients[1].replace(" dropped:", " dropped after the selection:")
-    rows = [("Population", population)] * bool(population) + [("Data", source.name)]
+    rows = [*([("Population", population)] if population else []), ("Data", source.name)]
     parts = [Part("Data and patients", [*rows, *(_file_rows(origin) if origin else []), patients, *covariates])]
     if origin is not None and selected:
         parts.append(Part("From the file to the analysis", _accounting(source, origin.counts)))

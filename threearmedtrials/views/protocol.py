@@ -59,7 +59,7 @@ def _three(values: Iterable[object]) -> str:
 def _aim(basis: Basis) -> str:
     hypothesis, scale = basis.hypothesis, Scale.of(basis.model)
     words, arms = words_of(hypothesis), hypothesis.gate_arms
-    aim = f"that {words.statement} ({words.claim.lower()}, {words.bound}), measured as {words.terms}"
+    aim = f"that {words.statement} ({words.claim.lower()}), measured as {words.terms}"
     if arms:
         aim = f"first that {beat_placebo(arms)}, and then {aim}"
     return f"The trial is to show {aim}. {direction((hypothesis.sign < 0) != scale.reverses, scale)}"
@@ -72,8 +72,7 @@ def _assumptions(model: Model, params: Params) -> str:
         if len(parameter.labels) == 1:
             parts.append(f"a common {name} of {values[0]:.6g} (variance = rate + {name} × rate²)")
         elif name == "variance":
-            deviations = _three(np.sqrt(values).round(4).tolist())
-            parts.append(f"variances of {_three(values.tolist())} (standard deviations {deviations})")
+            parts.append(f"standard deviations {_three(np.sqrt(values).tolist())}")
         else:
             parts.append(f"{_PLURALS.get(name, f'{name}s')} of {_three(values.tolist())}")
     outcomes = f"{model.endpoint} outcomes" if model.endpoint else "outcomes"

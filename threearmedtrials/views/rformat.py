@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ..inputs.arguments.margin import Margin
 from ..numerics.arrays import EPS
@@ -66,3 +66,17 @@ def format_value(value: float | Sequence[float] | Margin) -> str:
         size = format_number(value.difference) if value.difference else f"ratio {format_number(value.ratio or 1)}"
         return f"{size} (equivalence)" if value.equivalence else size
     return ", ".join(format_numbers(value)) if isinstance(value, Sequence) else format_number(value)
+
+
+_PLAIN_NAMES = {
+    "Delta": "Share of the effect to retain",
+    "sig.level": "One-sided level",
+    "ratio_ref": "Variance ratio, reference to experiment",
+    "ratio_pla": "Variance ratio, placebo to experiment",
+    "expected n": "Expected patients",
+}
+
+
+def in_plain_words(rows: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Rename the rows of a printout for a report, which has no code in it."""
+    return [(_PLAIN_NAMES.get(name, name[:1].upper() + name[1:]), text) for name, text in rows]

@@ -8,11 +8,11 @@ from ..inputs.protocol import Endpoint, Population
 from .tables import in_words
 
 _ROLES = {
-    "visit": "the visit is {}",
-    "period": "the period is {}",
+    "visit": "{} gives the visit",
+    "period": "{} gives the period",
     "event": "{} marks an event",
     "censored": "{} marks a censored time",
-    "exposure": "the follow-up is {}",
+    "exposure": "{} gives the follow-up",
 }
 
 
@@ -53,4 +53,4 @@ def endpoint_in_words(endpoint: Endpoint) -> str:
     roles = in_words(
         [words.format(endpoint.columns[role]) for role, words in _ROLES.items() if role in endpoint.columns]
     )
-    return f"{text} There, {roles}." if roles else text
+    return f"{text} {roles}." if roles else text

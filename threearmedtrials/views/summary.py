@@ -13,7 +13,7 @@ from ..inference.hypothesis import Hypothesis, Measure, Scale
 from ..inference.verdict import StepResult, is_significant
 from ..inputs.data.source import Source
 from ..numerics.arrays import ARMS
-from .hypotheses import beat_placebo, sentence_names, short_names, words_of
+from .hypotheses import POINTS, Words, beat_placebo, is_in_points, sentence_names, short_names, words_of
 from .rformat import format_number, format_p_value
 from .tables import capitalised, decimals_for, number, p_equals, significant, with_limits
 
@@ -87,11 +87,16 @@ def level_in_words(hypothesis: Hypothesis, level: float, form: str = "g") -> str
     return f"level {hypothesis.gate_level:{form}} against placebo, and {level:{form}} against the reference"
 
 
-def hypothesis_in_words(trial: TestedTrial, findings: Findings) -> str:
-    """State what is tested, in which direction and at which level."""
-    words = words_of(findings.hypothesis, findings.arms)
+def _words(findings: Findings, in_report: bool) -> Words:
+    in_points = in_report and is_in_points(findings.scale, findings.hypothesis.measure)
+    return words_of(findings.hypothesis, findings.arms, in_points=in_points)
+
+
+def hypothesis_in_words(trial: TestedTrial, findings: Findings, *, in_report: bool = False) -> str:
+    """State what is tested, in which direction and at which level. A printout also names the argument."""
+    words = _words(findings, in_report)
     sentences = [
-        f"{capitalised(words.statement)} ({words.bound}), measured as {words.terms}.",
+        f"{capitalised(words.statement)}{'' if in_report else f' ({words.bound})'}, measured as {words.terms}.",
         direction(trial.higher_is_better, findings.scale),
         trial.margin_note,
         f"Each test is one-sided at {level_in_words(findings.hypothesis, findings.sig_level)}.",
@@ -153,9 +158,9 @@ def _experiment_on_its_own(findings: Findings) -> str:
     )
 
 
-def conclusion(trial: TestedTrial, findings: Findings) -> str:
+def conclusion(trial: TestedTrial, findings: Findings, *, in_report: bool = False) -> str:
     """Say what is shown."""
-    words, verdict = words_of(findings.hypothesis, findings.arms), findings.verdict
+    words, verdict = _words(findings, in_report), findings.verdict
     gate_arms = findings.hypothesis.gate_arms
     if failed := [arm for arm, gate in zip(gate_arms, verdict.gates, strict=True) if not gate.is_shown]:
         return (
@@ -190,10 +195,20 @@ def _estimate_row(findings: Findings, estimate: str, limits: str) -> tuple[str, 
 
 def step_rows(findings: Findings) -> Rows:
     """Report the steps and the estimate, rounded as a report's tables and figures are."""
-    figures = with_limits(
-        findings.estimate, *findings.interval[:2], decimals_of(findings.hypothesis.measure, findings.errors)
-    )
-    return [*_steps(findings, _rounded_figures), _estimate_row(findings, *figures)]
+    measure, values = findings.hypothesis.measure, (findings.estimate, *findings.interval[:2])
+    in_points = is_in_points(findings.scale, measure)
+    estimate, limits = with_limits(*values, decimals_of(measure, findings.errors), in_points=in_points)
+    return [
+        *_steps(findings, _rounded_figures),
+        _estimate_row(findings, f"{estimate} {POINTS}" if in_points else estimate, limits),
+    ]
+
+
+#: A margin or the direction can give T another sign than that of its comparison.
+NOTE_ON_T = (
+    "T measures the distance from each test's own bound, and is negative where the data favour its claim. So its sign "
+    "need not be that of the difference."
+)
 
 
 def lay_out(title: str, rows: Rows, cautions: Sequence[str]) -> Summary:

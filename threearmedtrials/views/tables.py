@@ -24,6 +24,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     #: A footnote.
     note: str = ""
+    #: How many columns hold words, and so stand flush left in a document.
+    text_columns: int = 1
 
     def __str__(self) -> str:
         # A Windows pipe has no minus sign.
@@ -79,9 +81,19 @@ def number(value: float, decimals: int | None = None) -> str:
     return f"{_rounded(value, decimals):z.{decimals}f}" if decimals <= 8 and abs(value) < 1e9 else significant(value)
 
 
-def with_limits(estimate: float, low: float, high: float, decimals: int | None) -> tuple[str, str]:
+def _four_digits(value: float) -> str:
+    """As `significant`, with the trailing zeros."""
+    text = significant(value)
+    return f"{float(text):#.4g}" if 1e-4 <= abs(value) < 999 else text
+
+
+def with_limits(
+    estimate: float, low: float, high: float, decimals: int | None, *, in_points: bool = False
+) -> tuple[str, str]:
     """Spell a tested quantity and its interval: a contrast with its table's decimals, or a quotient without."""
-    spell = significant if decimals is None else partial(number, decimals=decimals)
+    if in_points:
+        return with_limits(100 * estimate, 100 * low, 100 * high, decimals_in_points(decimals or 0))
+    spell = _four_digits if decimals is None else partial(number, decimals=decimals)
     limits = "unbounded" if np.isinf([low, high]).all() else f"{spell(low)} to {spell(high)}"
     return "undefined" if math.isnan(estimate) else spell(estimate), limits
 
@@ -125,20 +137,79 @@ def arms_as_text(table: pd.DataFrame, scale: Scale, level: float, pair_errors: I
     return Table(header, rows)
 
 
-def comparisons_as_text(table: pd.DataFrame, arms: ArmSet, scale: Scale, level: float) -> Table:
-    """Lay out `HTest.comparisons`. On a log scale the ratios are shown."""
+def decimals_in_points(decimals: int) -> int:
+    """Return the decimals of a percentage, given those of the proportion. It has one digit less, but one at least."""
+    return max(1, decimals - 3)
+
+
+def interval_heading(levels: Iterable[float]) -> str:
+    """Head a column of intervals, with their confidence level if they share one."""
+    distinct = set(levels)
+    return f"{100 * distinct.pop():g}% CI" if len(distinct) == 1 else "CI (level)"
+
+
+def with_level(limits: str, level: float, levels: Iterable[float]) -> str:
+    """Put an interval's confidence level after it, unless its whole column shares it."""
+    return limits if set(levels) == {level} else f"{limits} ({100 * level:g}%)"
+
+
+def proportions_as_text(table: pd.DataFrame, scale: Scale, level: float) -> Table:
+    """Lay out `HTest.table` for a binary outcome in percent. An estimate that is adjusted has its own column."""
+    decimals, observed = decimals_in_points(decimals_for(table["se"])), table.get("events", np.nan) / table["n"]
+    columns = {"Arm": list(map(str, table.index)), "N": list(map(number, table["n"]))}
+    if "events" in table:
+        shares = zip(table["events"], observed, strict=True)
+        columns["n (%)"] = [f"{number(events)} ({number(100 * share, decimals)})" for events, share in shares]
+    if not np.allclose(table["estimate"], observed):
+        columns[f"{capitalised(scale.estimate)}, %"] = [number(100 * x, decimals) for x in table["estimate"]]
+    limits = zip(table["low"], table["high"], strict=True)
+    columns[f"{100 * level:g}% CI, %"] = [interval(100 * low, 100 * high, decimals) for low, high in limits]
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def comparisons_as_text(
+    table: pd.DataFrame, arms: ArmSet, scale: Scale, levels: Sequence[float], *, in_points: bool = False
+) -> Table:
+    """Lay out `HTest.comparisons`, each at its confidence level. On a log scale the ratios are shown."""
     is_ratio = scale.ratio is not None
     estimate, low, high = ("ratio", "ratio_low", "ratio_high") if is_ratio else ("estimate", "low", "high")
     decimals = decimals_for(table["se"])
     names = [capitalised(scale.ratio.name), "SE of log"] if scale.ratio else ["Difference", "SE"]
-    header = ["Comparison", *names, f"{100 * level:g}% CI", *["df"] * ("df" in table), "p (two-sided)"]
+    if in_points:
+        table = table.assign(**{name: 100 * table[name] for name in (estimate, low, high, "se")})
+        decimals, names = decimals_in_points(decimals), ["Difference, percentage points", "SE"]
+    header = ["Comparison", *names, interval_heading(levels), *(["df"] if "df" in table else []), "p (two-sided)"]
     rows = []
-    for name, (_, row) in zip(pair_names(arms, ratio=is_ratio), table.iterrows(), strict=True):
+    for name, level, (_, row) in zip(pair_names(arms, ratio=is_ratio), levels, table.iterrows(), strict=True):
         error = row["se"] / abs(scale.ratio.per_log) if scale.ratio else row["se"]
         df = [number(_rounded(row["df"], 2) if np.isfinite(row["df"]) else row["df"])] if "df" in table else []
-        figures = [number(row[estimate], decimals), number(error, decimals), interval(row[low], row[high], decimals)]
+        limits = with_level(interval(row[low], row[high], decimals), level, levels)
+        figures = [number(row[estimate], decimals), number(error, decimals), limits]
         rows.append([name, *figures, *df, p_value(row["p_two_sided"])])
     return Table(header, rows)
+
+
+def visits_as_text(table: pd.DataFrame, scale: Scale, level: float, base: str, at: Sequence[str]) -> Table:
+    """Lay out `MMRMFit.by_visit`, whose comparisons are with the arm `base`. It is rounded as the visits `at` are."""
+    measure = "ratio" if scale.ratio else "difference"
+    tested = table[table["visit"].isin(at)]
+    decimals, of_comparisons = decimals_for(tested["se"]), decimals_for(tested["difference_se"])
+    rows = []
+    for row in table.to_dict("records"):
+        is_first = row["arm"] == table["arm"].iloc[0]
+        estimate = f"{number(row['estimate'], decimals)} ({number(row['se'], decimals)})" if row["n"] else "–"
+        limits = interval(row[f"{measure}_low"], row[f"{measure}_high"], of_comparisons)
+        compared = ["–", "–"] if math.isnan(row[measure]) else [number(row[measure], of_comparisons), limits]
+        rows.append([row["visit"] if is_first else "", row["arm"], str(row["n"]), estimate, *compared])
+    names = f"{capitalised(scale.estimate)} (SE)", f"{capitalised(measure)} to {base}", f"{100 * level:g}% CI"
+    return Table(["Visit", "Arm", "n", *names], rows, "n counts the patients with an outcome at the visit.", 2)
+
+
+def sizes_as_text(sizes: Sequence[int], to_enrol: Sequence[int] | None) -> Table:
+    """Lay out a design's patients by arm."""
+    counts = {"With an outcome": sizes} | ({} if to_enrol is None else {"To enrol": to_enrol})
+    rows = [[name, *map(str, [*by_arm, sum(by_arm)])] for name, by_arm in counts.items()]
+    return Table(["Patients", *map(capitalised, ARMS), "Total"], rows)
 
 
 def looks_as_text(looks: pd.DataFrame) -> Table:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,14 +12,19 @@ from .._errors import counted
 from ..inference.hypothesis import Hypothesis
 from ..inference.tipping import Tipping
 from ..inputs.data.source import Source
-from .axes import BLACK, GREEN, prepare
-from .hypotheses import compared_names, words_of
-from .tables import significant
+from ..numerics.arrays import ARMS
+from .axes import BLACK, GREEN, literal, prepare
+from .hypotheses import compared_names, short_names, words_of
+from .tables import Table, p_value, significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (7.2, 5.6)
+METHOD = (
+    "The missing outcomes of the two compared arms are shifted, and every test is repeated. The tipping point is the "
+    "least shift of the first arm's alone, against the claim, at which a test fails."
+)
 _FAILURES = ("#F3C7A6", "#D9D9D9", "#E7BFD6", "#F0E9A8")
 
 
@@ -50,14 +55,25 @@ def _without_a_shift(claim: str, found: Tipping, step: str) -> str:
     return f"{claim} is not shown even without a shift{step}.{origin if found.is_shown_at_origin else ''}"
 
 
+def step_names(hypothesis: Hypothesis, source: Source) -> dict[str, str]:
+    """Name each step with the arms' labels. A single step needs no name."""
+    if len(hypothesis.steps) == 1:
+        return {hypothesis.main[0].name: ""}
+    labels = dict(zip(ARMS, short_names(source.arms), strict=False))
+    gates = zip(hypothesis.steps, hypothesis.gate_arms, strict=False)
+    named = {step.name: f"{labels[arm]} against {labels['placebo']}" for step, arm in gates}
+    return named | {step.name: step.name for step in hypothesis.main}
+
+
 def sentence(hypothesis: Hypothesis, found: Tipping, source: Source, counts: bool) -> str:
     """Say where the conclusion is lost, in the outcome's units or, with `counts`, in patients."""
     claim, (first, second) = words_of(hypothesis, source.arms).claim, compared_names(hypothesis, source.arms)
     outcomes, has_steps = _missing_outcomes(found.n_missing[0], first), len(hypothesis.steps) > 1
+    failed = step_names(hypothesis, source).get(found.failed_step)
     if found.shift == 0:
-        return _without_a_shift(claim, found, f": the step {found.failed_step!r} fails" if has_steps else "")
+        return _without_a_shift(claim, found, f": the step {failed!r} fails" if has_steps else "")
     if np.isfinite(found.shift):
-        step = f" The step {found.failed_step!r} then fails." if has_steps else ""
+        step = f" The step {failed!r} then fails." if has_steps else ""
         return f"{claim} is lost once {_change(found.shift, outcomes, source, counts, hypothesis)}.{step}"
     if not found.n_missing[0]:
         holds = f"{claim} holds at any shift of {first}, which has no missing outcome."
@@ -72,16 +88,23 @@ def sentence(hypothesis: Hypothesis, found: Tipping, source: Source, counts: boo
     return f"{holds} It is lost once {_change(-found.reference_shift, outcomes, source, counts, hypothesis)}."
 
 
-def axis_labels(hypothesis: Hypothesis, source: Source, unit: str) -> tuple[str, ...]:
-    """Label the two arms' shifts."""
-    way = "Worsening" if hypothesis.kind != "bounds" else "Lowering" if hypothesis.sign < 0 else "Raising"
-    return tuple(
-        f"{way} of the missing outcomes on {arm}\nin {unit}" for arm in compared_names(hypothesis, source.arms)
-    )
+def axis_labels(hypothesis: Hypothesis, source: Source, unit: str, counts: bool) -> tuple[str, ...]:
+    """Label the two arms' shifts. A claim with its own bounds knows no worse, so its shifts are simply added."""
+    arms = compared_names(hypothesis, source.arms)
+    if hypothesis.kind != "bounds":
+        return tuple(f"Worsening of the missing outcomes on {arm}\nin {unit}" for arm in arms)
+    change = "Responders added" if counts else f"Units of {unit} added"
+    return tuple(f"{change} to the\nmissing outcomes on {arm}" for arm in arms)
 
 
 def plane(
-    points: pd.DataFrame, shifts: tuple[float, float], claim: str, labels: Sequence[str], counts: bool, ax: Axes | None
+    points: pd.DataFrame,
+    shifts: tuple[float, float],
+    claim: str,
+    labels: Sequence[str],
+    counts: bool,
+    named: Mapping[str, str],
+    ax: Axes | None,
 ) -> Axes:
     """Colour each pair of shifts by the first step that fails, and mark the tipping point of either arm."""
     shift, reference_shift = shifts
@@ -95,16 +118,16 @@ def plane(
     ax.pcolormesh(
         *map(_edges, grid.axes[::-1]), grid, cmap=colors.ListedColormap(colours), vmin=-0.5, vmax=len(steps) - 0.5
     )
-    names = ["shown", *(f"fails: {step}" for step in steps[1:])]
+    names = ["holds", *(literal(f"fails: {named.get(step, step)}".removesuffix(": ")) for step in steps[1:])]
     handles: list[object] = [
         patches.Patch(facecolor=colour, label=name) for colour, name in zip(colours, names, strict=True)
     ]
     handles += ax.plot(0, 0, "o", color=BLACK, label="no shift")
     if 0 < abs(shift) < np.inf:
         handles += ax.plot(shift, 0, "X", color=BLACK, markersize=9, label=f"tipping point: {significant(shift, 3)}")
-    if reference_shift < np.inf:
-        label = f"the comparator's tipping point: {significant(-reference_shift, 3)}"
-        handles += ax.plot(0, -reference_shift, "X", color=BLACK, markersize=9, label=label)
+    if np.isfinite(reference_shift):
+        label = f"the comparator's tipping point: {significant(reference_shift, 3)}"
+        handles += ax.plot(0, reference_shift, "X", color=BLACK, markersize=9, label=label)
     for axis in (ax.xaxis, ax.yaxis) if counts else ():
         axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     ax.legend(
@@ -117,3 +140,27 @@ def _edges(centres: pd.Index[float]) -> list[float]:
     middles = np.convolve(centres, [0.5, 0.5], "valid") if len(centres) > 1 else np.empty(0)
     half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
     return [centres[0] - half, *middles, centres[-1] + half]
+
+
+def _spread_out(values: pd.Series[float], count: int, *kept: float) -> list[float]:
+    """Choose evenly among the distinct values, with 0 and those on either side of each of `kept`."""
+    distinct = np.unique(values)
+    beside = np.searchsorted(distinct, [x for x in kept if x and np.isfinite(x)])
+    places = np.concatenate([np.linspace(0, len(distinct) - 1, count).round(), beside - 1, beside])
+    return np.union1d(distinct[places.clip(0, len(distinct) - 1).astype(int)], [0.0]).tolist()
+
+
+def plane_as_text(points: pd.DataFrame, shifts: tuple[float, float], labels: Sequence[str]) -> Table:
+    """Lay out the p-values at some pairs of shifts, with those on either side of the tipping point."""
+    down, across = (
+        _spread_out(points["experiment_shift"], 7, shifts[0]),
+        _spread_out(points["reference_shift"], 5, shifts[1]),
+    )
+    cells = {
+        (x["experiment_shift"], x["reference_shift"]): p_value(x["p_value"]) + ("" if x["shown"] else "*")
+        for x in points.to_dict("records")
+    }
+    rows = [[f"{first:z.4g}", *(cells[first, second] for second in across)] for first in down]
+    of_rows, of_columns = (label.replace("\n", " ") for label in labels)
+    note = f"Rows: {of_rows}. Columns: {of_columns}. * The conclusion is lost."
+    return Table(["Shift", *(f"{second:z.4g}" for second in across)], rows, note)

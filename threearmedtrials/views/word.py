@@ -4,29 +4,31 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._errors import import_extra
-from .document import Chapter, Part, Picture
+from .document import PAPERS, Document, Part, Picture
 from .tables import Table
 
 if TYPE_CHECKING:
-    from docx.document import Document
+    from docx.document import Document as WordDocument
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _POINT = 12_700
 #: In points.
-_MARGIN, _WIDTH, _TALLEST_PICTURE, _CELL_PADDING, _LARGEST_TYPE, _SMALLEST_TYPE = 72, 468, 480, 12, 9, 6
+_WIDTH, _TALLEST_PICTURE, _CELL_PADDING, _LARGEST_TYPE, _SMALLEST_TYPE = 468, 290, 12, 9, 6
 #: Letters' widths in units of the type size. They hold for bold DejaVu Sans, which is far wider than Calibri and can
 #: stand in for it.
 _WIDTHS = {" ijl.,:;'-": 0.42, "frt()": 0.5, "MWmw%@": 1.11, "ABCDGHKNOQRUVX&<=>+−": 0.86}
 _WIDTH_OF = {letter: width for letters, width in _WIDTHS.items() for letter in letters}
 _LETTER, _WIDE_LETTER, _NOT_BOLD = 0.73, 1.0, 0.92
 _MOST_ROWS_KEPT_TOGETHER = 15
+#: The last page has at least about so many lines, of about so many letters.
+_LAST_LINES, _LINE_LENGTH = 12, 100
 
 
 def _text(text: str) -> str:
@@ -52,7 +54,7 @@ def _add_field(paragraph: Any, instruction: str, shown: str) -> None:
             _element(run.element, "w:fldChar", fldCharType=kind)
 
 
-def _add_caption(document: Document, part: Part) -> None:
+def _add_caption(document: WordDocument, part: Part) -> None:
     kind, number = part.number.split()
     paragraph = document.add_paragraph(f"{kind} ", "Caption")
     _add_field(paragraph, f"SEQ {kind} \\* ARABIC", number)
@@ -83,7 +85,7 @@ def _layout(columns: Sequence[Sequence[str]]) -> tuple[float, list[float]]:
     return size, (widths + (room - widths.sum()) / len(columns) + _CELL_PADDING).tolist()
 
 
-def _add_table(document: Document, content: Table, *, numbers: bool) -> None:
+def _add_table(document: WordDocument, content: Table) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt
 
@@ -101,11 +103,15 @@ def _add_table(document: Document, content: Table, *, numbers: bool) -> None:
             cell.width, paragraph = Pt(widths[position]), cell.paragraphs[0]
             run = paragraph.add_run(_text(text))
             run.bold, run.font.size = line == 0, Pt(size)
-            paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if numbers and position else None
-            paragraph.paragraph_format.keep_with_next = line + 1 < min(len(rows), _MOST_ROWS_KEPT_TOGETHER)
+            paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if position >= content.text_columns else None
+            paragraph.paragraph_format.keep_with_next = line + 1 < min(len(rows), _MOST_ROWS_KEPT_TOGETHER) or (
+                line + 1 == len(rows) and bool(content.note)
+            )
+    if content.note:
+        document.add_paragraph().add_run(_text(content.note)).font.size = Pt(8)
 
 
-def _add_picture(document: Document, picture: Picture) -> None:
+def _add_picture(document: WordDocument, picture: Picture) -> None:
     shape = document.add_picture(io.BytesIO(picture.png))
     scale = min(_WIDTH * _POINT / shape.width, _TALLEST_PICTURE * _POINT / shape.height, 1)
     shape.width, shape.height = int(scale * shape.width), int(scale * shape.height)
@@ -114,17 +120,14 @@ def _add_picture(document: Document, picture: Picture) -> None:
     layout.keep_with_next, layout.space_before, layout.space_after = True, 12 * _POINT, 0
 
 
-def _add_part(document: Document, part: Part) -> None:
+def _add_part(document: WordDocument, part: Part) -> None:
     content = part.content
     if isinstance(content, Picture):
         _add_picture(document, content)
         _add_caption(document, part)
     elif isinstance(content, Table | list):
         _add_caption(document, part)
-        is_grid = isinstance(content, Table)
-        _add_table(
-            document, content if isinstance(content, Table) else Table(("Item", "Details"), content), numbers=is_grid
-        )
+        _add_table(document, content if isinstance(content, Table) else Table(("Item", "Details"), content, "", 2))
     else:
         if part.heading:
             document.add_heading(_text(part.heading), 2)
@@ -132,26 +135,76 @@ def _add_part(document: Document, part: Part) -> None:
             document.add_paragraph(_text(str(content)))
 
 
-def word_file(title: str, chapters: Iterable[Chapter]) -> bytes:
-    """Return the report."""
-    document = import_extra("docx", "report", "A Word report", package="python-docx").Document()
-    section, styles = document.sections[0], document.styles
-    section.left_margin = section.right_margin = _MARGIN * _POINT
-    styles["Normal"].font.name = "Calibri"
+def _set_up_pages(document: WordDocument, report: Document) -> None:
+    """Set the paper, the type, the running header and the page numbers."""
+    from docx.enum.text import WD_TAB_ALIGNMENT
+    from docx.shared import Pt
+
+    section, styles, (width, height) = document.sections[0], document.styles, PAPERS[report.paper]
+    section.page_width, section.page_height = Pt(width), Pt(height)
+    section.left_margin = section.right_margin = Pt((width - _WIDTH) / 2)
+    styles["Normal"].font.name, styles["Normal"].font.size = "Calibri", Pt(10)
     for name, before, after in (("Normal", 2, 3), ("Caption", 10, 4)):
-        styles[name].paragraph_format.space_before = before * _POINT
-        styles[name].paragraph_format.space_after = after * _POINT
+        styles[name].paragraph_format.space_before = Pt(before)
+        styles[name].paragraph_format.space_after = Pt(after)
+    tabs = styles["Header"].paragraph_format.tab_stops
+    tabs.clear_all()
+    tabs.add_tab_stop(Pt(_WIDTH), WD_TAB_ALIGNMENT.RIGHT)
+    section.header.paragraphs[0].text = f"{' '.join(_text(report.running_title).split())}\t{report.date}"
     footer = section.footer.paragraphs[0]
     for words, field in (("Page ", "PAGE"), (" of ", "NUMPAGES")):
         footer.add_run(words)
         _add_field(footer, field, "1")
+
+
+def _add_contents(document: WordDocument, titles: Sequence[str]) -> None:
+    """Link to each chapter. Its page is known only to the program that lays the file out, so it starts blank."""
+    from docx.enum.text import WD_TAB_ALIGNMENT
+    from docx.shared import Pt
+
+    document.add_paragraph("Contents", "TOC Heading")
+    for number, title in enumerate(titles, 1):
+        entry = document.add_paragraph()
+        entry.paragraph_format.tab_stops.add_tab_stop(Pt(_WIDTH), WD_TAB_ALIGNMENT.RIGHT)
+        entry.paragraph_format.space_before = entry.paragraph_format.space_after = Pt(0)
+        run = entry.add_run(f"{_text(title)}\t").element
+        _element(run.getparent(), "w:hyperlink", anchor=f"chapter{number}").append(run)
+        _add_field(entry, f"PAGEREF chapter{number} \\h", "")
+
+
+def _add_chapter_heading(document: WordDocument, title: str, number: int) -> None:
+    heading = document.add_heading(level=1)
+    run = heading.add_run(_text(title)).element
+    run.addprevious(_element(run.getparent(), "w:bookmarkStart", id=str(number), name=f"chapter{number}"))
+    _element(run.getparent(), "w:bookmarkEnd", id=str(number))
+
+
+def _keep_the_end_together(document: WordDocument) -> None:
+    """Bind the last lines to each other, so that the last page is not nearly empty."""
+    lines = 0
+    for block in reversed(document.element.body.xpath("w:p | w:tbl/w:tr")):
+        paragraphs = block.xpath("descendant-or-self::w:p")
+        for paragraph in paragraphs:
+            paragraph.get_or_add_pPr().keepNext_val = True
+        lines += 1 + max(len(paragraph.text) for paragraph in paragraphs) // _LINE_LENGTH
+        if lines >= _LAST_LINES:
+            return
+
+
+def word_file(report: Document) -> bytes:
+    """Return the report."""
+    document = import_extra("docx", "report", "A Word report", package="python-docx").Document()
+    _set_up_pages(document, report)
     about = document.core_properties
-    about.title, about.author, about.comments = _text(title)[:255], "", ""
+    about.title, about.author, about.comments = _text(report.title)[:255], "", ""
     about.created = about.modified = datetime.now(UTC)
-    document.add_heading(_text(title), 0)
-    for chapter in chapters:
-        document.add_heading(_text(chapter.title), 1)
+    document.add_heading(_text(report.title), 0)
+    if report.has_contents:
+        _add_contents(document, [chapter.title for chapter in report.chapters])
+    for number, chapter in enumerate(report.chapters, 1):
+        _add_chapter_heading(document, chapter.title, number)
         for part in chapter.parts:
             _add_part(document, part)
+    _keep_the_end_together(document)
     document.save(buffer := io.BytesIO())
     return buffer.getvalue()

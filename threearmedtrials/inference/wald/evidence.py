@@ -79,7 +79,8 @@ class WaldEvidence(ModelEvidence):
 
     @property
     def dispersion(self) -> float | None:
-        return float(self.model.fit(self.stats)[1][0]) if isinstance(self.model, NegativeBinomial) else None
+        with np.errstate(all="ignore"):
+            return float(self.model.fit(self.stats)[1][0]) if isinstance(self.model, NegativeBinomial) else None
 
     def check(self, hypothesis: Hypothesis) -> None:
         if self.model.pooled and self.stats.second is not None:

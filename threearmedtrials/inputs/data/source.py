@@ -7,7 +7,6 @@ from typing import Any, Literal, Self
 from ..._errors import show, warn
 from ...inference.arms import ArmSet
 from ...numerics.arrays import ARMS
-from ..labels import is_own_role
 from .origin import Origin, origin_of
 from .roles import Roles
 
@@ -110,7 +109,7 @@ class Source:
     def describe(self, arm: int) -> str:
         """Name an arm at the start of a sentence."""
         arms = self.arms
-        label = f" ({self.labels[arm]})" if arm < 3 == arms.main else ""
+        label = f" ({self.labels[arm]})" if arms.goes_by_role(arm) else ""
         return arms.as_subject(arm) + label
 
 
@@ -126,7 +125,7 @@ def data_name(outcome: str, group: str, arms: ArmSet) -> str:
 
 def warn_of_many_missing(source: Source) -> None:
     """Warn if an arm has lost more than a tenth of its outcomes, and more than one."""
-    main = [ARMS[k] if is_own_role(label, k) else label for k, label in enumerate(source.labels)]
+    main = [ARMS[k] if source.arms.goes_by_role(k) else label for k, label in enumerate(source.labels)]
     names = (*main, *dict(source.further))
     arms = zip(names, (*source.missing, *source.further_missing), source.all_sizes.values(), strict=False)
     if lost := [f"{gone} of {gone + size} on {arm}" for arm, gone, size in arms if gone > max(1, (gone + size) / 10)]:
