@@ -556,7 +556,7 @@ record_claim <- function(title, measure, above = NULL, below = NULL, level) {
 
 # A claim in several analyses has the largest of their p-values.
 take_p_value <- function(title, p_value) {
-  check$claims <- rbind(check$claims, data.frame(title = title, p_value = if (is.na(p_value)) 1 else p_value))
+  check$claims <- rbind(check$claims, data.frame(title = title, p_value = p_value))
 }
 copy_p_value <- function(title, p_value) {
   take_p_value(title, p_value)
@@ -566,6 +566,8 @@ claim_p_values <- function(titles) {
   if (length(check$stopped)) stop("It needs the p-values of all analyses.", call. = FALSE)
   sapply(titles, function(title) max(check$claims$p_value[check$claims$title == title]), USE.NAMES = FALSE)
 }
+
+or_one <- function(p_values) ifelse(is.na(p_values), 1, p_values)  # an undefined test shows nothing
 
 record_verdicts <- function(titles, p_values, adjusted, levels) {
   for (k in seq_along(titles)) {
@@ -577,7 +579,7 @@ record_verdicts <- function(titles, p_values, adjusted, levels) {
 # In a fixed order the first failure ends the claims.
 record_order <- function(titles, levels) {
   p_values <- claim_p_values(titles)
-  record_verdicts(titles, p_values, cummax(p_values / levels) * levels, levels)
+  record_verdicts(titles, p_values, cummax(or_one(p_values) / levels) * levels, levels)
 }
 
 # The algorithm of Bretz, Maurer, Brannath and Posch (2009): take the claim with the least p / weight, and pass it on.
@@ -586,8 +588,8 @@ record_graph <- function(titles, level, weights, transitions) {
   adjusted <- rep(Inf, length(titles))
   largest <- 0
   while (any(weights > 0)) {
-    k <- which.min(ifelse(weights > 0, p_values / weights, Inf))
-    adjusted[k] <- largest <- max(largest, p_values[k] / weights[k])
+    k <- which.min(ifelse(weights > 0, or_one(p_values) / weights, Inf))
+    adjusted[k] <- largest <- max(largest, or_one(p_values)[k] / weights[k])
     weights <- replace(weights + weights[k] * transitions[k, ], k, 0)
     left <- 1 - transitions[, k] * transitions[k, ]
     transitions <- (transitions + outer(transitions[, k], transitions[k, ])) * ifelse(left > 1e-15, 1 / left, 0)

@@ -179,7 +179,7 @@ def _analysis_script(
             unchecked.add(planned.title)
             note = f"The claim {show(planned.title)}, since R has no counterpart of {what}. Its p-value is Python's."
             lines += [
-                call("copy_p_value", planned.title, np.nan_to_num(claim.p_value, nan=1.0)),
+                call("copy_p_value", planned.title, Code("NA") if np.isnan(claim.p_value) else claim.p_value),
                 call("not_checked", note),
             ]
         else:
