@@ -1,6 +1,6 @@
 """Simulate how often a fit of statsmodels ends in a plain false claim, under right models and wrong ones.
 
-Run `python -m examples.statsmodels_study [trials]`. It prints that table of docs/calibration.md.
+Run `python -m examples.statsmodels_study [trials [fit ...]]`. It prints that table of docs/calibration.md.
 The experiment is always on the margin, lower outcomes are better, and placebo is far worse.
 """
 
@@ -218,6 +218,7 @@ def row(name: str, trials: int) -> str:
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
+    names = [name for name in RIGHT | WRONG if not sys.argv[2:] or name in sys.argv[2:]]
     print("| Fit | Model | Refused or in doubt | Plain false claims |\n|---|---|---|---|")
-    for line in Parallel(n_jobs=-1, return_as="generator")(delayed(row)(name, count) for name in RIGHT | WRONG):
+    for line in Parallel(n_jobs=-1, return_as="generator")(delayed(row)(name, count) for name in names):
         print(line, flush=True)
