@@ -5,31 +5,28 @@ theme:
 extra_css: [site.css]
 nav:
   - index.md
-  - studies.md
-  - Plan a trial:
+  - From R:
+      - coming-from-r.md
       - hypotheses.md
+      - analysis.md
       - planning.md
       - simulation.md
       - interim-looks.md
-  - Analyse a trial:
-      - files.md
+      - differences.md
+  - A whole trial:
       - claims.md
-      - analysis.md
-      - crossover.md
-      - generic-drug.md
-      - two-doses.md
+      - studies.md
+      - responders.md
       - repeated-measures.md
       - missing-outcomes.md
       - survival.md
+      - crossover.md
       - estimates.md
-  - Report and automate:
       - reports.md
-      - command-line.md
-  - For R users:
-      - coming-from-r.md
-      - differences.md
       - validation.md
   - Reference:
+      - files.md
+      - command-line.md
       - methods.md
       - calibration.md
       - limits.md

@@ -1,4 +1,4 @@
-"""The live layer: drives the installed R package. See docs/validation.md."""
+"""The live layer: drives the installed R package. See README.md in this folder."""
 
 import math
 import os

@@ -1,4 +1,7 @@
-"""Poisson counts (Mielke and Munk 2009)."""
+"""Poisson counts (Mielke and Munk 2009).
+
+On the boundary, a Lagrange multiplier t gives an arm with the total S the rate S / (n + t·c), and t solves a quadratic.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Probabilities of the multivariate normal law, without random numbers."""
+"""Probabilities of the multivariate normal law, without random numbers.
+
+For two steps the probability is Owen's formula. For more, the region is a polygon whose mass is a sum of values of
+Owen's T; for a ratio of means, 24 Gauss–Hermite nodes add the third dimension.
+"""
 
 from functools import cache
 

@@ -1,4 +1,8 @@
-"""The whole-numbered groups that reach a power at the least cost, n + placebo_cost × nPla."""
+"""The whole-numbered groups that reach a power at the least cost, n + placebo_cost × nPla.
+
+SLSQP minimises the cost over real sizes. The whole-numbered designs around that optimum are then searched until none
+nearby is cheaper.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress

@@ -1,4 +1,18 @@
-"""Allocations to any number of normal arms that weigh ethics against power (Novelli and Zagoraiou)."""
+"""Allocations to any number of normal arms that weigh ethics against power (Novelli and Zagoraiou).
+
+For K arms whose means μ fall short of the best by d, the rules give these shares ρ:
+
+    constrained  min(Σ d² / (2 (Σ d)²), 1/K) for each arm but the best, which gets the rest
+    atkinson     ∝ Φ((μ − mean of μ) / γ)
+    exponential  ∝ exp(μ / γ)
+    power        half for the best arm, and half for the worst
+
+Tied arms share equally, and equal means give the balanced design. The efficiencies are:
+
+    ethics = Σ ρ·μ / max μ      power = Var_ρ(μ) / (range / 2)²      estimation = (K^K Π ρ)^(1/(K−1))
+
+If smaller is better, ethics is min μ / Σ ρ·μ. That extension is ours.
+"""
 
 from __future__ import annotations
 

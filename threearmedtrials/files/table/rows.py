@@ -1,6 +1,17 @@
 """Which rows under the header are not patients. A row is known by what it is, never by a list of words.
 
-Each rule is a sentence of docs/files.md. It returns a reason to leave the row out, or None, or asks the user.
+Each rule returns a reason to leave the row out, or None, or asks the user. They apply in this order:
+
+1. The header again is left out.
+2. So is a row with a formula that sums up its own column (not visible in xls files).
+3. Names after a blank line, with patients under them, start a second table.
+4. A row without numbers is a note if a word stands for its identifier, or if it is a sentence or set apart at the end.
+5. In the last rows, one that follows a summary and lacks an identifier or label belongs to it.
+6. Numbers beside a word for an identifier are a summary if they are a statistic: a count, sum, mean, median, minimum,
+   maximum, SD, SE or variance, of the patients or of a group. Outside the patients, other numbers are a question.
+7. A row that stands apart or lacks its labels is a summary if no patient would match its statistic by chance, and a
+   question if one hardly would.
+8. Last rows that look like patients, yet are statistics beyond coincidence, are a question.
 """
 
 from collections.abc import Callable

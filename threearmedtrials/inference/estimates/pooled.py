@@ -1,4 +1,11 @@
-"""Pooling the analyses of imputed data sets by Rubin's rules."""
+"""Pooling the analyses of imputed data sets by Rubin's rules.
+
+With m analyses, mean variance U, between-set variance B and mean complete-data degrees of freedom ν:
+
+    T = U + (1 + 1/m) B       r = (1 + 1/m) B / T       1/df = r² / (m − 1) + (ν + 3) / ((ν + 1) ν (1 − r))
+
+The second term is absent for models that use the normal law.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,14 @@
-"""Fitting the model with the first structure that converges, and the arms' means at any visits."""
+"""Fitting the model with the first structure that converges, and the arms' means at any visits.
+
+With V the covariance of all rows, Vᵢ = ∂V/∂θᵢ, Φ = (XᵀV⁻¹X)⁻¹, and W the inverse of the observed information:
+
+    Pᵢ = XᵀV⁻¹VᵢV⁻¹X          Qᵢⱼ = XᵀV⁻¹VᵢV⁻¹VⱼV⁻¹X
+    df(l) = 2 (lᵀΦl)² / (gᵀWg),  gᵢ = lᵀΦPᵢΦl
+    Kenward–Roger covariance = Φ + 2Φ [Σ Wᵢⱼ (Qᵢⱼ − PᵢΦPⱼ)] Φ
+
+Satterthwaite's method uses Φ with the same df. REML is maximised by Newton's method with the exact Hessian. Patients
+with the same observed visits share their sums of squares, so the iterations do not touch patients.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""The studentised permutation test of any contrast."""
+"""The studentised permutation test of any contrast.
+
+So that ties count, decimal data become whole numbers, and the comparison allows for the rounding that remains.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

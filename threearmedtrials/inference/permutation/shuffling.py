@@ -1,4 +1,8 @@
-"""Arm means and variances of randomly regrouped data, in chunks of bounded size."""
+"""Arm means and variances of randomly regrouped data, in chunks of bounded size.
+
+The pooled values are regrouped by random keys. Draws with a tied key at a cut are discarded, so all regroupings are
+exactly equally likely. `RSeed` replays R's Mersenne Twister and rejection sampling instead.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,14 @@
-"""Arm means over all the trial's patients, as if each were on each arm, and their covariance."""
+"""Arm means over all the trial's patients, as if each were on each arm, and their covariance.
+
+With design rows xᵢ, working weights wᵢ, scores sᵢ (the residual, over 1 + φμ for the negative binomial),
+A = Σ wᵢ xᵢ xᵢᵀ, leverages hᵢ = wᵢ xᵢᵀ A⁻¹ xᵢ and G = ∂m/∂β, each patient has two kinds of influence on the means m:
+
+    aᵢ = G A⁻¹ xᵢ sᵢ / (1 − hᵢ)^γ    through the coefficients; γ is ½ for HC2 and 1 for HC3
+    bᵢ = (μᵢ − m) / N                through the sampled covariates
+
+Then Cov(m) = Σ (aᵢ + bᵢ)(aᵢ + bᵢ)ᵀ, which the delta method takes to the scale of h. In a linear model bᵢ is the same
+for all arms, and cancels in a contrast that sums to zero.
+"""
 
 from collections.abc import Sequence
 from functools import partial

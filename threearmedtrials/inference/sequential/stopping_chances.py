@@ -1,6 +1,10 @@
 """The chance of each course that a trial can take under `rule`, by quadrature.
 
 All bounds here are centred: each is the value that the standardised estimate must exceed.
+
+For planning, the cumulative estimates are jointly normal, and a bound is carried to the estimate's scale by the test's
+own power formula, so one look gives the power of `power_RET`. Gauss–Legendre quadrature moves the density of the
+running trials from look to look. A design's bounds are those of the stated fractions, before sizes are rounded.
 """
 
 from typing import NamedTuple

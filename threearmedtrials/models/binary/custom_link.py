@@ -1,6 +1,8 @@
 """A user's own h, with a numerical derivative, inverse and restricted fit.
 
 Work is done in z = logit(p), where steps cannot leave (0, 1) and the usual links are smooth.
+
+Where the likelihood is not concave in h, as for the odds, each trial gets a grid search.
 """
 
 from collections.abc import Callable

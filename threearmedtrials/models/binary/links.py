@@ -1,4 +1,8 @@
-"""The identity, logit and log scales for a probability, each with its restricted fit."""
+"""The identity, logit and log scales for a probability, each with its restricted fit.
+
+A Lagrange multiplier t gives each arm in closed form: with S its total, p = (S − t·c) / n on the logit scale, and the
+root of a quadratic on the identity scale. Bracketed Newton steps solve the one equation in t that is left.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

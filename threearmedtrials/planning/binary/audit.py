@@ -1,4 +1,9 @@
-"""Whether a binary design has the level and the power that the normal approximation promises."""
+"""Whether a binary design has the level and the power that the normal approximation promises.
+
+A design is screened by how far one event moves each statistic, and how its variance moves with it. Unless both are
+small, it is enumerated, leaving out a probability of 10⁻⁵. In one stage that tests every few totals of the experiment,
+and those between two only where the two disagree.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self

@@ -2,6 +2,16 @@
 
 A design is twelve numbers: the three sizes of each stage, over those of the best one-stage design; then for the gate
 and the main test the interim bounds, the final bounds and the futility bounds.
+
+Each test has a futility bound f, an interim bound e and a final bound c. As in Meis and others (2023), SLSQP solves:
+
+    minimise    Σ wᵢⱼ (Eᵢⱼ N + κ Eᵢⱼ N_P) + η (max N + κ max N_P)
+    subject to  P₀(Z₁ > e) + P₀(f < Z₁ ≤ e, Z₂ > c) ≤ α for each test,   P(both are shown) ≥ power
+
+i and j say whether each test's effect is at its null (0) or as assumed (1). With s = √`weight`, w₁₁ = s², w₁₀ = w₀₁ =
+s(1 − s) and w₀₀ = (1 − s)². κ is `placebo_cost` and η is `max_cost`. Non-binding futility has f = −∞ in the level's
+condition. The sizes are then rounded, the bounds are solved again, and both conditions are checked with finer
+quadrature. When such a design is run at other sizes, e stays and c is solved for the level.
 """
 
 from dataclasses import dataclass
