@@ -278,3 +278,14 @@ def test_labels_beyond_ascii_match_as_in_python_and_a_claim_may_be_titled_as_an_
     result = tat.read_study(study).run()
     printed = passes(tat.write_r_check(tmp_path / "check", result), LC_ALL=locale)
     assert f"All {len(result.all_statistics())} figures" in printed
+
+
+@pytest.mark.parametrize("impute", [None, 1])
+def test_a_response_with_a_condition_on_the_patients(tmp_path, impute):
+    data = trial()
+    data["adsl.csv"]["RESCUE"] = np.resize(["N", "Y", "N", "N", "N", None, "N"], 163)
+    analysis = {"endpoint": "Relief", "fit": "responders", "impute": impute}
+    study = changed(
+        endpoints__Relief__responder__RESCUE="N", analyses={"Responders": analysis}, claims=STUDY["claims"][1:]
+    )
+    assert "agrees" in passes(tat.write_r_check(tmp_path, tat.read_study(study).run(data)))

@@ -11,6 +11,7 @@ import pytest
 import threearmedtrials as tat
 from compat.checks import small_visit_trial
 from compat.models import MMRM_COLUMNS
+from tests.study.support import trial
 from tests.support import ARMS, OPTIONS, allow_moments, parameters, words
 
 STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
@@ -113,3 +114,13 @@ def test_stored_doubts_stay_and_everything_reports(tmp_path):
 
 def test_an_imputed_fit_is_stored_without_objects_of_pandas():
     assert b"pandas" not in pickle.dumps(tat.fit_imputed(small_visit_trial(1), **MMRM_COLUMNS))
+
+
+def test_a_stored_study_opens(tmp_path, no_figures):
+    stored = pickle.loads((STORED[0].parent / "0.4.0-study.pkl").read_bytes())
+    result, again = stored["result"], stored["study"].run(trial())
+    pd.testing.assert_frame_equal(result.statistics(), again.statistics(), rtol=1e-5)
+    assert stored["power"].power == pytest.approx(stored["study"].power(n=160).power) and stored["power"].plot()
+    assert stored["simulation"].n_sim == 2 and stored["claim"].conf_int() and stored["crossover"].sd_within > 0
+    del stored["study"]
+    assert tat.write_report(stored, tmp_path / "a.html").exists()

@@ -39,8 +39,9 @@ def test_each_example_goes_to_a_report_that_names_its_files_and_has_no_code(tmp_
 
 def test_the_patients_and_conditions(report):
     text, rows, _ = report
-    assert ["Randomised", "40", "40", "40", "40", "160"] in rows
+    assert ["Randomised to these arms", "40", "40", "40", "40", "160"] in rows
     assert ["Analysed: Primary", *map(str, RESULT.patients().loc["Primary", "Analysed"])] in rows
+    assert ["In the file", "–", "–", "–", "–", "163"] in rows
     assert ["Treated", 'The patients for whom SAFFL is "Y".'] in rows
     assert "responds if CHG is at most -2" in text and "3 with a blank" in text and "there is no checksum" in text
 
@@ -93,4 +94,6 @@ def test_the_long_table_has_each_figure_once():
     table = RESULT.statistics().set_index(["analysis", "arms", "statistic", "context"])["value"]
     assert table.index.is_unique
     assert table["Claims", "New vs Old", "p_value", "Response"] == RESULT.claims["Response"][0].p_value
+    levels = RESULT.statistics().query("analysis == 'Responders' and statistic == 'low'").groupby("arms")["confidence"]
+    assert set(levels.get_group("New vs Old")) == {0.9} and set(levels.get_group("New vs Placebo")) == {0.95}
     assert table["Primary", "New", "estimate", ""] == pytest.approx(RESULT.fits["Primary"].means[0])

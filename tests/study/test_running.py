@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -68,10 +69,10 @@ RESPONSE = run().to_frame().loc["Response", "p_value"]
 
 def test_the_patients_file_decides_the_arm_but_never_overrides_an_outcome():
     with pytest.warns(
-        tat.ThreeArmWarning, match="have the column '(TRT|AGE)', with different values. That of adsl"
+        tat.ThreeArmWarning, match="have the column '(TRT|AGE)', with different values for .*That of adsl"
     ) as seen:
         assert run(with_rows(ROWS.assign(TRT="New", AGE=1))).to_frame().equals(run().to_frame())
-    assert {"TRT", "AGE"} == {str(x.message).split("'")[-2] for x in seen}
+    assert {"TRT", "AGE"} == {re.search("column '(.*?)'", str(x.message))[1] for x in seen}
     assert not run(with_rows(ROWS.merge(PATIENTS).astype({"AGE": float}))).cautions
     with pytest.raises(ValueError, match=r"Both adsl.csv and adqs.csv have the column 'CHG'"):
         run(with_rows(patients=PATIENTS.assign(CHG=1.0)))
@@ -255,3 +256,25 @@ def test_two_sheets_of_one_workbook_can_be_frames():
     files = {"patients__file": sheets["ADSL"], **{f"endpoints__{x}__file": sheets["ADQS"] for x in ("Pain", "Relief")}}
     result = run({("trial.xlsx", "ADSL"): PATIENTS, ("trial.xlsx", "ADQS"): ROWS}, **files)
     assert result.to_frame().equals(run().to_frame())
+
+
+def test_a_condition_that_fails_settles_a_response_whatever_else_is_missing():
+    patients = PATIENTS.assign(RESCUE=np.where(PATIENTS.index % 3, "N", "Y"))
+    rows = ROWS.assign(CHG=ROWS["CHG"].mask(ROWS.index % 7 == 0))
+    result = run(with_rows(rows, patients), endpoints__Relief__responder__RESCUE="N", analyses__Responders__impute=1)
+    by_hand = patients[:160].merge(rows.query("TEST == 'PAIN' and WEEK == 8"), how="left")
+    responds = (by_hand["RESCUE"] == "N") & ~(by_hand["CHG"] > -2)
+    assert result.fits["Responders"].table()["events"].to_dict() == responds.groupby(by_hand["TRT"]).sum().to_dict()
+
+
+def test_a_bound_that_many_patients_have_no_value_for_is_a_caution():
+    patients = PATIENTS.assign(BMI=np.where(PATIENTS.index % 5, 25, np.nan))
+    with pytest.warns(tat.ThreeArmWarning, match="33 of the file's 163 patients have no 'BMI'"):
+        run(with_rows(patients=patients), populations__Treated={"BMI": {"below": 30}})
+
+
+def test_a_row_that_reading_leaves_out_stays_among_the_cautions(tmp_path):
+    (path := tmp_path / "adqs.csv").write_text(ROWS.to_csv(index=False) + "ID,TEST,WEEK,CHG\n")
+    with pytest.warns(tat.ThreeArmWarning, match="adqs.csv: "):
+        result = run({"adsl.csv": PATIENTS}, endpoints__Pain__file=str(path), endpoints__Relief__file=str(path))
+    assert len(result.cautions) == 1

@@ -92,7 +92,12 @@ def estimate_arms(trial: Trial, setting: Setting, options: Mapping[str, object])
     name = f"{model_title(setting)}, {trial.adjustment.description}"
     source = trial.source.describing(_unadjusted_figures(model, trial))
     estimation = Estimation(
-        name, scale, source, adjusted, options=noted_options(model, options), methods=f"It uses the {covariance}."
+        name,
+        scale,
+        source,
+        adjusted,
+        options=noted_options(model, options),
+        methods=f"The standard errors are from the {covariance}.",
     )
     return estimation, f"{trial.adjustment.description}, with {covariance}"
 

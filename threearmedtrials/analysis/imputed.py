@@ -35,8 +35,8 @@ def _assumption(plan: ImputationPlan, taken: Index, is_imputed: Mask, arm: Index
     text = next(iter(words.values())) if len(set(words.values())) == 1 else text
     if not plan.delta.any():
         return text
-    shifts = plan.delta if plan.delta[arms.main :].any() else plan.delta[: arms.main]
-    return f"{text}, with {joined([f'{x:g}' for x in shifts])} added by arm"
+    shifts = [f"{x:g} on {label}" for x, label in zip(plan.delta, arms.labels, strict=True) if x]
+    return f"{text}, shifted by {joined(shifts)}"
 
 
 def _warn_of_dropouts_without_event(

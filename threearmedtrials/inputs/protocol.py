@@ -35,6 +35,8 @@ class FileRecord(NamedTuple):
     location: str
     sha256: str
     rows: int
+    #: The cautions about reading it.
+    cautions: tuple[str, ...] = ()
 
 
 class Population(NamedTuple):

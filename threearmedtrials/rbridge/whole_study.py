@@ -68,6 +68,15 @@ class _AnalysisRows:
     def _all(self, conditions: Iterable[Condition]) -> str:
         return " & ".join(map(self._test, conditions))
 
+    def _known(self, conditions: Iterable[Condition]) -> str:
+        """As `_all`, but NA where a missing value leaves it open."""
+        return " & ".join(
+            self._test(x)
+            if x.relation in _OPERATORS or "" in x.values
+            else f"ifelse(is.na({self.names(x.column)}), NA, {self._test(x)})"
+            for x in conditions
+        )
+
     def count(self, step: str, rows: str, total: str | None = None) -> str:
         """Count the patients of some rows by arm."""
         arguments = step, Code(self.id), Code(self.subject.name("group")), Code("study_arms")
@@ -93,16 +102,17 @@ class _AnalysisRows:
             yield from self._population("d")
         outcome = self.subject.name("outcome")
         if endpoint.responder:
-            tested = dict.fromkeys(self.names(x.column) for x in endpoint.responder if "" not in x.values)
-            response = f"as.numeric({self._all(endpoint.responder)})"
-            unknown = " | ".join(f"is.na({name})" for name in tested)
-            yield f"d${outcome} <- with(d, {f'ifelse({unknown}, NA, {response})' if tested else response})"
+            yield comment("One condition that fails settles the outcome. Otherwise a missing value leaves it missing.")
+            yield f"d${outcome} <- with(d, as.numeric({self._known(endpoint.responder)}))"
         yield self.count(WITH_ROW, "d")
-        yield self.count(WITH_OUTCOME, f"subset(d, !is.na({outcome}))")
-        if self.analysis.imputes and (is_joined or endpoint.where):
+        of_patients = [x for x in endpoint.responder if is_joined and self.patients.has(x.column)]
+        if of_patients or (self.analysis.imputes and (is_joined or endpoint.where)):
             kept = [self.id, *(self.names(x) for x in self.columns_of(self.patients) if self.names(x) != outcome)]
             yield comment("A patient without a row has a missing outcome.")
             yield f"d <- merge(patients[{literal(list(dict.fromkeys(kept)))}], d, all.x = TRUE)"
+        if of_patients:
+            yield f"d${outcome}[with(d, {self._known(of_patients)}) %in% FALSE] <- 0"
+        yield self.count(WITH_OUTCOME, f"subset(d, !is.na({outcome}))")
         yield f"d${group} <- factor(d${group}, arms)"
 
     def _population(self, rows: str) -> Lines:

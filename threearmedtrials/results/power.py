@@ -169,6 +169,9 @@ class PowerHTest(RList):
             Part("Power curve", Figure(self.plot)),
         ]
 
+    def report_methods(self, reporting: Reporting) -> list[Part]:
+        return []  # the paragraph has named the test
+
     def _components(self) -> dict[str, Any]:
         return {"method": self.method, **self._printed(), "allocation": self.allocation, "note": self.note}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,7 +14,7 @@ from ..inputs.protocol import FileRecord, PlannedClaim, StudyProtocol
 from ..views.document import Part, caution_parts
 from ..views.summary import Summary, lay_out
 from ..views.tables import Table
-from .base import Reporting, Result
+from .base import Reporting, Result, confidence_of
 from .claim import Claim
 from .conclusion import Conclusion
 from .estimates import ArmEstimates
@@ -50,7 +51,7 @@ class StudyResult(Result):
     tipping_points
         By title and analysis. An analysis without missing outcomes has none.
     cautions
-        Those of the conclusion, and of any analysis that no claim uses.
+        Those of the conclusion, of any analysis that no claim uses, and of reading the files.
     populations
         By name, the patients in each of the study's arms and in all. The name "" stands for everyone in an arm.
     outside_the_arms
@@ -139,17 +140,39 @@ class StudyResult(Result):
         DataFrame
             The `analysis`, or "Claims" for the verdicts; the `arms`, as one label or as "first vs second"; the
             `statistic`; its `value`; and its `context`, which is a visit, stratum, step or claim. A difference is on
-            the model's scale, and the limits are at the levels of the report.
+            the model's scale, which for times is minus the log hazard. A limit's `confidence` is that of the report.
         """
         found = self.all_statistics()
         found += [Statistic((), "in_doubt", x.in_doubt, x.title, CLAIMS) for x in self.conclusion.verdicts]
         found += [Statistic((), "tipping_point", x.shift, *key) for key, x in self.tipping_points.items()]
         sides = {claim.title: tuple(map(" and ".join, claim.arms)) for claim in self.protocol.claims}
         rows = [
-            (x.analysis, " vs ".join(x.arms or sides.get(x.context, ())), x.name, float(x.value), x.context)
+            (
+                x.analysis,
+                " vs ".join(x.arms or sides.get(x.context, ())),
+                x.name,
+                float(x.value),
+                x.context,
+                self._confidence(x),
+            )
             for x in found
         ]
-        return pd.DataFrame(rows, columns=["analysis", "arms", "statistic", "value", "context"])
+        return pd.DataFrame(rows, columns=["analysis", "arms", "statistic", "value", "context", "confidence"])
+
+    def _confidence(self, statistic: Statistic) -> float:
+        """Return the confidence level of a limit, and NaN for any other figure."""
+        arms, name, _, context, analysis = statistic
+        if name.rpartition("_")[2] not in ("low", "high"):
+            return math.nan
+        if not arms:  # a claim's
+            return confidence_of(
+                self.protocol.claims[self.protocol.titles.index(context)].sig_level or self.protocol.sig_level
+            )
+        reporting, in_model = self.reporting_of(analysis), self.fits[analysis].estimation.source.arms
+        if len(arms) == 1 or context:
+            return reporting.usual_confidence
+        by_pair = dict(zip(in_model.pairs, reporting.pair_confidences(in_model), strict=True))
+        return by_pair[in_model.labels.index(arms[0]), in_model.labels.index(arms[1])]
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the order or the graph, with what was shown."""

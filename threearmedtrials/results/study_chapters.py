@@ -1,6 +1,6 @@
 """The chapters of a study's report: its conclusion, its patients, each analysis, and its files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from .._errors import counted
@@ -23,21 +23,33 @@ def _conclusion(result: StudyResult) -> Chapter:
     )
 
 
-def _by_arm(result: StudyResult, rows: Iterable[tuple[str, tuple[int, ...]]], note: str = "") -> Table:
-    if any(analysis.is_crossover for analysis in result.protocol.analyses.values()):
+def _is_crossover(result: StudyResult) -> bool:
+    return any(analysis.is_crossover for analysis in result.protocol.analyses.values())
+
+
+def _by_arm(result: StudyResult, rows: Iterable[tuple[str, Sequence[object]]], note: str) -> Table:
+    if _is_crossover(result):
         note = "A patient counts under each treatment received, and once in the total."
     cells = [[name, *map(str, patients)] for name, patients in rows]
     return Table(["Patients", *result.protocol.arms.labels, "Total"], cells, note)
 
 
+def _steps(result: StudyResult, analysis: PlannedAnalysis) -> Iterator[tuple[str, Sequence[object]]]:
+    """Yield an analysis's steps. After the first, an arm that it leaves out has a dash."""
+    first, *others = (step for step in result.steps if step.analysis == analysis.name)
+    is_counted = [*(label in analysis.arms.labels for label in result.protocol.arms.labels), True]
+    yield first.step, first.patients
+    for step in others:
+        yield step.step, [count if counts else "–" for count, counts in zip(step.patients, is_counted, strict=True)]
+
+
 def _patients(result: StudyResult) -> Chapter:
-    last = {f"Analysed: {step.analysis}": step.patients for step in result.steps}
-    table = _by_arm(
-        result,
-        [*((name or "Randomised", x) for name, x in result.populations.items()), *last.items()],
-        result.note_on_outsiders,
-    )
-    everyone = Part("Patients by arm, from randomised to analysed", table)
+    in_file, in_arms = result.steps[0].patients[-1], "Treated" if _is_crossover(result) else "Randomised to these arms"
+    rows: list[tuple[str, Sequence[object]]] = [(name or in_arms, x) for name, x in result.populations.items()]
+    if in_file > result.populations[""][-1]:
+        rows.insert(0, ("In the file", [*("–" for _ in result.protocol.arms.labels), in_file]))
+    rows += [(f"Analysed: {name}", [*_steps(result, x)][-1][1]) for name, x in result.protocol.analyses.items()]
+    everyone = Part("Patients by arm, from randomised to analysed", _by_arm(result, rows, result.note_on_outsiders))
     populations = [(x.name, population_in_words(x)) for x in result.protocol.populations]
     return Chapter("Patients", [everyone, *([Part("Populations", populations)] if populations else [])])
 
@@ -46,7 +58,12 @@ def _what_is_analysed(result: StudyResult, analysis: PlannedAnalysis) -> Rows:
     source, population = result.fits[analysis.name].estimation.source, analysis.population
     imputed = [f"{count} on {label}" for label, count in zip(source.labels, source.imputed, strict=False)]
     strategies = "".join(f" {count} as {name}." for name, count in source.strategies)
+    titles = [f"{result.protocol.titles.index(x.title) + 1}. {x.title}" for x, _ in result.claims_on(analysis.name)]
     rows = [
+        (
+            "Claims",
+            f"{'; '.join(titles)}. The conclusion has the results." if titles else "None rests on this analysis.",
+        ),
         ("Endpoint", f"{analysis.endpoint.name}. {endpoint_in_words(analysis.endpoint)}"),
         ("Population", f"{population.name}. {population_in_words(population)}".removeprefix(". ")),
         ("Model", f"{capitalised(result.fits[analysis.name].method)}."),
@@ -71,7 +88,7 @@ def _tipping_parts(result: StudyResult, name: str) -> list[Part]:
 
 def _analysis(result: StudyResult, analysis: PlannedAnalysis) -> Chapter:
     name, fit = analysis.name, result.fits[analysis.name]
-    steps = _by_arm(result, ((step.step, step.patients) for step in result.steps if step.analysis == name))
+    steps = _by_arm(result, _steps(result, analysis), result.note_on_outsiders)
     has_tipping_point = any(key[1] == name for key in result.tipping_points)
     methods = (*fit.estimation.method_sentences, OF_INTERVALS, tipping.METHOD if has_tipping_point else "")
     parts = [
@@ -93,7 +110,7 @@ def _files(result: StudyResult) -> Chapter:
     protocol = result.protocol
     study = f"The study file. SHA-256 {protocol.sha256}" if protocol.sha256 else "Not read from a file."
     rows = [(protocol.place.file or "The study", study)]
-    for file, _, sha256, count in result.files:
+    for file, _, sha256, count, _ in result.files:
         sheet = dict(file.options).get("sheet")
         origin = f"SHA-256 {sha256}" if sha256 else "A table was passed in this file's place, so there is no checksum."
         rows.append(

@@ -90,7 +90,7 @@ class StudyPower(Result):
         titles = list(self._powers)
         sizes, joint, each = self._plan.curves(self.n, list(map(titles.index, self.of)))
         label = _together(self.of, titles) if self.of[1:] else self.of[0]
-        by_title = dict(zip(titles, each.T, strict=True))
+        by_title = {f"{k}. {title}": curve for k, (title, curve) in enumerate(zip(titles, each.T, strict=True), 1)}
         return study_plan.power_curves(sizes, joint, by_title, (self.n, self.power), label, ax)
 
     def _rows(self) -> list[tuple[str, str]]:

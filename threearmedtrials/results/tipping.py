@@ -18,7 +18,7 @@ from ..views.hypotheses import words_of
 from ..views.methods import method_parts
 from ..views.summary import Summary, lay_out, level_in_words
 from ..views.tables import capitalised
-from .base import Reporting, Result, as_stated, level_record
+from .base import Reporting, Result, as_stated, level_record, main_level
 from .estimation import Estimation
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ class TippingPoint(Result):
         return [Part("Result", self.sentence), *caution_parts(self.cautions), basis, *self.details(reporting)]
 
     def details(self, reporting: Reporting) -> list[Part]:
-        table = tipping.plane_as_text(*self._as_shown(), self._axis_labels)
+        table = tipping.plane_as_text(*self._as_shown(), self._axis_labels, main_level(self.sig_level))
         return [
             Part("One-sided p-values after shifts of the missing outcomes", table),
             Part("Shifts of the missing outcomes", Figure(self.plot, tipping.SIZE, self.sentence)),

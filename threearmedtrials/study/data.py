@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._errors import listing, nearest, show
+from .._errors import Cautions, listing, nearest, show
 from ..files.reader import read_numbered
 from ..inputs.data.file_notes import SHA256
 from ..inputs.frames import as_pandas, read_frame
@@ -49,13 +49,13 @@ def read_files(
     """Read the files that are not `given`. Returns all frames by `DataFile.key`, and where each came from."""
     frames, records = dict(given), []
     for file in protocol.files:
-        location = sha256 = ""
+        location, sha256, cautions = "", "", Cautions(silent=True)
         if file.key not in given:
             location = str(folder / Path(file.portable_path).expanduser())
-            with place_of(protocol, file).naming_errors():
+            with place_of(protocol, file).naming_errors(), cautions:
                 frames[file.key] = read_numbered(location, **dict(file.options))
             sha256 = str(frames[file.key].attrs.pop(SHA256))
-        records.append(FileRecord(file, location, sha256, len(frames[file.key])))
+        records.append(FileRecord(file, location, sha256, len(frames[file.key]), tuple(cautions.messages)))
     return frames, tuple(records)
 
 
@@ -64,7 +64,7 @@ def read_files_again(
 ) -> dict[str, pd.DataFrame]:
     """Return the frames of an earlier run, and refuse a file that has changed since."""
     frames = dict(passed)
-    for file, location, sha256, _ in (record for record in records if record.file.key not in passed):
+    for file, location, sha256, *_ in (record for record in records if record.file.key not in passed):
         if not location:
             raise ValueError(
                 f"A stored result has no rows, and {file.path} was passed as a frame. Run the study again."

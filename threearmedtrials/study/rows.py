@@ -1,6 +1,6 @@
 """From a study's frames to the rows of each analysis."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,15 +13,15 @@ from ..inputs.arguments.scalars import one_or_several
 from ..inputs.data.label_column import read_labels
 from ..inputs.data.repeats import advice_on_repeats
 from ..inputs.data.roles import LISTED_ROLES
-from ..inputs.data.selection import Condition
 from ..inputs.labels import as_text, loose
-from ..inputs.place import Place
 from ..inputs.protocol import Endpoint, PlannedAnalysis, Population, StudyProtocol
 from ..numerics.arrays import Array, Index, Mask
+from .conditions import Values, meeting, responses, warn_of_bounds
 from .table import Columns, FileTable, joined, picked
 
-#: The endpoint's file; the patients' file, for a value that a patient without a row lacks; or that file for all.
-ColumnSource = Literal["row", "measured", "patient"]
+#: The endpoint's file; the patients' file, for a value that a patient without a row lacks; that file for all; or the
+#: derived response.
+ColumnSource = Literal["row", "measured", "patient", "response"]
 
 
 def arm_keywords(arms: ArmSet) -> dict[str, Any]:
@@ -37,16 +37,6 @@ def _listed_columns(analysis: PlannedAnalysis) -> list[Any]:
     return [name for role in LISTED_ROLES for name in one_or_several(analysis.keywords.get(role, ()))]
 
 
-def _meeting(
-    conditions: Iterable[Condition], values: Callable[[str, Index], "pd.Series[Any]"], rows: Index, place: Place
-) -> Index:
-    """Narrow the rows by each condition in turn."""
-    for condition in conditions:
-        with place.at(condition.column).naming_errors():
-            rows = rows[condition.holds(values(condition.column, rows))]
-    return rows
-
-
 def _imputed_although_left_out(endpoint: Endpoint, count: int) -> Caution:
     return Caution(
         f"The where of {show(endpoint.name)} leaves out {counted(count, 'patient')} by a column of the patients' file. "
@@ -56,11 +46,11 @@ def _imputed_although_left_out(endpoint: Endpoint, count: int) -> Caution:
     )
 
 
-def _differ(own: "pd.Series[Any]", of_patients: "pd.Series[Any]") -> bool:
-    """Whether two columns disagree in any row in which the first has a value."""
+def _differing(own: "pd.Series[Any]", of_patients: "pd.Series[Any]") -> Mask:
+    """Mark the rows in which the first column has a value, and the second another."""
     (first, firsts), (second, seconds) = pd.factorize(own), pd.factorize(of_patients)
-    ours, theirs = ([*map(loose, values), ""] for values in (firsts, seconds))
-    return any(ours[i] not in ("", theirs[j]) for i, j in set(zip(first.tolist(), second.tolist(), strict=True)))
+    ours, theirs = (np.array([*map(loose, values), ""]) for values in (firsts, seconds))
+    return (ours[first] != "") & (ours[first] != theirs[second])
 
 
 class Members(NamedTuple):
@@ -76,7 +66,7 @@ class EndpointRows(NamedTuple):
     table: FileTable
     rows: Index
     patient: Index
-    #: For responders, the derived outcome of every row of the file.
+    #: For responders, the derived outcome of every row of the file, and after those, of each patient if without a row.
     response: Array | None
     #: The patients whose rows are all left out by conditions on the patients' file.
     left_out: Index
@@ -134,9 +124,8 @@ class StudyData:
     def _members(self, population: Population) -> Members:
         everyone, place = np.arange(len(self.ids)), self.place.at("populations", population.name)
         with Cautions() as cautions:
-            kept = _meeting(population.conditions, self._of_patients, everyone, place)
-            for condition in population.conditions:
-                condition.warn_of_missing_codes(self._of_patients(condition.column, kept))
+            kept = meeting(population.conditions, self._of_patients, everyone, place)
+            warn_of_bounds(population.conditions, self._of_patients, everyone, kept)
         return Members(np.bincount(kept, minlength=len(everyone)) > 0, cautions.messages)
 
     def _patient_of_each_row(self, table: FileTable) -> Index:
@@ -170,17 +159,24 @@ class StudyData:
         on_patients = [x for x in endpoint.where if self.patients.has(x.column)]
         on_rows = [x for x in endpoint.where if x not in on_patients]
         with Cautions() as cautions, place.naming_errors():
-            rows = _meeting(on_rows, values, np.arange(len(patient)), place.at("where"))
+            rows = meeting(on_rows, values, np.arange(len(patient)), place.at("where"))
             self._refuse_unknown_patients(table, rows[patient[rows] < 0])
             self._check_shared_columns(endpoint, table, rows, patient[rows])
-            before, rows = rows, _meeting(on_patients, values, rows, place.at("where"))
-            response = np.ones(len(patient)) if endpoint.responder else None
-            for condition in endpoint.responder:
-                with place.at("responder", condition.column).naming_errors():
-                    condition.warn_of_missing_codes(tested := values(condition.column, rows))
-                    response[rows] *= np.where(condition.is_unknown(tested), np.nan, condition.holds(tested))  # type: ignore[index]
+            before, rows = rows, meeting(on_patients, values, rows, place.at("where"))
+            response = self._response(endpoint, table, values, rows) if endpoint.responder else None
         left_out = np.setdiff1d(patient[before], patient[rows]) if on_patients else rows[:0]
         return EndpointRows(table, rows, patient[rows], response, left_out, cautions.messages)
+
+    def _response(self, endpoint: Endpoint, table: FileTable, values: Values, rows: Index) -> Array:
+        """Derive `EndpointRows.response`. The patients' file can tell that one without a row has not responded."""
+        place, everyone = self.place.at("endpoints", endpoint.name, "responder"), np.arange(len(self.ids))
+        of_rows = np.full(len(table.frame), np.nan)
+        of_rows[rows] = responses(endpoint.responder, values, rows, place)
+        known = [x for x in endpoint.responder if self.patients.has(x.column) and table is not self.patients]
+        fails = responses(known, self._of_patients, everyone, place) == 0
+        if known and self.patients.has(self.protocol.group):  # one without an arm has no outcome either
+            fails &= read_labels(self.patients.column(self.protocol.group)).codes >= 0
+        return np.append(of_rows, np.where(fails, 0.0, np.nan))
 
     def _check_shared_columns(self, endpoint: Endpoint, table: FileTable, rows: Index, patient: Index) -> None:
         """Object if both files have a column that is used, and disagree. The patients' file is the one that counts."""
@@ -191,9 +187,10 @@ class StudyData:
         others = [*(x.column for x in endpoint.where), *(name for x in analyses for name in _listed_columns(x))]
         others += [] if analyses[0].is_crossover else [self.protocol.group]
         for name in dict.fromkeys(x for x in (*measured, *others) if table.has(x) and self.patients.has(x)):
-            if _differ(picked(table.column(name), rows), self._of_patients(name, patient)):
+            differs = _differing(picked(table.column(name), rows), self._of_patients(name, patient))
+            if len(ids := self.ids[np.unique(patient[differs])]):
                 files = f"{self.patients.path} and {table.path}"
-                both = f"Both {files} have the column {show(name)}, with different values."
+                both = f"Both {files} have the column {show(name)}, with different values for {listing(ids, 3)}."
                 if name in measured:
                     raise ValueError(f"{both} Rename the one that is not the endpoint's.")
                 warn(f"{both} That of {self.patients.path} is used. If the other is meant, rename one.")
@@ -222,7 +219,12 @@ class StudyData:
         """Return the columns' names by their roles, and the columns by where they come from."""
         endpoint, (roles, others) = analysis.endpoint, self._wanted(analysis)
         found = self.endpoints[endpoint.name]
-        columns: dict[ColumnSource, dict[Hashable, pd.Series[Any]]] = {"row": {}, "measured": {}, "patient": {}}
+        columns: dict[ColumnSource, dict[Hashable, pd.Series[Any]]] = {
+            "row": {},
+            "measured": {},
+            "patient": {},
+            "response": {},
+        }
         for role, name in (*roles.items(), *(("", name) for name in others)):
             keys = ("endpoints", endpoint.name, role) if role in endpoint.columns else ("patients", role)
             with self.place.at(*(keys if role else ("analyses", analysis.name))).naming_errors():
@@ -238,7 +240,7 @@ class StudyData:
         if found.response is not None:
             is_taken = found.table.has(endpoint.name) or self.patients.has(endpoint.name)
             roles["outcome"] = f"{endpoint.name} (response)" if is_taken else endpoint.name
-            columns["row"][roles["outcome"]] = pd.Series(found.response)
+            columns["response"][roles["outcome"]] = pd.Series(found.response)
         return roles, dict(columns)
 
     def selection(self, analysis: PlannedAnalysis) -> Selection:
@@ -255,7 +257,8 @@ class StudyData:
             row, patient = np.append(row, np.full(len(without_row), -1)), np.append(patient, without_row)
         roles, columns = self._columns(analysis)
         positions = {"row": row, "measured": np.where(row < 0, -1, patient), "patient": patient}
-        parts = ((columns[source], positions[source]) for source in columns)
+        positions["response"] = np.where(row < 0, len(found.table.frame) + patient, row)
+        parts = ((columns[source], positions[source]) for source in columns if columns[source])
         frame = joined(parts, self.ids.take(patient), (found.table, self.patients))
         cautions = members.cautions + found.cautions
         if analysis.imputes and (count := int(members.mask[found.left_out].sum())):

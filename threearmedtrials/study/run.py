@@ -101,13 +101,14 @@ def run_study(
         if name not in claimed
         for text in fit.cautions
     ]
+    of_files = [Caution(f"{x.file.path}: {text}", in_doubt([text])) for x in files for text in x.cautions]
     return StudyResult(
         protocol=protocol,
         conclusion=conclusion,
         fits=fits,
         claims={title: tuple(group) for title, group in claims.items()},
         tipping_points=tipping_points,
-        cautions=(*conclusion.cautions, *unclaimed),
+        cautions=(*conclusion.cautions, *unclaimed, *of_files),
         files=files,
         steps=tuple(steps),
         populations=populations,

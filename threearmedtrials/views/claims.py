@@ -136,6 +136,8 @@ def claims_as_text(verdicts: Sequence[ClaimVerdict], is_graph: bool, analyses: A
             rows.append([title, *x.cells(confidences), p_value(x.p_value), p_value(verdict.adjusted_p), verdict.word])
     in_points = any(x.statement_in_points for verdict in verdicts for x in verdict.findings)
     notes = [f"Points are {POINTS}."] if in_points else []
+    if len(set(confidences)) > 1:
+        notes.append("Each adjusted p-value is on the scale of its own claim's level, and is to be compared with that.")
     if numbers := [k for k, x in enumerate(verdicts, 1) if not x.shown and is_significant(x.p_value, x.level)]:
         reason = "too little of the level was passed on" if is_graph else "an earlier claim failed"
         notes.append(f"{_numbered(numbers)} significant when taken alone. That does not count, since {reason}.")

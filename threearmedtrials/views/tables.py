@@ -118,6 +118,12 @@ def pair_names(arms: ArmSet, *, ratio: bool) -> list[str]:
     return [f"{arms.labels[first]} {'/' if ratio else '−'} {arms.labels[second]}" for first, second in arms.pairs]
 
 
+def _described(name: str, value: float, decimals: int) -> str:
+    if name == "median" and math.isnan(value):
+        return "not reached"
+    return number(value, {"sd": decimals, "sd_of_log": 3}.get(name))
+
+
 def arms_as_text(table: pd.DataFrame, scale: Scale, level: float, pair_errors: Iterable[float]) -> Table:
     """Lay out `HTest.table`. Estimates against placebo are comparisons too, and are rounded as those."""
     against_placebo = (table["se"] == 0).any() and scale.outcome in ("real", "survival")
@@ -129,10 +135,7 @@ def arms_as_text(table: pd.DataFrame, scale: Scale, level: float, pair_errors: I
     for label, row in table.iterrows():
         is_fixed = row["se"] == 0 and row["low"] == row["high"]  # the base of the ratios
         spread = ["–", "–"] if is_fixed else [number(row["se"], decimals), interval(row["low"], row["high"], decimals)]
-        figures = [
-            number(row[name], decimals if name == "sd" else 3 if name == "sd_of_log" else None)
-            for name in ("n", *described)
-        ]
+        figures = [_described(name, row[name], decimals) for name in ("n", *described)]
         rows.append([str(label), *figures, number(row["estimate"], decimals), *spread])
     return Table(header, rows)
 

@@ -76,7 +76,7 @@ def sentence(hypothesis: Hypothesis, found: Tipping, source: Source, counts: boo
         step = f" The step {failed!r} then fails." if has_steps else ""
         return f"{claim} is lost once {_change(found.shift, outcomes, source, counts, hypothesis)}.{step}"
     if not found.n_missing[0]:
-        holds = f"{claim} holds at any shift of {first}, which has no missing outcome."
+        holds = f"{claim} rests on no missing outcome on {first}, since there is none."
     elif hypothesis.is_two_sided or hypothesis.kind == "bounds":
         holds = f"{claim} holds whatever {outcomes} are."
     else:
@@ -150,7 +150,7 @@ def _spread_out(values: pd.Series[float], count: int, *kept: float) -> list[floa
     return np.union1d(distinct[places.clip(0, len(distinct) - 1).astype(int)], [0.0]).tolist()
 
 
-def plane_as_text(points: pd.DataFrame, shifts: tuple[float, float], labels: Sequence[str]) -> Table:
+def plane_as_text(points: pd.DataFrame, shifts: tuple[float, float], labels: Sequence[str], level: float) -> Table:
     """Lay out the p-values at some pairs of shifts, with those on either side of the tipping point."""
     down, across = (
         _spread_out(points["experiment_shift"], 7, shifts[0]),
@@ -162,5 +162,5 @@ def plane_as_text(points: pd.DataFrame, shifts: tuple[float, float], labels: Seq
     }
     rows = [[f"{first:z.4g}", *(cells[first, second] for second in across)] for first in down]
     of_rows, of_columns = (label.replace("\n", " ") for label in labels)
-    note = f"Rows: {of_rows}. Columns: {of_columns}. * The conclusion is lost."
+    note = f"Rows: {of_rows}. Columns: {of_columns}. * Lost at the one-sided level {level:g}."
     return Table(["Shift", *(f"{second:z.4g}" for second in across)], rows, note)

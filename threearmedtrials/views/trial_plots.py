@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -49,7 +50,14 @@ def _counts_below(
 
     write(heading, 0, 0, False, ha="right", fontweight="bold")
     for row, ((label, values), (colour, *_)) in enumerate(zip(counts.items(), cycle(_STYLES)), 1):
-        write(literal(label), 0, row, False, ha="right", color=colour)
+        write(
+            literal(label if len(label) <= 30 else f"{label[:14]}…{label[-15:]}"),
+            0,
+            row,
+            False,
+            ha="right",
+            color=colour,
+        )
         for x, count in zip(positions, values, strict=True):
             write(str(count), x, row, True, ha="center", color=colour)
 
@@ -57,7 +65,12 @@ def _counts_below(
 def _finish(ax: Axes, handles: Sequence[Any], labels: Iterable[str]) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", alpha=0.25)
-    ax.legend(handles, list(map(literal, labels)), frameon=False)
+    names = list(labels)
+    if len(names) > 4 or max(map(len, names)) > 24:  # such a legend would cover the curves
+        wrapped = [literal(textwrap.fill(name, 22, max_lines=3)) for name in names]
+        ax.legend(handles, wrapped, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        ax.legend(handles, list(map(literal, names)), frameon=False)
     return ax
 
 

@@ -26,7 +26,7 @@ _WIDTH, _TALLEST_PICTURE, _CELL_PADDING, _LARGEST_TYPE, _SMALLEST_TYPE = 468, 29
 _WIDTHS = {" ijl.,:;'-": 0.42, "frt()": 0.5, "MWmw%@": 1.11, "ABCDGHKNOQRUVX&<=>+−": 0.86}
 _WIDTH_OF = {letter: width for letters, width in _WIDTHS.items() for letter in letters}
 _LETTER, _WIDE_LETTER, _NOT_BOLD = 0.73, 1.0, 0.92
-_MOST_ROWS_KEPT_TOGETHER = 15
+_MOST_ROWS_KEPT_TOGETHER, _LONGEST_HEADING_WORD = 15, 7
 #: The last page has at least about so many lines, of about so many letters.
 _LAST_LINES, _LINE_LENGTH = 12, 100
 
@@ -71,10 +71,13 @@ def _widest_word(column: Sequence[str]) -> float:
     return max(_extent(word, line == 0) for line, text in enumerate(column) for word in text.split() or [""])
 
 
-def _layout(columns: Sequence[Sequence[str]]) -> tuple[float, list[float]]:
+def _layout(table: Table) -> tuple[float, list[float]]:
     """Return a type size and the columns' widths at which no word is broken. The shortest texts get a line first."""
+    columns = list(zip(table.header, *table.rows, strict=True))
     words = np.array([_widest_word(column) for column in columns])
     lines = np.array([min(max(_extent(text, False) for text in column[1:] or column), 60) for column in columns])
+    if len(columns) == 2:  # names beside their texts
+        lines[0] = min(lines[0], 22)
     lines = lines.clip(words)
     room = _WIDTH - _CELL_PADDING * len(columns)
     size = min(max(int(2 * room / words.sum()) / 2, _SMALLEST_TYPE), _LARGEST_TYPE)
@@ -85,12 +88,33 @@ def _layout(columns: Sequence[Sequence[str]]) -> tuple[float, list[float]]:
     return size, (widths + (room - widths.sum()) / len(columns) + _CELL_PADDING).tolist()
 
 
+def _with_numbered_columns(table: Table) -> Table:
+    """Move the headings with long words, such as arms' labels, into the footnote."""
+    header, keys = list(table.header), list[str]()
+    for position in range(table.text_columns, len(header)):
+        if max(map(len, header[position].split() or [""])) > _LONGEST_HEADING_WORD:
+            keys.append(f"[{len(keys) + 1}] {header[position]}.")
+            header[position] = f"[{len(keys)}]"
+    return table._replace(header=header, note=" ".join([*keys, table.note]).strip())
+
+
+def _add_cell_text(paragraph: Any, text: str) -> Any:
+    """Add a run in which no line breaks after a minus sign."""
+    first, *others = text.split("-") if " to -" in text else [text]
+    run = paragraph.add_run(first)
+    for piece in others:
+        _element(run.element, "w:noBreakHyphen")
+        run.add_text(piece)
+    return run
+
+
 def _add_table(document: WordDocument, content: Table) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt
 
-    rows = [content.header, *content.rows]
-    size, widths = _layout(list(zip(*rows, strict=True)))
+    if _layout(content)[0] <= _SMALLEST_TYPE:
+        content = _with_numbered_columns(content)
+    rows, (size, widths) = [content.header, *content.rows], _layout(content)
     table = document.add_table(len(rows), len(widths), "Table Grid")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
@@ -101,7 +125,7 @@ def _add_table(document: WordDocument, content: Table) -> None:
     for line, (row, texts) in enumerate(zip(table.rows, rows, strict=True)):
         for position, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             cell.width, paragraph = Pt(widths[position]), cell.paragraphs[0]
-            run = paragraph.add_run(_text(text))
+            run = _add_cell_text(paragraph, _text(text))
             run.bold, run.font.size = line == 0, Pt(size)
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if position >= content.text_columns else None
             paragraph.paragraph_format.keep_with_next = line + 1 < min(len(rows), _MOST_ROWS_KEPT_TOGETHER) or (
@@ -187,7 +211,7 @@ def _keep_the_end_together(document: WordDocument) -> None:
         for paragraph in paragraphs:
             paragraph.get_or_add_pPr().keepNext_val = True
         lines += 1 + max(len(paragraph.text) for paragraph in paragraphs) // _LINE_LENGTH
-        if lines >= _LAST_LINES:
+        if lines >= _LAST_LINES or block.xpath(".//w:drawing"):
             return
 
 

@@ -54,11 +54,7 @@ class ResponderEvidence(Evidence):
 
     @property
     def methods(self) -> str:
-        fisher = (
-            " The tests against placebo are Fisher's exact test, which the intervals do not follow."
-            if self.fisher
-            else ""
-        )
+        fisher = " Against placebo, the p-values alone are from Fisher's exact test." if self.fisher else ""
         return _METHODS_IN_WORDS[self.method] + fisher
 
     def among(self, arms: Mask) -> Self:
