@@ -233,6 +233,15 @@ BOTH = [["experiment", "low"], "placebo"]
             ),
             survival_trial(2).eval("cnsr = 2 - 2 * event"),
         ),
+        (
+            single_file(
+                {"fit": "cox", "covariates": ["age"]},
+                {"outcome": "time", "event": "event"},
+                {"ratio": ["low", "placebo"], "below": 1},
+                **LOW,
+            ),
+            survival_trial(2).assign(arm=lambda rows: rows["arm"].mask(rows.index < 25, "low")),
+        ),
     ],
 )
 def test_every_kind_of_analysis_and_claim(tmp_path, study, rows):

@@ -43,6 +43,7 @@ def test_the_patients_and_conditions(report):
     assert ["Analysed: Primary", *map(str, RESULT.patients().loc["Primary", "Analysed"])] in rows
     assert ["In the file", "–", "–", "–", "–", "163"] in rows
     assert ["Treated", 'The patients for whom SAFFL is "Y".'] in rows
+    assert "imputed outcome: 1 on New, 8 on Old, 0 on Placebo and 8 on Low." in text
     assert "responds if CHG is at most -2" in text and "3 with a blank" in text and "there is no checksum" in text
 
 

@@ -278,3 +278,18 @@ def test_a_row_that_reading_leaves_out_stays_among_the_cautions(tmp_path):
     with pytest.warns(tat.ThreeArmWarning, match="adqs.csv: "):
         result = run({"adsl.csv": PATIENTS}, endpoints__Pain__file=str(path), endpoints__Relief__file=str(path))
     assert len(result.cautions) == 1
+
+
+def test_derived_rows_of_a_single_visit_must_be_named():
+    data = with_rows(ROWS.assign(DTYPE=np.where(ROWS.index % 10, None, "LOCF")))
+    only = {"analyses__Primary": None, "claims": STUDY["claims"][1:], "assay_sensitivity": False}
+    with pytest.warns(tat.ThreeArmWarning, match="with 'LOCF' in DTYPE are derived, but analysed as observed"):
+        assert run(data, **only).fits["Responders"].estimation.in_doubt
+    assert not run(data, **only, endpoints__Relief__where__DTYPE=["", "LOCF"]).cautions
+
+
+def test_a_flag_of_yes_or_blank_is_asked_about():
+    data = with_rows(ROWS.assign(CRIT=np.where(ROWS["CHG"] <= -2, "Y", None)))
+    with pytest.warns(tat.ThreeArmWarning, match='write CRIT = { not = "" }'):
+        run(data, endpoints__Relief__responder={"CRIT": "Y"})
+    assert run(data, endpoints__Relief__responder={"CRIT": {"not": ""}}).patients().equals(run().patients())

@@ -117,7 +117,7 @@ def warn_of_missing_gates(by_title: Mapping[str, Sequence[Claim]], graph: Graph)
         "its first arm. Before a claim against placebo, put that of a positive control."
     )
     if all(claim.estimation.source.placebo is None for group in claims for claim in group):
-        advice = "A fit of two arms knows no placebo, unless its arms are named by role, as experiment and placebo."
+        advice = "The fit knows no placebo. One of two arms does if they are named by role, as experiment and placebo."
     warn(
         f"No test against placebo comes before {listing(titles)} and vouches for it, so a trial that cannot tell "
         f"treatments apart would show that too. {advice} If the protocol has no such test, say so by "

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from .._errors import counted
+from ..inference.tipping import Shiftable
 from ..inputs.protocol import PlannedAnalysis
 from ..views import tipping
 from ..views.document import Chapter, Part, caution_parts
@@ -56,8 +57,13 @@ def _patients(result: StudyResult) -> Chapter:
 
 def _what_is_analysed(result: StudyResult, analysis: PlannedAnalysis) -> Rows:
     source, population = result.fits[analysis.name].estimation.source, analysis.population
-    imputed = [f"{count} on {label}" for label, count in zip(source.labels, source.imputed, strict=False)]
-    strategies = "".join(f" {count} as {name}." for name, count in source.strategies)
+    evidence, imputed = result.fits[analysis.name].estimation.evidence, ""
+    if analysis.imputes and isinstance(evidence, Shiftable):
+        counts = [
+            f"{count:.0f} on {label}" for label, count in zip(source.arms.labels, evidence.n_missing, strict=True)
+        ]
+        strategies = "" if source.further else "".join(f" {count} as {name}." for name, count in source.strategies)
+        imputed = f"Patients with an imputed outcome: {in_words(counts)}.{strategies}"
     titles = [f"{result.protocol.titles.index(x.title) + 1}. {x.title}" for x, _ in result.claims_on(analysis.name)]
     rows = [
         (
@@ -68,10 +74,7 @@ def _what_is_analysed(result: StudyResult, analysis: PlannedAnalysis) -> Rows:
         ("Population", f"{population.name}. {population_in_words(population)}".removeprefix(". ")),
         ("Model", f"{capitalised(result.fits[analysis.name].method)}."),
         ("Covariates", f"{'; '.join(source.covariates)}." if source.covariates else ""),
-        (
-            "Imputed",
-            f"Patients with an imputed outcome: {in_words(imputed)}.{strategies}" if any(source.imputed) else "",
-        ),
+        ("Imputed", imputed),
     ]
     return [(name, text) for name, text in rows if text]
 

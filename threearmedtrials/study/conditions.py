@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import show, warn
+from .._errors import Caution, counted, listing, show, warn
+from ..inputs.data.label_column import read_labels
 from ..inputs.data.selection import BOUNDS, Condition
 from ..inputs.place import Place
 from ..numerics.arrays import Array, Index
@@ -43,3 +44,16 @@ def warn_of_bounds(conditions: Iterable[Condition], values: Values, everyone: In
                 f"{blanks} of the file's {len(everyone)} patients have no {show(condition.column)}, so they meet no "
                 "bound on it, and are outside that population."
             )
+
+
+def derived_rows_caution(dtype: "pd.Series[Any]", imputes: bool) -> list[Caution]:
+    """Return a caution if ADaM's DTYPE marks some of an analysis's rows as carried forward or otherwise derived."""
+    derived = read_labels(dtype)
+    if not derived.values:
+        return []
+    count, kinds = int(np.count_nonzero(derived.codes >= 0)), listing(derived.values, 4)
+    text = (
+        f"{counted(count, 'row')} with {kinds} in {dtype.name} {'is' if count == 1 else 'are'} derived, but analysed "
+        f'as observed. Say in where which rows you mean: {dtype.name} = "" keeps the observed ones.'
+    )
+    return [Caution(text, undermines=imputes)]

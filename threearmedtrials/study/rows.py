@@ -16,7 +16,7 @@ from ..inputs.data.roles import LISTED_ROLES
 from ..inputs.labels import as_text, loose
 from ..inputs.protocol import Endpoint, PlannedAnalysis, Population, StudyProtocol
 from ..numerics.arrays import Array, Index, Mask
-from .conditions import Values, meeting, responses, warn_of_bounds
+from .conditions import Values, derived_rows_caution, meeting, responses, warn_of_bounds
 from .table import Columns, FileTable, joined, picked
 
 #: The endpoint's file; the patients' file, for a value that a patient without a row lacks; that file for all; or the
@@ -261,6 +261,9 @@ class StudyData:
         parts = ((columns[source], positions[source]) for source in columns if columns[source])
         frame = joined(parts, self.ids.take(patient), (found.table, self.patients))
         cautions = members.cautions + found.cautions
+        names_dtype = any(loose(x.column) == "dtype" for x in analysis.endpoint.where)
+        if found.table.has("dtype") and not names_dtype and ANALYSES[analysis.fit].repeats_by != "visit":
+            cautions += derived_rows_caution(picked(found.table.column("dtype"), row[row >= 0]), analysis.imputes)
         if analysis.imputes and (count := int(members.mask[found.left_out].sum())):
             cautions.append(_imputed_although_left_out(analysis.endpoint, count))
         return Selection(frame, roles | arm_keywords(analysis.arms), cautions, patient, row)

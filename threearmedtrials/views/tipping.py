@@ -32,17 +32,21 @@ def _missing_outcomes(count: int, arm: str) -> str:
     return f"the {counted(count, 'missing outcome')} on {arm}"
 
 
-def _change(shift: float, outcomes: str, source: Source, counts: bool, hypothesis: Hypothesis) -> str:
+def _are(count: int) -> str:
+    return "is" if count == 1 else "are"
+
+
+def _change(shift: float, count: int, arm: str, source: Source, counts: bool, hypothesis: Hypothesis) -> str:
     """Word a shift of one arm's missing outcomes. A positive one counts against that arm."""
-    is_lower = (hypothesis.sign < 0) == (shift > 0)
+    outcomes, is_lower = _missing_outcomes(count, arm), (hypothesis.sign < 0) == (shift > 0)
     if not counts:
         size = f"{significant(abs(shift), 3)} units of {source.titled(source.endpoint)}"
-        return f"{outcomes} are {size} {'lower' if is_lower else 'higher'} than imputed"
+        return f"{outcomes} {_are(count)} {size} {'lower' if is_lower else 'higher'} than imputed"
     value = "the worse value" if shift > 0 else "the better value"
     if hypothesis.kind == "bounds":  # which does not say what is better
         value = "non-response" if is_lower else "response"
     start = "as imputed" if source.imputed else "set at the observed rate"
-    return f"{outcomes}, {start}, are turned to {value} for {counted(abs(shift), 'patient')}"
+    return f"{outcomes}, {start}, {_are(count)} turned to {value} for {counted(abs(shift), 'patient')}"
 
 
 def _without_a_shift(claim: str, found: Tipping, step: str) -> str:
@@ -74,18 +78,22 @@ def sentence(hypothesis: Hypothesis, found: Tipping, source: Source, counts: boo
         return _without_a_shift(claim, found, f": the step {failed!r} fails" if has_steps else "")
     if np.isfinite(found.shift):
         step = f" The step {failed!r} then fails." if has_steps else ""
-        return f"{claim} is lost once {_change(found.shift, outcomes, source, counts, hypothesis)}.{step}"
+        return (
+            f"{claim} is lost once {_change(found.shift, found.n_missing[0], first, source, counts, hypothesis)}.{step}"
+        )
     if not found.n_missing[0]:
         holds = f"{claim} rests on no missing outcome on {first}, since there is none."
     elif hypothesis.is_two_sided or hypothesis.kind == "bounds":
-        holds = f"{claim} holds whatever {outcomes} are."
+        holds = f"{claim} holds whatever {outcomes} {_are(found.n_missing[0])}."
     else:
-        extent = f"even if all of {outcomes} take the worse value" if counts else f"however much worse {outcomes} are"
+        extent = (
+            f"even if all of {outcomes} take the worse value" if counts else f"however much worse {outcomes} may be"
+        )
         holds = f"{claim} holds {extent}."
     if np.isinf(found.reference_shift):
         return holds
-    outcomes = _missing_outcomes(found.n_missing[1], second)
-    return f"{holds} It is lost once {_change(-found.reference_shift, outcomes, source, counts, hypothesis)}."
+    change = _change(-found.reference_shift, found.n_missing[1], second, source, counts, hypothesis)
+    return f"{holds} It is lost once {change}."
 
 
 def axis_labels(hypothesis: Hypothesis, source: Source, unit: str, counts: bool) -> tuple[str, ...]:

@@ -132,6 +132,12 @@ class Condition(NamedTuple):
                 f"Column {show(self.column)} holds only {listing(self.values)} and blanks, and a blank counts as a "
                 f'missing outcome. If it means no, write {self.column} = "".'
             )
+        is_yes = self.relation == "is" and list(map(_meaning, self.values)) == ["yes"]
+        if is_yes and blank.any() and np.array_equal(self.holds(series), ~blank):
+            warn(
+                f"Column {show(self.column)} holds only {listing(self.values)} and blanks, and a blank counts as a "
+                f'missing outcome. If it means no, write {self.column} = {{ not = "" }}.'
+            )
         return blank
 
     def excludes(self, other: "Condition") -> bool:

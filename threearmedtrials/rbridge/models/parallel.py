@@ -172,10 +172,19 @@ def cox_in_r(subject: Subject) -> RModel:
     """Repeat `fit_cox`."""
     (response, event), group, base = _survival(subject), subject.name("group"), subject.source.arms.main
     strata = ", ".join(map(subject.names, subject.columns("strata")))
-    formula = formula_of(response, f"relevel({group}, {base})", *subject.terms(), f"strata({strata})" if strata else "")
+    arm_terms, split = [f"relevel({group}, {base})"], list[str]()
+    if len(subject.source.arms.labels) > base:
+        main, further = arm_terms = [subject.names("main arm"), subject.names("further arm")]
+        split = [
+            "# The further arms are a term of their own, so that cox.zph tests the main arms without them.",
+            f"d${main} <- with(d, relevel(factor(pmin(as.integer({group}), {base})), {base}))",
+            f"d${further} <- with(d, factor(pmax(as.integer({group}), {base})))",
+        ]
+    formula = formula_of(response, *arm_terms, *subject.terms(), f"strata({strata})" if strata else "")
     ties = subject.keywords.get("ties", "efron").lower()
     lines: list[str | Code] = [
         *(["strata <- survival::strata"] if strata else []),
+        *split,
         f"fit <- survival::coxph({formula}, data = d, ties = {literal(ties)}, eps = 1e-11, x = TRUE)",
         f"curves <- summary(survival::survfit({formula_of(response, group)}, data = d))$table",
         f'record_by_arm(arms, events = with(d, tapply({event}, {group}, sum)), median = curves[, "median"])',
