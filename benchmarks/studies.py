@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from threearmedtrials.study.data import frames_in
 from threearmedtrials.study.rows import StudyData
 from threearmedtrials.study.stating import state_claims
 
-from .measure import duration, seconds
+from .measure import duration
+
+_TRIALS = 20
 
 
 def graph_of(claims: int) -> tat.Study:
@@ -55,10 +58,10 @@ def _overhead_row(name: str) -> str:
         claims = state_claims(protocol, {name: fit.estimation for name, fit in fits.items()})
         return shown_and_in_doubt(claims, protocol.sig_level, protocol.order)
 
-    alone, whole = np.min(
-        [(seconds(analyses_alone), seconds(partial(study.simulate, lambda _: data, n_sim=20)) / 20) for _ in range(9)],
-        axis=0,
-    )
+    # Short runs in turn meet the same load, so the best of each can be compared.
+    simulate = partial(study.simulate, lambda _: data, n_sim=_TRIALS)
+    pairs = [(timeit(analyses_alone, number=_TRIALS), timeit(simulate, number=1)) for _ in range(50)]
+    alone, whole = np.min(pairs, axis=0) / _TRIALS
     return f"| {name} | {duration(alone)} | {duration(whole)} | {whole / alone - 1:.0%} |"
 
 
