@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from time import perf_counter
 from timeit import timeit
 
 import numpy as np
@@ -10,6 +11,7 @@ import threearmedtrials as tat
 from examples.studies_study import EXAMPLES, study_of
 from threearmedtrials.analysis.catalogue import ANALYSES
 from threearmedtrials.analysis.claims import shown_and_in_doubt
+from threearmedtrials.inputs.protocol import StudyProtocol
 from threearmedtrials.study import template
 from threearmedtrials.study.data import frames_in
 from threearmedtrials.study.rows import StudyData
@@ -17,7 +19,7 @@ from threearmedtrials.study.stating import state_claims
 
 from .measure import duration
 
-_TRIALS = 20
+_PAIRS, _TRIALS = 50, 20
 
 
 def graph_of(claims: int) -> tat.Study:
@@ -47,25 +49,29 @@ def run_of(patients: int) -> Callable[[], object]:
     return partial(study_of("template").run, template.make_trial(np.random.default_rng(1), patients))
 
 
-def _overhead_row(name: str) -> str:
-    study, (make_trial, n, _) = study_of(name), EXAMPLES[name]
-    data, protocol = make_trial(np.random.default_rng(1), n=n), study.protocol
+def _seconds_of_analyses(protocol: StudyProtocol, data: object) -> float:
+    """Time the fits and tests of one trial, on rows that are selected beforehand."""
     selected = StudyData(protocol, frames_in(data, protocol))
     selections = [(analysis, selected.selection(analysis)) for analysis in protocol.analyses.values()]
+    start = perf_counter()
+    fits = {x.name: ANALYSES[x.fit].function(rows.frame, **rows.roles, **x.keywords) for x, rows in selections}
+    claims = state_claims(protocol, {name: fit.estimation for name, fit in fits.items()})
+    shown_and_in_doubt(claims, protocol.sig_level, protocol.order)
+    return perf_counter() - start
 
-    def analyses_alone() -> object:
-        fits = {x.name: ANALYSES[x.fit].function(rows.frame, **rows.roles, **x.keywords) for x, rows in selections}
-        claims = state_claims(protocol, {name: fit.estimation for name, fit in fits.items()})
-        return shown_and_in_doubt(claims, protocol.sig_level, protocol.order)
 
-    # Short runs in turn meet the same load, so the best of each can be compared.
-    simulate = partial(study.simulate, lambda _: data, n_sim=_TRIALS)
-    pairs = [(timeit(analyses_alone, number=_TRIALS), timeit(simulate, number=1)) for _ in range(50)]
-    alone, whole = np.min(pairs, axis=0) / _TRIALS
-    return f"| {name} | {duration(alone)} | {duration(whole)} | {whole / alone - 1:.0%} |"
+def _overhead_row(name: str) -> str:
+    """Time the analyses and the whole simulation in turn, so that each pair meets the same load."""
+    study, (make_trial, n, _) = study_of(name), EXAMPLES[name]
+    data = make_trial(np.random.default_rng(1), n=n)
+    alone, whole = np.zeros((2, _PAIRS))
+    for pair in range(_PAIRS):
+        alone[pair] = sum(_seconds_of_analyses(study.protocol, data) for _ in range(_TRIALS)) / _TRIALS
+        whole[pair] = timeit(partial(study.simulate, lambda _: data, n_sim=_TRIALS), number=1) / _TRIALS
+    return f"| {name} | {duration(float(np.median(alone)))} | {np.median(whole / alone) - 1:.0%} |"
 
 
 def overhead_table(only: str) -> Iterator[str]:
     """Yield the lines of a Markdown table, for the studies whose name contains `only`."""
-    yield "| Simulated study | Its fits and tests | A whole trial | Overhead |\n|---|---|---|---|"
+    yield "| Simulated study | A trial's fits and tests | Overhead |\n|---|---|---|"
     yield from (_overhead_row(name) for name in EXAMPLES if only in f"{name} study")
