@@ -25,7 +25,6 @@ from ..models.base import Stats, sizes_and_means
 from ..models.binary.links import Logit
 from ..models.binary.model import Binary
 from ..numerics.arrays import are_zeros_and_ones
-from ..numerics.rseed import RSeed
 from ..results.estimation import Estimation
 from ..results.fits import ArmsFit
 from ..results.tables import plain_figures
@@ -35,15 +34,9 @@ _CHECKS = {"dispersion": check_dispersion, "constant hazard": check_constant_haz
 
 
 def noted_options(model: Model, options: Mapping[str, object]) -> tuple[tuple[str, object], ...]:
-    """Return the options that were given. Of a function or a Generator only the name is kept, so that it pickles."""
-
-    def noted(value: object) -> object:
-        if isinstance(value, str | int | float | np.generic | RSeed):
-            return value
-        return f"<{getattr(value, '__name__', type(value).__name__).strip('<>')}>"
-
-    given = ((name, noted(value)) for name, value in options.items() if value is not None)
-    return (("distribution", model.name), *given)
+    """Return what a later test needs to know of the call: the distribution, and the scale if `h` chose it."""
+    chosen = [] if options.get("h") is None else [("h", model.scale)]
+    return (("distribution", model.name), *chosen)
 
 
 def wald_evidence(model: Model, stats: Stats, source: Source) -> WaldEvidence:

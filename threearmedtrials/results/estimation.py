@@ -21,7 +21,7 @@ class Estimation:
     source: Source
     evidence: Evidence = field(compare=False)
     cautions: tuple[str, ...] = field(default=(), compare=False)
-    #: The model's options as the call gave them.
+    #: The distribution, and `h` if the call gave it. Older pickles have further options.
     options: tuple[tuple[str, object], ...] = field(default=(), compare=False)
     #: Whether higher is better, if that is known.
     higher_is_better: bool | None = None
