@@ -161,3 +161,12 @@ class StudyProtocol(NamedTuple):
     def order(self) -> Graph:
         """The graph, or the fixed order as a graph."""
         return self.graph or Graph.in_order(len(self.claims))
+
+    @property
+    def is_crossover(self) -> bool:
+        """Whether the analyses are of a crossover. A study cannot mix them with others."""
+        return any(analysis.is_crossover for analysis in self.analyses.values())
+
+    def level_of(self, claim: PlannedClaim) -> float:
+        """Return a claim's one-sided level: its own, or else the study's."""
+        return claim.sig_level or self.sig_level

@@ -193,7 +193,7 @@ def _analysis_script(
                 call("not_checked", note),
             ]
         else:
-            lines.append(claim_line(subject, planned.title, claim.hypothesis, planned.sig_level or protocol.sig_level))
+            lines.append(claim_line(subject, planned.title, claim.hypothesis, protocol.level_of(planned)))
         if (planned.title, analysis.name) in result.tipping_points:
             lines.append(call("not_checked", f"The tipping point of {show(planned.title)}, and its table."))
     if model:
@@ -206,7 +206,7 @@ def _verdict_lines(protocol: StudyProtocol, tolerance: float) -> Lines:
     yield call("start_analysis", CLAIMS, tolerance=tolerance)
     yield f"titles <- {literal(protocol.titles)}"
     if protocol.graph is None:
-        levels = [claim.sig_level or protocol.sig_level for claim in protocol.claims]
+        levels = [protocol.level_of(claim) for claim in protocol.claims]
         yield "# The claims are tested in this order, at these one-sided levels."
         yield call("run_part", CLAIMS, call("record_order", Code("titles"), levels=levels))
     else:

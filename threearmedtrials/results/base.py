@@ -14,7 +14,7 @@ from ..inference.hypothesis import Hypothesis
 from ..inputs.arguments.hypotheses import AssaySensitivity
 from ..inputs.arguments.margin import Margin
 from ..inputs.arguments.parameters import Dropout
-from ..inputs.arguments.scalars import SigLevel, one_sided_level, split_levels
+from ..inputs.arguments.scalars import SigLevel, confidence_of, one_sided_level, split_levels
 from ..views import html
 from ..views.document import Part
 from ..views.methods import method_parts
@@ -79,11 +79,6 @@ class Reporting(NamedTuple):
         own = {frozenset((0, 1)): main_level(self.sig_level), **self.claim_levels}
         pairs = map(frozenset, arms.pairs)
         return [confidence_of(own[pair]) if pair in own else self.usual_confidence for pair in pairs]
-
-
-def confidence_of(sig_level: float) -> float:
-    """Return the two-sided confidence level that belongs to a one-sided test."""
-    return round(1 - 2 * sig_level, 12)
 
 
 class Result(ABC):

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from .._errors import listing, show
+from ..inputs.arguments.scalars import confidence_of
 from ..inputs.protocol import FileRecord, PlannedClaim, StudyProtocol
 from ..views.document import Part, caution_parts
 from ..views.summary import Summary, lay_out
 from ..views.tables import Table
-from .base import Reporting, Result, confidence_of
+from .base import Reporting, Result
 from .claim import Claim
 from .conclusion import Conclusion
 from .estimates import ArmEstimates
@@ -110,7 +111,7 @@ class StudyResult(Result):
         for planned, claim in self.claims_on(name):
             first, second = claim.hypothesis.compared
             if planned.measure != "retention":
-                levels.setdefault(frozenset((*first, *second)), planned.sig_level or self.protocol.sig_level)
+                levels.setdefault(frozenset((*first, *second)), self.protocol.level_of(planned))
         return Reporting(self.protocol.sig_level, claim_levels=levels)
 
     def all_statistics(self) -> list[Statistic]:
@@ -125,7 +126,7 @@ class StudyResult(Result):
             ]
             own += fit.table_statistics(self.reporting_of(name))
             for planned, claim in self.claims_on(name):
-                own += claim.claim_statistics(planned.sig_level or self.protocol.sig_level, planned.title)
+                own += claim.claim_statistics(self.protocol.level_of(planned), planned.title)
             found += [statistic._replace(analysis=name) for statistic in own]
         for x in self.conclusion.verdicts:
             figures = {"p_value": x.p_value, "adjusted_p": x.adjusted_p, "shown": x.shown, "sig_level": x.level}
@@ -165,9 +166,8 @@ class StudyResult(Result):
         if name.rpartition("_")[2] not in ("low", "high"):
             return math.nan
         if not arms:  # a claim's
-            return confidence_of(
-                self.protocol.claims[self.protocol.titles.index(context)].sig_level or self.protocol.sig_level
-            )
+            claim = self.protocol.claims[self.protocol.titles.index(context)]
+            return confidence_of(self.protocol.level_of(claim))
         reporting, in_model = self.reporting_of(analysis), self.fits[analysis].estimation.source.arms
         if len(arms) == 1 or context:
             return reporting.usual_confidence

@@ -24,12 +24,8 @@ def _conclusion(result: StudyResult) -> Chapter:
     )
 
 
-def _is_crossover(result: StudyResult) -> bool:
-    return any(analysis.is_crossover for analysis in result.protocol.analyses.values())
-
-
 def _by_arm(result: StudyResult, rows: Iterable[tuple[str, Sequence[object]]], note: str) -> Table:
-    if _is_crossover(result):
+    if result.protocol.is_crossover:
         note = "A patient counts under each treatment received, and once in the total."
     cells = [[name, *map(str, patients)] for name, patients in rows]
     return Table(["Patients", *result.protocol.arms.labels, "Total"], cells, note)
@@ -45,7 +41,8 @@ def _steps(result: StudyResult, analysis: PlannedAnalysis) -> Iterator[tuple[str
 
 
 def _patients(result: StudyResult) -> Chapter:
-    in_file, in_arms = result.steps[0].patients[-1], "Treated" if _is_crossover(result) else "Randomised to these arms"
+    in_file = result.steps[0].patients[-1]
+    in_arms = "Treated" if result.protocol.is_crossover else "Randomised to these arms"
     rows: list[tuple[str, Sequence[object]]] = [(name or in_arms, x) for name, x in result.populations.items()]
     if in_file > result.populations[""][-1]:
         rows.insert(0, ("In the file", [*("–" for _ in result.protocol.arms.labels), in_file]))
@@ -56,8 +53,8 @@ def _patients(result: StudyResult) -> Chapter:
 
 
 def _what_is_analysed(result: StudyResult, analysis: PlannedAnalysis) -> Rows:
-    source, population = result.fits[analysis.name].estimation.source, analysis.population
-    evidence, imputed = result.fits[analysis.name].estimation.evidence, ""
+    fit, population = result.fits[analysis.name], analysis.population
+    source, evidence, imputed = fit.estimation.source, fit.estimation.evidence, ""
     if analysis.imputes and isinstance(evidence, Shiftable):
         counts = [
             f"{count:.0f} on {label}" for label, count in zip(source.arms.labels, evidence.n_missing, strict=True)
@@ -72,7 +69,7 @@ def _what_is_analysed(result: StudyResult, analysis: PlannedAnalysis) -> Rows:
         ),
         ("Endpoint", f"{analysis.endpoint.name}. {endpoint_in_words(analysis.endpoint)}"),
         ("Population", f"{population.name}. {population_in_words(population)}".removeprefix(". ")),
-        ("Model", f"{capitalised(result.fits[analysis.name].method)}."),
+        ("Model", f"{capitalised(fit.method)}."),
         ("Covariates", f"{'; '.join(source.covariates)}." if source.covariates else ""),
         ("Imputed", imputed),
     ]

@@ -69,7 +69,8 @@ def report_frames(analysis: Analysis, source: Source, reporting: Reporting) -> t
 
 def printed_tables(analysis: Analysis, source: Source) -> list[Table]:
     """Lay out both tables with the figures of their frames."""
-    (arms, comparisons), scale = report_frames(analysis, source, usual := Reporting()), analysis.scale
+    usual, scale = Reporting(), analysis.scale
+    arms, comparisons = report_frames(analysis, source, usual)
     return [
         arms_as_text(arms, scale, usual.confidence, comparisons["se"]),
         comparisons_as_text(comparisons, source.arms, scale, usual.pair_confidences(source.arms)),
@@ -78,11 +79,8 @@ def printed_tables(analysis: Analysis, source: Source) -> list[Table]:
 
 def table_parts(analysis: Analysis, source: Source, reporting: Reporting) -> list[Part]:
     """Lay out both tables for a report, in which proportions are percentages."""
-    (arms, comparisons), scale, level = (
-        report_frames(analysis, source, reporting),
-        analysis.scale,
-        reporting.usual_confidence,
-    )
+    arms, comparisons = report_frames(analysis, source, reporting)
+    scale, level = analysis.scale, reporting.usual_confidence
     if scale.outcome == "binary":
         of_arms = proportions_as_text(arms, scale, level)
     else:

@@ -61,7 +61,7 @@ def patient_steps(
 
 def outside_the_arms(data: StudyData) -> dict[str, int]:
     """Count the patients who are in none of the study's arms, by their label, the commonest first."""
-    if any(analysis.is_crossover for analysis in data.protocol.analyses.values()):
+    if data.protocol.is_crossover:
         return {}
     groups = data.patients.column(data.protocol.group)
     labels = read_labels(groups[arm_of_each_row(groups, **arm_keywords(data.protocol.arms))[0] < 0])

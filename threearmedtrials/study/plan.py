@@ -135,7 +135,7 @@ def _plan(protocol: StudyProtocol) -> tuple[JointPlan, PlanBasis]:
         for position, planned in enumerate(protocol.claims)
         for name, claim in zip(planned.analyses, claims[planned.title], strict=True)
     ]
-    levels = np.array([claim.sig_level or protocol.sig_level for claim in protocol.claims])
+    levels = np.array([protocol.level_of(claim) for claim in protocol.claims])
     allocation = np.array(protocol.design.allocation)
     plan = JointPlan(outlooks, _links(protocol, analyses), tests, levels, protocol.graph, allocation)
     if np.linalg.eigvalsh(plan.correlation(allocation)).min() < -1e-9:

@@ -53,7 +53,7 @@ def fit_all(data: StudyData) -> Fitted:
 def _level_reached(protocol: StudyProtocol, conclusion: Conclusion, position: int) -> float:
     """Return the level of a claim's own test: in a graph, the most that the other claims pass to it."""
     if protocol.graph is None:
-        return protocol.claims[position].sig_level or protocol.sig_level
+        return protocol.level_of(protocol.claims[position])
     p_values = np.nan_to_num([verdict.p_value for verdict in conclusion.verdicts], nan=1.0)
     p_values[position] = np.inf
     weights = protocol.graph.weights_after(protocol.graph.adjusted(p_values) < protocol.sig_level)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..inference.graph import Graph
 from ..inference.verdict import is_significant
+from ..inputs.arguments.scalars import confidence_of
 from ..numerics.arrays import Array
 from .axes import GREEN, GREY, VERMILION, literal, prepare
 from .hypotheses import POINTS
@@ -44,13 +45,13 @@ class Finding(NamedTuple):
     def sentence(self) -> str:
         """The statement, and then its figures."""
         estimate, limits = with_limits(self.estimate, self.low, self.high, self.decimals)
-        interval = f"{100 * (1 - 2 * self.level):g}% CI {limits}"
+        interval = f"{100 * self.confidence:g}% CI {limits}"
         return f"{self.statement}. The {self.measure} is {estimate} ({interval}), one-sided {p_equals(self.p_value)}."
 
     @property
     def confidence(self) -> float:
         """The confidence level of its interval."""
-        return round(1 - 2 * self.level, 12)
+        return confidence_of(self.level)
 
     def cells(self, confidences: Sequence[float]) -> list[str]:
         """Return the measure, its estimate and its interval, in a table with these confidence levels."""
@@ -163,12 +164,12 @@ def graph_as_text(verdicts: Sequence[ClaimVerdict], graph: Graph) -> Table:
     """Lay out each claim's share of the level, and where it goes once the claim is shown."""
     rows = []
     for number, (verdict, weight, row) in enumerate(zip(verdicts, *graph, strict=True), 1):
-        passed = "the others, in proportion" if graph.is_holm else shares_in_words(row) or "–"
+        passed = "the others, in proportion" if graph.is_holm else _shares_in_words(row) or "–"
         rows.append([f"{number}. {verdict.title}", passed, f"{100 * weight:.4g}%"])
     return Table(["Claim", "Once shown, it passes its share to", "Share of the level at the start"], rows, "", 2)
 
 
-def shares_in_words(shares: Array) -> str:
+def _shares_in_words(shares: Array) -> str:
     """Name the claims that get a share, by their numbers."""
     return in_words([f"claim {k + 1} ({100 * shares[k]:.4g}%)" for k in np.flatnonzero(shares)])
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..inference.analysis import Findings
+from ..inputs.arguments.scalars import confidence_of
 from ..inputs.data.source import Source
 from .axes import BLACK, BLUE, GREEN, GREY, VERMILION, literal, prepare
 from .hypotheses import POINTS, short_names, words_of
@@ -125,11 +126,8 @@ def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Ax
         name, columns, no_difference = capitalised(ratio.name), ["ratio", "ratio_low", "ratio_high"], 1.0
         higher_is_better = higher_is_better == (ratio.per_log > 0)
     else:
-        name, columns, no_difference = (
-            f"Difference in {POINTS if in_points else findings.scale.name}",
-            ["estimate", "low", "high"],
-            0.0,
-        )
+        name = f"Difference in {POINTS if in_points else findings.scale.name}"
+        columns, no_difference = ["estimate", "low", "high"], 0.0
     label = f"{name} ({'higher' if higher_is_better else 'lower'} favours the first arm)"
     title = textwrap.fill(source.titled(source.endpoint) or "Comparison of the arms", 60)
     ax = prepare(ax, title, label, "", size(len(comparisons)))
@@ -155,7 +153,7 @@ def forest(findings: Findings, comparisons: pd.DataFrame, source: Source, ax: Ax
     ]
     names = [f"{_wrapped(arms[first])}\n{_wrapped(f'vs {arms[second]}')}" for first, second in findings.arms.pairs]
     ax.set_yticks(range(len(names)), names)
-    confidence = f"{100 * (1 - 2 * findings.sig_level):g}%"
+    confidence = f"{100 * confidence_of(findings.sig_level):g}%"
     _write_beside(ax, -2.95, f"Estimate ({confidence} CI)" if is_one_level else "Estimate (CI)", color=GREY)
     top = ax.inset_axes((0, 1 - 1.482 / (bottom + 3.1), 1, 0.969 / (bottom + 3.1)))
     is_difference = findings.hypothesis.measure.denominator is None

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from ..inputs.arguments.margin import Margin
 from ..numerics.arrays import EPS
+from .tables import capitalised
 
 
 def _digits(x: float, digits: int) -> tuple[int, int]:
@@ -79,4 +80,4 @@ _PLAIN_NAMES = {
 
 def in_plain_words(rows: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
     """Rename the rows of a printout for a report, which has no code in it."""
-    return [(_PLAIN_NAMES.get(name, name[:1].upper() + name[1:]), text) for name, text in rows]
+    return [(_PLAIN_NAMES.get(name, capitalised(name)), text) for name, text in rows]

@@ -112,9 +112,11 @@ def _add_table(document: WordDocument, content: Table) -> None:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Pt
 
-    if _layout(content)[0] <= _SMALLEST_TYPE:
+    size, widths = _layout(content)
+    if size <= _SMALLEST_TYPE:
         content = _with_numbered_columns(content)
-    rows, (size, widths) = [content.header, *content.rows], _layout(content)
+        size, widths = _layout(content)
+    rows = [content.header, *content.rows]
     table = document.add_table(len(rows), len(widths), "Table Grid")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):

@@ -94,6 +94,11 @@ def tail_of(level: object) -> float:
     return float(f"{(1 - probability('level', level)) / 2:.12g}")  # 0.025, not 0.025000000000000022
 
 
+def confidence_of(sig_level: float) -> float:
+    """Return the two-sided confidence level that belongs to a one-sided test."""
+    return round(1 - 2 * sig_level, 12)
+
+
 def one_sided_level(sig_level: object) -> float:
     """Return a one-sided level below 0.5, so that it also sets a two-sided interval."""
     result = probability("sig_level", sig_level)
