@@ -5,8 +5,10 @@ that a result has gained since has a default on its class, which an old pickle f
 regrouped are put together again as the pickle is read.
 """
 
+import re
 import sys
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -25,6 +27,7 @@ from .inference.mmrm.model import MixedModelFit
 from .inference.permutation.counting import PermutationTest
 from .inference.permutation.evidence import PermutationEvidence
 from .inference.regression.evidence import AdjustedEvidence
+from .inference.responders.evidence import ResponderEvidence
 from .inference.tipping import ShiftedTest
 from .inference.wald.evidence import WaldEvidence
 from .inputs.arguments.hypotheses import StatedHypothesis
@@ -155,6 +158,13 @@ def _model_in_title(title: str, hypothesis: Hypothesis) -> str:
     return rest.replace(" (HC2)", "").replace(" (HC3)", "").strip(" .").removeprefix("for ").removeprefix("using ")
 
 
+def _model_in_words(estimation: Estimation) -> str:
+    """A model's name was the end of a test's title, which for permutations is nothing."""
+    if isinstance(estimation.evidence, PermutationEvidence):
+        return "means under studentised permutations"
+    return re.sub(r"^(\(with \w+ variance estimation\)) for the '(\w+ model)'", r"\2 \1", estimation.model)
+
+
 def _for_any_number_of_arms(estimation: Estimation) -> None:
     """Only three arms had an estimate, and a scale's words said what its estimates were."""
     source, scale, evidence = estimation.source, estimation.scale, estimation.evidence
@@ -167,13 +177,19 @@ def _for_any_number_of_arms(estimation: Estimation) -> None:
         scale = scale._replace(span=1.0)
     if isinstance(evidence, ImputedEvidence):
         vars(evidence).update(imputed=source.imputed, from_placebo=(*evidence.from_placebo[:2], False))
-    vars(estimation).update(source=source, scale=scale, methods="")
+    vars(estimation).update(model=_model_in_words(estimation), source=source, scale=scale, methods="")
 
 
 def _restore_estimation(estimation: Estimation, state: dict[str, Any]) -> None:
     estimation.__dict__.update(state)
     if "methods" not in state:
         _for_any_number_of_arms(estimation)
+
+
+def _restore_without_caches(evidence: ResponderEvidence, state: dict[str, Any]) -> None:
+    """A cached value is pickled too, and may come from a formula that has since been corrected."""
+    cached = {name for name in state if isinstance(getattr(type(evidence), name, None), cached_property)}
+    evidence.__dict__.update({name: value for name, value in state.items() if name not in cached})
 
 
 def _restore_tipping_point(tipping: TippingPoint, state: dict[str, Any]) -> None:
@@ -268,6 +284,7 @@ def install() -> None:
         Estimation: _restore_estimation,
         Hypothesis: _restore_hypothesis,
         Normal: _restore_normal,
+        ResponderEvidence: _restore_without_caches,
         TippingPoint: _restore_tipping_point,
     }
     for kind, restore in restorers.items():

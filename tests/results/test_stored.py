@@ -124,3 +124,18 @@ def test_a_stored_study_opens(tmp_path, no_figures):
     assert stored["simulation"].n_sim == 2 and stored["claim"].conf_int() and stored["crossover"].sd_within > 0
     del stored["study"]
     assert tat.write_report(stored, tmp_path / "a.html").exists()
+
+
+def test_a_stored_test_forgets_the_start_of_its_former_tipping_point():
+    # 60, 58 and 25 of 100 respond. Ten an arm are imputed as non-responders, so the experiment's cannot get worse.
+    result = pickle.loads((STORED[0].parent / "0.3.0-after-a-tipping-point.pkl").read_bytes())
+    tipping = result.tipping_point()
+    unshifted = tipping.to_frame().query("experiment_shift == 0 and reference_shift == 0")
+    assert tipping.shift == np.inf and unshifted["p_value"].item() == pytest.approx(result.p_value)
+
+
+def test_every_stored_test_names_its_model():
+    results = (x for path in STORED for x in pickle.loads(path.read_bytes()).values())
+    models = {x.estimation.model for x in results if isinstance(x, tat.HTest)}
+    assert all(model[:1].isalpha() for model in models)
+    assert {"means under studentised permutations", "binary model (with restricted variance estimation)"} <= models
