@@ -389,3 +389,9 @@ def test_a_table_stands_for_a_graph_that_cannot_be_read(tmp_path, count, figures
     claims = tat.conclude({f"H{k}": 0.001 * k for k in range(count)}, transitions="holm")
     _, rows, found = read(tat.write_report(claims, tmp_path / "a.html"))
     assert found == figures and ["2. H1", "the others, in proportion", f"{100 / count:g}%"] in rows
+
+
+def test_a_report_of_two_arms_is_not_titled_as_of_three(tmp_path, no_figures):
+    rows = pd.DataFrame({"arm": ["New", "Old"] * 10, "y": np.arange(20.0)})
+    fit = tat.fit_arms(rows, outcome="y", group="arm", arms=["New", "Old"], distribution="normal", var_equal=True)
+    assert "<h1>Trial report</h1>" in tat.write_report(fit, tmp_path / "r.html").read_text("utf-8")

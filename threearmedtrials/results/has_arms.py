@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .base import by_arm
+from .base import USUAL_TITLE, by_arm
 from .claim import Claim
 from .estimation import Estimation
 
@@ -32,6 +32,11 @@ class HasArms:
     def cautions(self) -> tuple[str, ...]:
         """Each doubt about the data or the model. A test and a claim carry on those of their fit."""
         return self.estimation.cautions
+
+    @property
+    def report_title(self) -> str:
+        """The title of a report that holds this result alone."""
+        return USUAL_TITLE if len(self.arms) == 3 else "Trial report"
 
     def _by_arm(self, values: Iterable[Any], name: str) -> "pd.Series[Any]":
         return by_arm(values, name, self.estimation.source.arms)
