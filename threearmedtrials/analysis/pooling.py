@@ -111,6 +111,7 @@ def pool_imputations(results: Iterable[HTest | ArmEstimates]) -> PooledEstimates
 
     Examples
     --------
+    >>> from threearmedtrials import ArmEstimates
     >>> parts = [ArmEstimates([e, 1.0, 3.0], se=[0.3, 0.3, 0.4], df=97) for e in (1.1, 1.3, 1.2)]
     >>> pool_imputations(parts).se.round(4).tolist()
     [0.3215, 0.3, 0.4]

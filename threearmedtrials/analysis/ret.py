@@ -36,7 +36,8 @@ _UNSAID_DIRECTION = {
 _ELSEWHERE = {
     "sig_level": " The p-value needs no level: give it to the result's summary() or steps().",
     "assay_sensitivity": " Give it to the result's summary() or steps().",
-    "method": " It belongs to fit_responders, whose fit test_RET takes.",
+    "method": " It belongs to fit_responders, whose fit test_RET takes. For ML or RML give var_estimation, and for "
+    "permutations distribution='nonparametric'.",
     "strata": " It belongs to fit_responders and fit_cox, whose fits test_RET takes.",
     "log": " It belongs to fit_arms, whose fit test_RET takes.",
     "delta": " The share of the effect to retain is Delta.",

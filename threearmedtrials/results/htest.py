@@ -162,9 +162,10 @@ class HTest(HasArms, RList):
         Returns
         -------
         DataFrame
-            `estimate`, `se`, `low` and `high` are differences on the model's scale, such as log odds. On a log scale
-            `ratio`, `ratio_low` and `ratio_high` give the odds, risk, rate or hazard ratio. `p_value` is one-sided, and
-            small when the first arm is better; `p_two_sided` is beside it. Nothing is adjusted for multiplicity.
+            `estimate`, `se`, `low` and `high` are differences on the model's scale, such as log odds, or for times
+            minus the log hazard, so that a positive one means longer times. On a log scale `ratio`, `ratio_low` and
+            `ratio_high` give the odds, risk, rate or hazard ratio. `p_value` is one-sided, and small when the first
+            arm is better; `p_two_sided` is beside it. Nothing is adjusted for multiplicity.
         """
         return comparison_table(self.analysis, level)
 

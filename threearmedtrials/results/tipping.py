@@ -32,8 +32,9 @@ class TippingPoint(Result):
     Attributes
     ----------
     shift
-        In the outcome's units, or for responders in patients. It is 0 if a step fails already, and inf if none ever
-        does. Equivalence is also lost by better outcomes: if those do it sooner, the shift is negative.
+        In the outcome's units, or for responders in patients. It is 0 if a step fails already, and inf if no shift
+        of that arm alone makes one fail; `sentence` then says whether one of the comparator does. Equivalence is also
+        lost by better outcomes: if those do it sooner, the shift is negative.
     failed_step
         The step that fails there, or None.
     """
